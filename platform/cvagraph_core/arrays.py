@@ -1,0 +1,19 @@
+"""Names for the array types in signatures."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+Days = NDArray[np.datetime64]
+"""Calendar dates, as datetime64[D]."""
+
+Time = float | Floats
+"""Model time in years, ACT/365F from the as-of date: one for all paths, or one per path."""
+
+DAYS_PER_YEAR = 365.0
+INSTANT = 1e-9
+"""Times closer than this (a thirtieth of a second) are the same time."""

@@ -1,0 +1,1 @@
+"""Default: counterparties, wrong-way links and joint defaults."""

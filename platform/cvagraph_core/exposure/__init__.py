@@ -1,0 +1,1 @@
+"""From values to exposure: netting, collateral and profiles."""

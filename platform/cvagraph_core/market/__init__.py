@@ -1,0 +1,1 @@
+"""Today's market: conventions, schedules, curves and past fixings."""

@@ -1,0 +1,1 @@
+"""Risk factors and their joint simulation."""

@@ -1,0 +1,50 @@
+"""The base of every input row. A field is a column: its type says how cells are read, its docstring
+is the column's entry in the input reference, and its default is what an empty cell means."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+
+
+class Record(BaseModel):
+    """One frozen, validated row of an input table, or one section of job.toml."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
+
+
+class ColumnError(ValueError):
+    """Raised by a record's validator to blame one column for a rule that spans several."""
+
+    def __init__(self, column: str, message: str) -> None:
+        super().__init__(message)
+        self.column = column
+
+
+@dataclass(frozen=True)
+class Plausible:
+    """Marks a decimal, such as a rate, whose size beyond `limit` betrays a slip of units."""
+
+    limit: float
+
+    def check(self, value: float) -> float:
+        if abs(value) > self.limit:
+            raise ValueError(
+                f"{value:g} would mean {value:,.0%}. Check the units: "
+                f"write {value / 100:g} or {value:g}% for a percentage, or {value:g}bp for basis points"
+            )
+        return value
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        from pydantic_core import core_schema
+
+        return core_schema.no_info_after_validator_function(self.check, handler(source))
+
+
+Currency = Annotated[str, StringConstraints(to_upper=True, pattern=r"^[A-Za-z]{3}$")]
+Rate = Annotated[float, Plausible(1.0)]
+Fraction = Annotated[float, Plausible(1.0), Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]

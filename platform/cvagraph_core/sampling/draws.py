@@ -1,0 +1,99 @@
+"""Counter-based draws: the number for (seed, stream, row, path) is the same whoever asks, and when.
+
+That is what lets any worker recompute any block, and any date be filled in later. The generator is
+SplitMix64 (Steele, Lea and Flood 2014), with one sequence per row, indexed by path number.
+"""
+
+import hashlib
+import math
+
+import numpy as np
+
+from cvagraph_core.arrays import Floats, Ints
+from cvagraph_core.jit import inline, kernel
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def stream(seed: int, *labels: object) -> int:
+    """The key of an independent stream, named by any labels that print the same everywhere."""
+    name = "\x1f".join(map(str, (seed, *labels)))
+    return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=7).digest())
+
+
+def uniforms(key: int | Ints, rows: int, paths: Ints) -> Floats:
+    """(row, path) draws strictly inside (0, 1). `key` is one stream, or one per path."""
+    keys = np.full(len(paths), key, dtype=np.int64)
+    return _uniforms(keys, rows, np.array(paths, dtype=np.int64))
+
+
+def normals(key: int | Ints, rows: int, paths: Ints) -> Floats:
+    """(row, path) standard normal draws."""
+    return normal_quantile(uniforms(key, rows, paths))
+
+
+def normal_quantile(probability: Floats) -> Floats:
+    """The inverse of the normal distribution function, to 1e-15 (Wichura 1988)."""
+    flat = np.ascontiguousarray(probability, dtype=np.float64).ravel()
+    return _normal_quantile(flat).reshape(probability.shape)
+
+
+@inline
+def _mix(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def _uniforms(keys: Ints, rows: int, paths: Ints) -> Floats:
+    out = np.empty((rows, paths.size))
+    for row in range(rows):
+        for p in range(paths.size):
+            start = _mix(_mix(np.uint64(keys[p])) + np.uint64(row) * _GOLDEN)
+            bits = _mix(start + np.uint64(paths[p]) * _GOLDEN)
+            out[row, p] = (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+    return out
+
+
+# Numerator and denominator of the three rational pieces of algorithm AS 241, highest power first.
+# fmt: off
+_CENTRE = np.array([
+    [2.5090809287301226727e3, 3.3430575583588128105e4, 6.7265770927008700853e4, 4.5921953931549871457e4,
+     1.3731693765509461125e4, 1.9715909503065514427e3, 1.3314166789178437745e2, 3.3871328727963666080e0],
+    [5.2264952788528545610e3, 2.8729085735721942674e4, 3.9307895800092710610e4, 2.1213794301586595867e4,
+     5.3941960214247511077e3, 6.8718700749205790830e2, 4.2313330701600911252e1, 1.0]])
+_TAIL = np.array([
+    [7.74545014278341407640e-4, 2.27238449892691845833e-2, 2.41780725177450611770e-1, 1.27045825245236838258,
+     3.64784832476320460504, 5.76949722146069140550, 4.63033784615654529590, 1.42343711074968357734],
+    [1.05075007164441684324e-9, 5.47593808499534494600e-4, 1.51986665636164571966e-2, 1.481039764274800746e-1,
+     6.89767334985100004550e-1, 1.67638483018380384940, 2.05319162663775882187, 1.0]])
+_FAR_TAIL = np.array([
+    [2.01033439929228813265e-7, 2.71155556874348757815e-5, 1.2426609473880784386e-3, 2.6532189526576123093e-2,
+     2.96560571828504891230e-1, 1.78482653991729133580, 5.46378491116411436990, 6.65790464350110377720],
+    [2.04426310338993978564e-15, 1.4215117583164458887e-7, 1.8463183175100546818e-5, 7.868691311456132591e-4,
+     1.48753612908506148525e-2, 1.36929880922735805310e-1, 5.99832206555887937690e-1, 1.0]])
+# fmt: on
+
+
+@inline
+def _rational(coefficients: Floats, x: float) -> float:
+    above = below = 0.0
+    for k in range(8):
+        above = above * x + coefficients[0, k]
+        below = below * x + coefficients[1, k]
+    return above / below
+
+
+@kernel
+def _normal_quantile(probability: Floats) -> Floats:
+    out = np.empty(probability.size)
+    for i in range(out.size):  # free of branches, so it vectorises; the tails are then redone
+        q = probability[i] - 0.5
+        out[i] = q * _rational(_CENTRE, 0.180625 - q * q)
+    for i in range(out.size):
+        q = probability[i] - 0.5
+        if abs(q) > 0.425:
+            r = math.sqrt(-math.log(min(probability[i], 1 - probability[i])))
+            out[i] = math.copysign(_rational(_TAIL, r - 1.6) if r <= 5 else _rational(_FAR_TAIL, r - 5), q)
+    return out

@@ -1,0 +1,1 @@
+"""What is kept: job tables in, the zarr run store and result tables out."""
