@@ -1,4 +1,4 @@
-"""Plain Monte Carlo, and its mirrored pairs (Meyer 2019, section 3)."""
+"""Plain Monte Carlo, and its mirrored pairs (Meyer 2019, section 3.4)."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -22,6 +22,9 @@ class Pseudo:
     def batch(self, paths: Ints) -> Ints:
         return paths % self.batches
 
+    def point(self, paths: Ints) -> Ints:
+        return paths // self.batches
+
 
 @SAMPLERS.register("antithetic")
 @dataclass(frozen=True)
@@ -39,3 +42,6 @@ class Antithetic:
 
     def batch(self, paths: Ints) -> Ints:
         return paths // 2 % self.batches
+
+    def point(self, paths: Ints) -> Ints:
+        return paths // (2 * self.batches) * 2 + paths % 2

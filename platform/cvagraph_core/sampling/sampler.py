@@ -27,6 +27,9 @@ class Sampler(Protocol):
     def batch(self, paths: Ints) -> Ints:
         """The batch of each path."""
 
+    def point(self, paths: Ints) -> Ints:
+        """Each path's position in its batch."""
+
 
 SAMPLERS: Registry[Callable[[int], Sampler]] = Registry("cvagraph_core.sampling")
 """Makes a sampler from a seed."""
@@ -46,7 +49,6 @@ class Interleaved:
         return paths % self.batches
 
     def point(self, paths: Ints) -> Ints:
-        """Each path's position in its batch."""
         return paths // self.batches
 
 

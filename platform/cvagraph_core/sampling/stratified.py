@@ -10,7 +10,7 @@ import numpy as np
 from cvagraph_core.arrays import Floats, Ints
 from cvagraph_core.jit import kernel
 from cvagraph_core.sampling import draws
-from cvagraph_core.sampling.sampler import SAMPLERS, Interleaved, path_numbers
+from cvagraph_core.sampling.sampler import SAMPLERS, Interleaved, Sampler, path_numbers
 from cvagraph_core.sampling.scrambling import BITS, scramble, scrambled_uniforms, subkey
 from cvagraph_core.sampling.sobol import padded_sobol
 
@@ -30,10 +30,15 @@ class LatinHypercube(Interleaved):
     """Stratifies every dimension, each in its own random order."""
 
     def normals(self, dimensions: int, paths: range) -> Floats:
-        numbers = path_numbers(paths)
-        batch = self.batch(numbers)
-        strata = _shuffled_strata(dimensions, self.point(numbers), draws.stream(self.seed, "order"), batch)
-        return draws.normal_quantile(scrambled_uniforms(strata, draws.stream(self.seed, "strata"), batch))
+        key = draws.stream(self.seed, "latin-hypercube")
+        return draws.normal_quantile(stratified_uniforms(key, dimensions, self, path_numbers(paths)))
+
+
+def stratified_uniforms(key: int, rows: int, sampler: Sampler, paths: Ints) -> Floats:
+    """(row, path) uniforms, each row stratified inside every batch of `sampler`, in its own random order."""
+    batch = sampler.batch(paths)
+    strata = _shuffled_strata(rows, sampler.point(paths), draws.stream(key, "order"), batch)
+    return scrambled_uniforms(strata, draws.stream(key, "strata"), batch)
 
 
 _FIELD = np.array([1, 2, 4, 8, 3, 6, 12, 11, 5, 10, 7, 14, 15, 13, 9])  # the powers of x in GF(16)

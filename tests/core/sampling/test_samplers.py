@@ -12,6 +12,7 @@ from cvagraph_core.sampling.errors import batch_sizes, batch_totals, interval_wi
 from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_core.sampling.scrambling import BITS
 from cvagraph_core.sampling.sobol import SOBOL_DIMENSIONS, sobol_cells
+from cvagraph_core.sampling.stratified import stratified_uniforms
 
 every_sampler = pytest.mark.parametrize("name", list(SAMPLERS))
 quick = settings(derandomize=True, deadline=None, max_examples=25)
@@ -59,6 +60,14 @@ def test_a_batch_has_one_draw_in_each_stratum(name, dimensions, strata):
     paths = strata * sampler.batches
     batch = sampler.normals(dimensions, range(paths))[:, sampler.batch(np.arange(paths)) == 5]
     assert (np.sort((ndtr(batch) * strata).astype(int)) == np.arange(strata)).all()
+
+
+@every_sampler
+def test_extra_uniforms_are_stratified_inside_the_batches_of_any_sampler(name):
+    sampler = SAMPLERS[name](3)
+    paths = np.arange(32 * sampler.batches)
+    batch = stratified_uniforms(11, 3, sampler, paths)[:, sampler.batch(paths) == 5]
+    assert (np.sort((batch * 32).astype(int)) == np.arange(32)).all()
 
 
 def test_a_latin_hypercube_is_no_worse_than_chance_on_a_pure_interaction():
