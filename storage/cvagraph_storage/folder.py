@@ -1,0 +1,163 @@
+"""A run's folder, on a file system or an object store. A file in it is either whole or absent."""
+
+import errno
+import io
+import json
+import os
+import shutil
+import uuid
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cvagraph_core.problems import CvagraphError
+
+UNFINISHED = ".unfinished"
+"""The suffix of a file that is still being written, or whose writer was killed."""
+
+_REMEDIES = {
+    errno.ENOSPC: "The disk is full: free some space, then run the same command again.",
+    errno.EDQUOT: "The disk quota is used up: free some space, then run the same command again.",
+    errno.EROFS: "Choose a folder that can be written.",
+    errno.EACCES: "Check the permissions and credentials, or choose another folder.",
+    errno.ENOTDIR: "A file stands where a folder is needed.",
+    errno.EEXIST: "A file stands where a folder is needed.",
+}
+
+
+class StoreError(CvagraphError):
+    """A run's store could not be read or written, or does not hold what it should."""
+
+
+class MissingFileError(StoreError):
+    """The store answered, and the file is not there."""
+
+
+class RunFolder:
+    """A local path or an fsspec URL. Names within it are relative and use `/`.
+
+    It holds nothing but its location, so it travels in tasks. Each process finds its own credentials.
+    """
+
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        text = os.fspath(location).removeprefix("file://")
+        self.is_local = "://" not in text
+        self.url = str(Path(text).expanduser().resolve()) if self.is_local else text.rstrip("/")
+
+    def __repr__(self) -> str:
+        return f"RunFolder({self.url!r})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, RunFolder) and other.url == self.url
+
+    def __hash__(self) -> int:
+        return hash(self.url)
+
+    def __truediv__(self, name: str) -> "RunFolder":
+        return RunFolder(self.locate(name))
+
+    def locate(self, name: str) -> str:
+        """The path or URL of `name`. Names also come from stored files, so none may lead outside."""
+        if name.startswith("/") or ".." in name.replace("\\", "/").split("/"):
+            raise StoreError(f'"{name}" is not a name within {self.url}.')
+        return f"{self.url}/{name}" if name else self.url
+
+    def exists(self, name: str) -> bool:
+        with self._explained("look for", name) as path:
+            return Path(path).exists() if self.is_local else bool(self._remote().exists(path))
+
+    def read_bytes(self, name: str) -> bytes:
+        with self._explained("read", name) as path:
+            return Path(path).read_bytes() if self.is_local else self._remote().cat_file(path)
+
+    def write_bytes(self, name: str, data: bytes, *more: bytes) -> None:
+        """Replace `name` in one step by `data`, followed by `more`."""
+        with self._explained("write", name) as path:
+            if self.is_local:
+                _replace(Path(path), (data, *more))
+            else:
+                self._remote().pipe_file(path, b"".join((data, *more)))
+
+    def read_json(self, name: str) -> Any:
+        try:
+            return json.loads(self.read_bytes(name))
+        except (ValueError, RecursionError) as error:
+            raise StoreError(f"{self.locate(name)} is damaged: it is not JSON ({error}).") from error
+
+    def write_json(self, name: str, obj: Any) -> None:
+        self.write_bytes(name, json.dumps(obj, indent=1, ensure_ascii=False).encode(), b"\n")
+
+    def read_arrays(self, name: str) -> dict[str, NDArray[Any]]:
+        data = io.BytesIO(self.read_bytes(name))
+        try:
+            with np.lib.npyio.NpzFile(data, allow_pickle=False) as arrays:
+                return dict(arrays)
+        except (ValueError, EOFError, OSError, NotImplementedError, zipfile.BadZipFile) as error:
+            raise StoreError(f"{self.locate(name)} is damaged: {error}") from error
+
+    def write_arrays(self, name: str, arrays: Mapping[str, NDArray[Any]]) -> None:
+        """Store as npz. Equal arrays give equal bytes, so a task that runs twice writes the same file."""
+        data = io.BytesIO()
+        with zipfile.ZipFile(data, "w") as archive:
+            for key, array in arrays.items():
+                with archive.open(zipfile.ZipInfo(f"{key}.npy"), "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+        self.write_bytes(name, data.getvalue())
+
+    def remove(self, name: str = "") -> None:
+        """Delete a file, or a subfolder with all in it. It need not exist."""
+        with self._explained("delete", name) as path, suppress(FileNotFoundError):
+            if not self.is_local:
+                self._remote().rm(path, recursive=True)
+            elif Path(path).is_dir() and not Path(path).is_symlink():
+                shutil.rmtree(path)
+            else:
+                Path(path).unlink()
+
+    def list(self, subfolder: str = "") -> list[str]:
+        """The sorted bare names of the files and folders directly in `subfolder`; none if it is absent."""
+        paths = []
+        with self._explained("list", subfolder) as path, suppress(FileNotFoundError):
+            paths = [*Path(path).iterdir()] if self.is_local else self._remote().ls(path, detail=False)
+        return sorted(Path(found).name for found in paths if not str(found).endswith(UNFINISHED))
+
+    def _remote(self) -> Any:
+        import fsspec
+
+        # Other processes write here too, so a remembered listing would soon be wrong.
+        return fsspec.filesystem(self.url.split("://")[0], use_listings_cache=False)
+
+    @contextmanager
+    def _explained(self, action: str, name: str) -> Iterator[str]:
+        path = self.locate(name)
+        try:
+            yield path
+        except ImportError as error:
+            raise StoreError(f"Cannot {action} {path}: {error}. For S3, install cvagraph[s3].") from error
+        except OSError as error:
+            if isinstance(error, FileNotFoundError) and action == "read":
+                raise MissingFileError(f"{path} is missing.") from error
+            remedy = _REMEDIES.get(error.errno or 0, "")
+            raise StoreError(
+                f"Cannot {action} {path}: {error.strerror or error}. {remedy}".strip()
+            ) from error
+        except Exception as error:  # an object store's client has its own errors, with no common base
+            raise StoreError(f"Cannot {action} {path}: {error}") from error
+
+
+def _replace(path: Path, parts: tuple[bytes, ...]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}{UNFINISHED}")
+    try:
+        with draft.open("wb") as file:
+            file.writelines(parts)
+        draft.replace(path)
+    except BaseException:
+        with suppress(OSError):
+            draft.unlink()
+        raise
