@@ -1,0 +1,76 @@
+"""The rows below the header: which of them hold data, and whether their cells are in place."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from cvagraph_storage.tables.grid import Cell, Grid, column_letters, quoted, text_of
+from cvagraph_storage.tables.header import Header
+
+
+@dataclass
+class Body:
+    rows: list[list[Cell]] = field(default_factory=list)
+    """Each as wide as the header."""
+    numbers: list[int] = field(default_factory=list)
+    """Their row numbers."""
+    flaws: dict[int, str] = field(default_factory=dict)
+    """By row number, why a row's cells cannot be trusted to be under their headers."""
+
+
+def body_of(grid: Grid, header: Header) -> Body:
+    """Leaves out empty rows, comments, and the header where joined exports repeat it."""
+    body, width = Body(), header.width
+    titles = grid.rows[header.row - 1]
+    below = grid.rows[header.row :]
+    even = len({len(row) for row in below if row}) == 1
+    for number, row in enumerate(below, start=header.row + 1):
+        if _is_blank(row) or row == titles:
+            continue
+        if len(row) > width and (
+            flaw := _overflow(row, width, grid.delimiter, even or len(row) == len(titles))
+        ):
+            body.flaws[number] = flaw
+        body.rows.append(row if len(row) == width else [*row, *[""] * width][:width])
+        body.numbers.append(number)
+    return body
+
+
+def data_above(grid: Grid, header: Header, body: Body) -> int | None:
+    """The number of a row above the header that is filled in like the data, as after a careless sort."""
+
+    def filled(row: list[Cell]) -> tuple[int, ...]:
+        return tuple(position for position, cell in enumerate(row) if text_of(cell))
+
+    shapes = {filled(row) for row in body.rows[:100]}
+    for number, row in enumerate(grid.rows[: header.row - 1], start=1):
+        alike = filled(row) in shapes or len(filled(row)) == header.width
+        if alike and header.width > 1 and not text_of(row[0]).endswith(":") and re.search(r"\d", str(row)):
+            return number
+    return None
+
+
+def _is_blank(row: list[Cell]) -> bool:
+    first = text_of(row[0]) if row else ""
+    return (not first or first.startswith("#")) and not any(map(text_of, row[1:]))
+
+
+def _overflow(row: list[Cell], width: int, delimiter: str | None, like_the_rest: bool) -> str | None:
+    """Why a row that is longer than the header is suspect, unless it merely ends in spare delimiters."""
+    texts = [text_of(cell) for cell in row]
+    tail = r"0\d+(\.\d+)?" if like_the_rest else r"\d+(\.\d+)?%?"
+    spilt = [position for position in range(width, len(row)) if texts[position]]
+    if delimiter == ",":
+        for left, right in pairwise(texts):
+            if re.fullmatch(r"-?\d{1,3}", left) and re.fullmatch(r"\d+(\.\d+)?%?" if spilt else tail, right):
+                return (
+                    f"has {len(row)} cells under {width} headers. If {left},{right} is one number, "
+                    "put it in quotes or write it without the comma."
+                )
+    if not spilt:
+        return None
+    remedy = f"put quotes around any cell that holds {quoted(delimiter)}" if delimiter else "clear the cell"
+    return (
+        f"has {quoted(texts[spilt[0]])} in column {column_letters(spilt[0])}, which has no header. "
+        f"Give it one, or {remedy}."
+    )

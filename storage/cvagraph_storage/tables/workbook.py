@@ -1,0 +1,106 @@
+"""Excel workbooks."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import PurePosixPath
+from xml.etree import ElementTree
+
+from cvagraph_storage.tables.grid import SIZE_LIMIT, Grid, UnreadableError, cell_of, fold
+
+_MOST_CELLS = 50_000_000
+_UNCALCULATED = "#FORMULA"
+_ADDRESS = rb'\br="([A-Z]+)(\d+)"'
+_ERROR_CELL = re.compile(
+    rb'<(?:\w+:)?c (?=[^>]*\bt="e")[^>]*' + _ADDRESS + rb"[^>]*(?<!/)>.*?v>(#[^<]*)<", re.S
+)
+_BARE_FORMULA = re.compile(
+    rb'<(?:\w+:)?c (?![^>]*\bt="str")[^>]*'
+    + _ADDRESS
+    + rb"[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"
+)
+
+
+@contextmanager
+def _damage_reported() -> Iterator[None]:
+    try:
+        yield
+    except (UnreadableError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the Rust parser is not an Exception
+        message = f"cannot be opened as a workbook ({error}). Save it again as .xlsx, without a password."
+        raise UnreadableError(message) from None
+
+
+def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Each sheet's name, and the member of the archive that holds it."""
+    if sum(member.file_size for member in archive.infolist()) > SIZE_LIMIT:
+        raise UnreadableError(f"unpacks to over {SIZE_LIMIT >> 30} GB, the limit. Save the table as Parquet.")
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    parts = {}
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        link = next(value for key, value in sheet.items() if key.endswith("}id"))
+        parts[sheet.get("name", "")] = str(PurePosixPath("xl", targets[link])).lstrip("/")
+    return parts
+
+
+def workbook_sheets(data: bytes) -> list[str]:
+    with _damage_reported(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return list(_sheet_parts(archive))
+
+
+def read_sheet(data: bytes, sheet: str | None, table: str) -> Grid:
+    """The named sheet; or else the one named after the table, or the only one with cells."""
+    from python_calamine import CalamineWorkbook
+
+    with _damage_reported(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = _sheet_parts(archive)
+        names = [name for name in parts if fold(name) == fold(sheet or table)]
+        if not names and sheet is None:
+            names = [name for name, part in parts.items() if re.search(_ADDRESS, archive.read(part))]
+        name = _only(names or list(parts)[: sheet is None], sheet or table, list(parts))
+        xml = archive.read(parts[name])
+        _check_extent(xml)
+        values = CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_name(name)
+        rows = [
+            [value if type(value) in (str, float) else cell_of(value) for value in row]
+            for row in values.to_python(skip_empty_area=False)
+        ]
+        for row, column, text in _failed_cells(xml):
+            rows.extend([] for _ in range(row + 1 - len(rows)))
+            rows[row].extend([""] * (column + 1 - len(rows[row])))
+            rows[row][column] = text
+    return Grid(rows)  # type: ignore[arg-type]
+
+
+def _only(names: list[str], wanted: str, sheets: list[str]) -> str:
+    if len(names) != 1:
+        raise UnreadableError(f'has the sheets {", ".join(sheets)}. Name the one to read "{wanted}".')
+    return names[0]
+
+
+def _position(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters))) - 1
+
+
+def _check_extent(xml: bytes) -> None:
+    """The parser holds the whole rectangle, so one stray cell far away could exhaust the memory."""
+    filled = re.findall(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>', xml)
+    width = max(map(_position, {letters for letters, _ in filled}), default=0) + 1
+    height = max(map(int, {number for _, number in filled}), default=0)
+    if width * height > _MOST_CELLS:
+        message = f"spans {height:,} rows and {width:,} columns. Delete the stray cells beyond the table."
+        raise UnreadableError(message)
+
+
+def _failed_cells(xml: bytes) -> Iterator[tuple[int, int, str]]:
+    """Errors such as #N/A and formulas never calculated, which the parser would pass off as empty."""
+    if b't="e"' in xml:
+        for letters, number, text in _ERROR_CELL.findall(xml):
+            yield int(number) - 1, _position(letters), text.decode()
+    if b"<f" in xml:
+        for letters, number in _BARE_FORMULA.findall(xml):
+            yield int(number) - 1, _position(letters), _UNCALCULATED
