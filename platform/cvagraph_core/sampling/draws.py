@@ -39,7 +39,7 @@ def normal_quantile(probability: Floats) -> Floats:
 
 
 @inline
-def _mix(bits: np.uint64) -> np.uint64:
+def mix(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -50,8 +50,8 @@ def _uniforms(keys: Ints, rows: int, paths: Ints) -> Floats:
     out = np.empty((rows, paths.size))
     for row in range(rows):
         for p in range(paths.size):
-            start = _mix(_mix(np.uint64(keys[p])) + np.uint64(row) * _GOLDEN)
-            bits = _mix(start + np.uint64(paths[p]) * _GOLDEN)
+            start = mix(mix(np.uint64(keys[p])) + np.uint64(row) * _GOLDEN)
+            bits = mix(start + np.uint64(paths[p]) * _GOLDEN)
             out[row, p] = (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
     return out
 
@@ -97,3 +97,6 @@ def _normal_quantile(probability: Floats) -> Floats:
             r = math.sqrt(-math.log(min(probability[i], 1 - probability[i])))
             out[i] = math.copysign(_rational(_TAIL, r - 1.6) if r <= 5 else _rational(_FAR_TAIL, r - 5), q)
     return out
+
+
+_mix = mix

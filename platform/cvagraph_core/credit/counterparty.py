@@ -1,0 +1,34 @@
+"""A row of the counterparties table."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from cvagraph_core.market.curve import Curve
+from cvagraph_core.market.market import Market
+from cvagraph_core.records import Fraction, Positive, Record
+
+
+class Counterparty(Record):
+    """A name that may default. Its credit curve is the one of the same name in the curves table."""
+
+    counterparty: str
+    """Unique in the job."""
+    recovery: Annotated[Fraction, Field(lt=1)] = 0.4
+    """The share of the exposure that is recovered at default."""
+    proxy: str | None = None
+    """The credit curve to use for a name that has none of its own."""
+    wrong_way: str | None = None
+    """How default depends on the market: `alpha`, `share`, `value` or `intensity`. Empty: not at all."""
+    alpha: Positive | None = None
+    """For `alpha`: CVA_W is this multiple of CVA_I."""
+    share: str | None = None
+    """The factor that drives the hazard. For `share`, the S in a·S^b."""
+    a: Positive | None = None
+    """For `share` without a credit curve: the a in a·S^b. With a curve, a(t) is fitted to it instead."""
+    b: float | None = None
+    """For `share`, the power in a·S^b; for `value`, the slope in exp(a(t) + b·V), per unit of currency."""
+
+    def survival(self, market: Market) -> Curve | None:
+        """Its own credit curve, else its proxy's."""
+        return market.survival.get(self.counterparty) or market.survival.get(self.proxy or "")

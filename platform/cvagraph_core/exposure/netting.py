@@ -1,0 +1,56 @@
+"""A row of the netting sets table."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from cvagraph_core.arrays import DAYS_PER_YEAR
+from cvagraph_core.market.market import Market
+from cvagraph_core.market.tenor import Tenor
+from cvagraph_core.records import ColumnError, NonNegative, Record
+
+_COLLATERAL_TERMS = ("threshold", "own_threshold", "minimum_transfer", "independent_amount", "balance")
+
+
+class NettingSet(Record):
+    """Trades that are closed out together. Amounts are in the job's currency, in money of the day."""
+
+    netting_set: str
+    """Unique in the job."""
+    counterparty: str
+    """A row of the counterparties table."""
+    netting: bool = True
+    """`no` makes the exposure the sum of the trades' positive values."""
+    collateral: Literal["one-way", "two-way"] | None = None
+    """Who posts: the counterparty alone, or both sides. Empty: nobody."""
+    threshold: NonNegative = 0.0
+    """The counterparty posts for the value above this."""
+    own_threshold: NonNegative = 0.0
+    """Under `two-way`, we post for what we owe above this."""
+    minimum_transfer: NonNegative = 0.0
+    """Smaller calls and returns are not made."""
+    independent_amount: float = 0.0
+    """Held on top of the margin calls; negative if we posted it."""
+    balance: float | None = None
+    """Margin held today, without the independent amount; negative if posted. Empty: today's call."""
+    margin_period: Tenor | None = None
+    """The margin period of risk in calendar time, such as `14D`. Empty: none."""
+
+    @model_validator(mode="after")
+    def _terms_belong_to_an_agreement(self) -> Self:
+        if self.collateral is None:
+            for column in _COLLATERAL_TERMS:
+                if getattr(self, column):
+                    raise ColumnError(column, "has no effect until collateral is set to one-way or two-way")
+        elif not self.netting:
+            raise ColumnError("netting", "collateral is called on a net value. Set netting to yes")
+        elif self.collateral == "one-way" and (self.balance or 0) < 0:
+            raise ColumnError("balance", "we post nothing under one-way collateral. Set it to two-way")
+        return self
+
+    def lag(self, market: Market) -> float | None:
+        """The margin period in model time; None without collateral."""
+        if self.collateral is None:
+            return None
+        end = self.margin_period.after(market.as_of) if self.margin_period else market.as_of
+        return (end - market.as_of).days / DAYS_PER_YEAR

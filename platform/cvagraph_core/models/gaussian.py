@@ -1,0 +1,150 @@
+"""The Gaussian state that drives every diffusion, and its exact law between any two times.
+
+Each Brownian driver W has a component dY = −a Y dt + σ(t) dW. A short rate has a second one, the
+integral of the first. All start at zero and have mean zero: drifts are supplied by `Model`.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from cvagraph_core.arrays import Floats, Time
+from cvagraph_core.models.vol import PiecewiseVol
+
+Loading = Mapping[int, Time]
+"""A linear combination of the state: weight by component number."""
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_NEGLIGIBLE_VARIANCE = 1e-11
+"""As a share of a component's variance: what is left below this is rounding, not risk."""
+
+
+def decay_integral(mean_reversion: Time, span: Time) -> Floats:
+    """B = (1 − exp(−a·span)) / a, which is `span` itself when a is 0."""
+    rate = np.where(mean_reversion == 0, 1e-100, mean_reversion)
+    return -np.expm1(-rate * span) / rate
+
+
+def combine(first: Loading, second: Loading, weight: Time = 1.0) -> Loading:
+    """first + weight × second."""
+    return {k: first.get(k, 0.0) + weight * second.get(k, 0.0) for k in {**first, **second}}
+
+
+def project(loading: Loading, state: Floats) -> Floats:
+    """The combination's value, for a state whose first axis is the component."""
+    return sum((weight * state[k] for k, weight in loading.items()), np.zeros(state.shape[1:]))
+
+
+@dataclass(frozen=True)
+class Driver:
+    vol: PiecewiseVol
+    mean_reversion: float = 0.0
+    integrated: bool = False
+
+
+@dataclass(frozen=True)
+class Bridge:
+    """Y(t) = from_left @ Y(left) + from_right @ Y(right) + noise; each is (..., component, component)."""
+
+    from_left: Floats
+    from_right: Floats
+    covariance: Floats
+    """Of the noise."""
+    root: Floats
+    """Turns independent normal draws into the noise."""
+
+
+class GaussianState:
+    """Component k belongs to driver k; the integrals follow, in the order of their drivers."""
+
+    def __init__(self, drivers: Sequence[Driver], correlation: Floats) -> None:
+        self.drivers = tuple(drivers)
+        self.correlation = correlation
+        integrated = [k for k, driver in enumerate(drivers) if driver.integrated]
+        self.integral = {k: len(drivers) + n for n, k in enumerate(integrated)}
+        """The component that holds the integral of driver k."""
+        self._driver_of = np.array([*range(len(drivers)), *integrated], dtype=int)
+        self._reversion = np.array([drivers[k].mean_reversion for k in self._driver_of])
+        self.size = len(self._driver_of)
+        self.breaks = sorted({time for driver in drivers for time in driver.vol.breaks})
+        """The times at which some vol changes."""
+
+    def transition(self, span: Time) -> Floats:
+        """(..., component, component): E[Y(t + span) | Y(t)] = transition @ Y(t)."""
+        matrix = np.zeros((*np.shape(span), self.size, self.size))
+        for k, driver in enumerate(self.drivers):
+            matrix[..., k, k] = np.exp(-driver.mean_reversion * span)
+            if driver.integrated:
+                matrix[..., self.integral[k], k] = decay_integral(driver.mean_reversion, span)
+                matrix[..., self.integral[k], self.integral[k]] = 1.0
+        return matrix
+
+    def covariance(self, start: Time, end: Time, components: Sequence[int] | None = None) -> Floats:
+        """(..., component, component): the covariance of Y(end) given Y(start).
+
+        The integrand is a product of exponentials, which Gauss-Legendre holds to rounding on short
+        pieces. The closed forms would cancel badly when a mean reversion is near zero.
+        """
+        chosen = np.arange(self.size) if components is None else np.array(components, dtype=int)
+        drivers, reversion = self._driver_of[chosen], self._reversion[chosen]
+        start, end = np.broadcast_arrays(np.asarray(start, dtype=float), np.asarray(end, dtype=float))
+        total = np.zeros((*start.shape, len(chosen), len(chosen)))
+        if total.size == 0:
+            return total
+        for low, high in self._pieces(float(start.min()), float(end.max()), float(np.abs(reversion).max())):
+            first, last = np.clip(start, low, high)[..., None], np.clip(end, low, high)[..., None]
+            half = (last - first) / 2
+            age = np.maximum(end[..., None] - (first + half * (1 + _NODES)), 0)[..., None]
+            response = np.where(
+                chosen < len(self.drivers), np.exp(-reversion * age), decay_integral(reversion, age)
+            )
+            response *= [self.drivers[k].vol((low + high) / 2) for k in drivers]
+            total += response.swapaxes(-1, -2) @ (response * (half * _WEIGHTS)[..., None])
+        return total * self.correlation[np.ix_(drivers, drivers)]
+
+    def covariance_of(self, first: Loading, second: Loading, time: Time, since: Time = 0.0) -> Floats:
+        """The covariance of two combinations of Y(time), given Y(since)."""
+        place = {k: n for n, k in enumerate({**first, **second})}
+        matrix = self.covariance(since, time, list(place))
+        terms = (u * v * matrix[..., place[i], place[j]] for i, u in first.items() for j, v in second.items())
+        return sum(terms, np.zeros(matrix.shape[:-2]))
+
+    def variance(self, loading: Loading, time: Time, since: Time = 0.0) -> Floats:
+        return self.covariance_of(loading, loading, time, since)
+
+    def bridge(self, left: Time, time: Time, right: Time) -> Bridge:
+        """The law of Y(time) given Y(left) and Y(right)."""
+        before, onward = self.covariance(left, time), self.transition(right - time)
+        shared = before @ onward.swapaxes(-1, -2)
+        whole = onward @ shared + self.covariance(time, right)
+        scale = np.sqrt(_diagonal(whole) + 1e-150)
+        scales = scale[..., :, None] * scale[..., None, :]
+        gain = shared @ (np.linalg.pinv(whole / scales, rtol=_NEGLIGIBLE_VARIANCE, hermitian=True) / scales)
+        noise = before - gain @ shared.swapaxes(-1, -2)
+        from_left = self.transition(time - left) - gain @ self.transition(right - left)
+        return Bridge(from_left, gain, noise, square_root(noise, _diagonal(before)))
+
+    def _pieces(self, start: float, end: float, fastest_reversion: float) -> list[tuple[float, float]]:
+        cuts = np.linspace(start, end, 2 + math.floor((end - start) * fastest_reversion / 2))
+        return list(pairwise(sorted({*cuts, *(time for time in self.breaks if start < time < end)})))
+
+
+def square_root(covariance: Floats, scale: Floats | None = None) -> Floats:
+    """Cholesky's factor, for matrices that may be singular (a correlation of 1, a vol of 0).
+
+    A pivot that is negligible beside `scale`, by default the diagonal, gives a column of zeros.
+    """
+    floor = _NEGLIGIBLE_VARIANCE * (_diagonal(covariance) if scale is None else scale)
+    root = np.zeros_like(covariance)
+    for k in range(covariance.shape[-1]):
+        column = covariance[..., k:, k] - (root[..., k:, :k] @ root[..., k, :k, None])[..., 0]
+        pivot = np.where(column[..., 0] > floor[..., k], column[..., 0], np.inf)
+        root[..., k:, k] = column / np.sqrt(pivot)[..., None]
+    return root
+
+
+def _diagonal(matrices: Floats) -> Floats:
+    return np.diagonal(matrices, axis1=-2, axis2=-1)

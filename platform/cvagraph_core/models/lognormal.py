@@ -1,0 +1,92 @@
+"""Shares and exchange rates: prices of tradables, whose drift follows from the absence of arbitrage."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from cvagraph_core.arrays import Floats, Time
+from cvagraph_core.market.market import Market
+from cvagraph_core.models.factor import FACTORS, Factor
+from cvagraph_core.models.gaussian import Loading, combine
+from cvagraph_core.records import ColumnError, Currency, Positive, Rate
+from cvagraph_core.trades.underlying import currency_pair
+
+if TYPE_CHECKING:
+    from cvagraph_core.models.model import Model
+    from cvagraph_core.models.scenarios import Scenarios
+
+
+class Tradable(Factor):
+    """The price of something that can be held."""
+
+    spot: Positive
+    """Today's level."""
+    drift: Rate | None = None
+    """The growth rate of the expected level under the real-world measure. Empty: as risk-neutral."""
+
+    def level(self, scenarios: "Scenarios", time: Time) -> Floats:
+        return scenarios.forward(self.factor, time, time)
+
+    def real_world_shift(self, model: "Model", time: Time, earlier: Loading) -> Loading:
+        if self.drift is None:
+            return {}
+        asset, cash = model.legs(self.factor, time, time)
+        own = model.component[self.factor]
+        ratio = combine(asset.loading, cash.loading, -1.0)
+        log_mean = (
+            np.log(asset.today / cash.today)
+            - model.state.covariance_of(ratio, cash.loading, time)
+            + sum(weight * earlier.get(k, 0.0) for k, weight in ratio.items())
+        )
+        return {own: (np.log(self.spot) + self.drift * time - log_mean) / ratio[own]}
+
+
+class Share(Tradable):
+    """A price in one currency that pays a continuous dividend."""
+
+    currency: Currency
+    """The currency of the price."""
+    dividend: Rate = 0.0
+    """The continuous dividend yield."""
+
+    def currencies(self) -> tuple[str, ...]:
+        return (self.currency,)
+
+    def flaws(self, market: Market) -> Iterable[tuple[str, str]]:
+        yield from super().flaws(market)
+        if currency_pair(self.factor, market):
+            yield "model", f'"{self.factor}" reads as an exchange rate. Set the model to fx, or rename it'
+
+    def jumps(self, scenarios: "Scenarios", time: Time) -> Time:
+        """(path,): the factor by which jumps have moved the price; a martingale that starts at 1."""
+        return 1.0
+
+
+@FACTORS.register("gbm")
+class GeometricBrownian(Share):
+    """A lognormal share: dS/S = (r − q) dt + σ dW in its own currency."""
+
+
+@FACTORS.register("fx")
+class ExchangeRate(Tradable):
+    """A lognormal exchange rate. `USDEUR` is euros per dollar; either quotation will do."""
+
+    rank: ClassVar[int] = 1
+    largest_vol: ClassVar[float] = 1.0
+
+    currency: Currency | None = None
+    """If given, one of the pair."""
+
+    @model_validator(mode="after")
+    def _is_named_after_its_pair(self) -> Self:
+        name = self.factor
+        if len(name) != 6 or not name.isalpha() or not name.isupper() or name[:3] == name[3:]:
+            raise ColumnError("factor", f'"{name}" must be two currency codes, such as USDEUR')
+        if self.currency not in (None, *self.currencies()):
+            raise ColumnError("currency", f"{self.currency} is not part of {name}. Leave the cell empty")
+        return self
+
+    def currencies(self) -> tuple[str, ...]:
+        return (self.factor[:3], self.factor[3:])

@@ -1,0 +1,145 @@
+"""The joint model of all factors, under the bank-account measure of the job's currency.
+
+One rule supplies every drift, quanto terms included. A tradable, converted to the job's currency and
+divided by its bank account, is a martingale; and here it is lognormal. So it equals its price today
+times exp(L − ½ Var L), where L is a linear combination of the Gaussian state: its loading.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvagraph_core.arrays import Floats, Time
+from cvagraph_core.credit.joint_defaults import JointDefaults
+from cvagraph_core.market.market import Market
+from cvagraph_core.models.factor import Factor
+from cvagraph_core.models.gaussian import GaussianState, Loading, combine, decay_integral
+from cvagraph_core.models.hull_white import HullWhite
+from cvagraph_core.models.lognormal import ExchangeRate, Share
+from cvagraph_core.problems import Fault, unknown
+from cvagraph_core.trades.underlying import currency_pair
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A tradable at some time. Its deflated value is today × exp(loading·Y − ½ Var(loading·Y))."""
+
+    today: Time
+    """Its price today, in the job's currency."""
+    loading: Loading
+
+
+@dataclass(frozen=True)
+class Route:
+    """From a currency to the job's: the exchange rates on the way, each to the power 1 or −1."""
+
+    spot: float
+    powers: Mapping[str, float]
+
+
+class Model:
+    """Today's market and its dynamics. `factors` must be in `simulation_order`, like `correlation`."""
+
+    def __init__(
+        self, market: Market, factors: Sequence[Factor], correlation: Floats, defaults: JointDefaults
+    ) -> None:
+        self.market, self.defaults = market, defaults
+        self.factors: Mapping[str, Factor] = {factor.factor: factor for factor in factors}
+        self.component = {name: k for k, name in enumerate(self.factors)}
+        """Each factor's place in the state."""
+        self.state = GaussianState([factor.driver(market) for factor in factors], correlation)
+        self.routes = exchange_routes(market.currency, factors)
+
+    def rates(self, currency: str) -> HullWhite | None:
+        """The currency's short-rate model; None if its rates are deterministic."""
+        factor = self.factors.get(currency)
+        return factor if isinstance(factor, HullWhite) else None
+
+    def bond(self, currency: str, time: Time, maturity: Time) -> Claim:
+        """One unit of the currency at `maturity`, as seen at `time`."""
+        loading = self._conversion(currency)
+        if rates := self.rates(currency):
+            k, duration = self.component[currency], decay_integral(rates.mean_reversion, maturity - time)
+            loading = {**loading, self.state.integral[k]: -1.0, k: -duration}
+        return Claim(self.routes[currency].spot * self.market.discount[currency](maturity), loading)
+
+    def cash(self, currency: str, time: Time) -> Claim:
+        return self.bond(currency, time, time)
+
+    def deposit(self, currency: str) -> Claim:
+        """One unit of the currency, left in its bank account from today."""
+        return Claim(self.routes[currency].spot, self._conversion(currency))
+
+    def delivery(self, name: str, maturity: Time) -> Claim:
+        """One share at `maturity`, as seen at any earlier time, leaving out its jumps."""
+        share = self.factors[name]
+        assert isinstance(share, Share)
+        today = self.routes[share.currency].spot * share.spot * np.exp(-share.dividend * maturity)
+        return Claim(today, combine(self._conversion(share.currency), {self.component[name]: 1.0}))
+
+    def legs(self, underlying: str, time: Time, maturity: Time) -> tuple[Claim, Claim]:
+        """A unit of a share or exchange rate, and of the currency that it is quoted in, at `maturity`."""
+        if pair := currency_pair(underlying, self.market):
+            return self.bond(pair[0], time, maturity), self.bond(pair[1], time, maturity)
+        return self.delivery(underlying, maturity), self.bond(self.quoted_in(underlying), time, maturity)
+
+    def quoted_in(self, underlying: str) -> str:
+        return (currency_pair(underlying, self.market) or self.factors[underlying].currencies())[-1]
+
+    def is_tradable(self, underlying: str) -> bool:
+        """Whether `legs` applies: the underlying is a share or an exchange rate."""
+        return bool(currency_pair(underlying, self.market)) or isinstance(self.factors.get(underlying), Share)
+
+    def real_world_shift(self, time: Time) -> Loading:
+        """The mean of the state under the real-world measure."""
+        nearest_first = [name for route in self.routes.values() for name in route.powers]
+        rates = [name for name in self.factors if self.rates(name)]
+        shift: dict[int, Time] = {}
+        for name in dict.fromkeys([*rates, *nearest_first, *self.factors]):
+            shift |= self.factors[name].real_world_shift(self, time, shift)
+        return shift
+
+    def _conversion(self, currency: str) -> Loading:
+        return {self.component[name]: power for name, power in self.routes[currency].powers.items()}
+
+
+def simulation_order(factors: Iterable[Factor], currency: str) -> list[Factor]:
+    """An order that does not depend on the rows', with the job's own rate first."""
+    return sorted(factors, key=lambda factor: (factor.rank, factor.factor != currency, factor.factor))
+
+
+def exchange_routes(currency: str, factors: Iterable[Factor]) -> dict[str, Route]:
+    """The route of every currency that the exchange rates connect to `currency`."""
+    rates = [factor for factor in factors if isinstance(factor, ExchangeRate)]
+    routes = {currency: Route(1.0, {})}
+    for _ in rates:
+        for rate in rates:
+            first, second = rate.currencies()
+            for new, known, power in ((first, second, 1.0), (second, first, -1.0)):
+                if known in routes and new not in routes:
+                    via = routes[known]
+                    routes[new] = Route(via.spot * rate.spot**power, {**via.powers, rate.factor: power})
+    return routes
+
+
+def currency_flaw(currency: str, market: Market, routes: Mapping[str, Route]) -> str | None:
+    """What is missing before amounts in `currency` can be valued."""
+    if currency not in market.discount and currency not in market.broken:
+        return unknown(currency, market.discount, f"Add a curve named {currency} to the curves table.")
+    if currency not in routes:
+        return f"nothing converts {currency} to {market.currency}. Add an fx factor {currency}{market.currency}"
+    return None
+
+
+def factor_faults(factors: Sequence[Factor], market: Market) -> Iterable[Fault]:
+    routes = exchange_routes(market.currency, simulation_order(factors, market.currency))
+    used = {name for route in routes.values() for name in route.powers}
+    for position, factor in enumerate(factors):
+        flaws = list(factor.flaws(market))
+        for currency in factor.currencies():
+            if message := currency_flaw(currency, market, routes):
+                flaws.append(("factor" if currency in factor.factor else "currency", message))
+        if isinstance(factor, ExchangeRate) and factor.factor not in used and not flaws:
+            flaws.append(("factor", f"{factor.factor} follows from the other exchange rates. Remove one"))
+        yield from (Fault(position, column, message) for column, message in flaws)
