@@ -5,13 +5,13 @@ from datetime import date
 
 import numpy as np
 
-from cvagraph_core.arrays import Floats
+from cvagraph_core.arrays import Days, Floats
 from cvagraph_core.market.calendars import Calendar
 from cvagraph_core.market.curve import Curve
-from cvagraph_core.market.dates import as_days, days_between
+from cvagraph_core.market.dates import as_days
 from cvagraph_core.market.day_counts import year_fraction
 from cvagraph_core.market.market import Market
-from cvagraph_core.market.schedule import Schedule
+from cvagraph_core.market.schedule import Periods, Schedule
 from cvagraph_core.market.tenor import Tenor
 
 QUOTED_PREMIUMS = Schedule(Tenor(3, "M"), "ACT/360", Calendar("none"))
@@ -33,14 +33,21 @@ class CdsLegs:
         return float((1 - recovery) * (self.protection @ alive) / (self.annuity @ alive))
 
 
+def premium_periods(
+    market: Market, start: date, maturity: date, premiums: Schedule = QUOTED_PREMIUMS
+) -> Periods:
+    """The periods of one CDS that end after today. A quoted CDS runs from today to `Quote.end(as_of)`."""
+    periods = premiums.periods(as_days([start]), as_days([maturity]))
+    return periods[periods.end > market.today]
+
+
 def cds_legs(
     market: Market, discount: Curve, start: date, maturity: date, premiums: Schedule = QUOTED_PREMIUMS
 ) -> CdsLegs:
-    """The legs of one CDS per unit of notional, over the periods that end after today."""
-    periods = premiums.periods(as_days([start]), as_days([maturity]))
-    periods = periods[periods.end > market.today]
+    """The legs of one CDS, per unit of notional."""
+    periods = premium_periods(market, start, maturity, premiums)
     at_risk_from = np.maximum(periods.start, market.today)
-    default = at_risk_from + days_between(at_risk_from, periods.end) // 2
+    default: Days = at_risk_from + (periods.end - at_risk_from) // 2
     paid_at_default = discount(market.time(default))
     accrued = year_fraction(premiums.day_count, periods.start, default)
 

@@ -95,6 +95,6 @@ def _unsolvable(quote: Quote, hazard: float, recovery: float) -> str:
             "Check these quotes."
         )
     return (
-        f"no hazard rate reprices {pillar_name(quote)}: at a recovery of {recovery:.0%}, even certain default "
-        "is worth less than its premiums. Check the quote and the recovery."
+        f"no hazard rate reprices {pillar_name(quote)}: at a recovery of {recovery:.0%}, even certain "
+        "default is worth less than its premiums. Check the quote and the recovery."
     )

@@ -104,7 +104,7 @@ def _nights(market: Market, name: str, starts: Days) -> Days:
     calendar = Calendar(market.indices[name].calendar)
     today = np.array([market.today])
     unfixed = calendar.advance(today, 0 if np.isnan(market.fixed_rates(name, today)[0]) else 1)
-    earliest = calendar.adjust(starts.min(initial=market.today, keepdims=True), "preceding")
+    earliest = calendar.adjust(np.append(starts, today).min(keepdims=True), "preceding")
     days = np.arange(earliest[0], unfixed[0] + 1)
     return days[calendar.is_open(days)]
 

@@ -53,31 +53,43 @@ class Schedule:
     end_of_month: bool | None = False
     """Whether dates counted from a month end stay on month ends. None: if the leg starts and ends on one."""
     payment_lag: int = 0
+    in_advance: bool = False
+    """Whether payment follows the start of a period instead of its end."""
 
-    def periods(self, start: Days, maturity: Days) -> Periods:
-        """The periods of the legs with these unadjusted first and last days."""
-        leg, dates = self._unadjusted(start, maturity)
+    def periods(self, start: Days, maturity: Days, until: Days | None = None) -> Periods:
+        """The periods of the legs with these unadjusted first and last days.
+
+        Periods that start after `until` may be left out, to save the work.
+        """
+        leg, dates = self._unadjusted(start, maturity, until)
         dates = self.calendar.adjust(dates, self.roll)
         # Two dates that roll to the same business day make no period.
         opens = np.flatnonzero((leg[1:] == leg[:-1]) & (dates[1:] > dates[:-1]))
         first, last = dates[opens], dates[opens + 1]
-        pay = self.calendar.advance(last, self.payment_lag)
+        pay = self.calendar.advance(first if self.in_advance else last, self.payment_lag)
         return Periods(leg[opens], first, last, pay, year_fraction(self.day_count, first, last))
 
-    def _unadjusted(self, start: Days, maturity: Days) -> tuple[Ints, Days]:
+    def _unadjusted(self, start: Days, maturity: Days, until: Days | None) -> tuple[Ints, Days]:
         """The leg and date of every period boundary, the two ends included."""
         backwards = self.stub.endswith("first")
         anchor, far_end = (maturity, start) if backwards else (start, maturity)
         roll_day = np.where(self._keeps_month_ends(anchor, far_end), 31, day_of_month(anchor))
         count = self._count(anchor, far_end, roll_day, -1 if backwards else 1)
 
-        leg = np.repeat(np.arange(len(start)), count + 1)
-        last = np.cumsum(count + 1) - 1
-        first = last - count
-        steps = np.arange(len(leg)) - (last if backwards else first)[leg]
+        kept = count if until is None else np.clip(self._whole_periods(start, until) + 2, 0, count)
+        leg = np.repeat(np.arange(len(start)), kept + 1)
+        last = np.cumsum(kept + 1) - 1
+        first = last - kept
+        steps = np.arange(len(leg)) - (first + count if backwards else first)[leg]
         dates = self._regular(anchor[leg], roll_day[leg], steps)
-        dates[first], dates[last] = start, maturity
+        dates[first], dates[last[kept == count]] = start, maturity[kept == count]
         return leg, dates
+
+    def _whole_periods(self, start: Days, end: Days) -> Ints:
+        """How many periods lie between the dates, or between their months if the period is in months."""
+        if self.period.months:
+            return (month_of(end) - month_of(start)) // self.period.months
+        return days_between(start, end) // self.period.days
 
     def _keeps_month_ends(self, anchor: Days, far_end: Days) -> Bools:
         if self.end_of_month is None:
@@ -91,10 +103,7 @@ class Schedule:
 
     def _count(self, anchor: Days, far_end: Days, roll_day: Ints, direction: int) -> Ints:
         """How many periods each leg has."""
-        if self.period.months:
-            whole = np.abs(month_of(far_end) - month_of(anchor)) // self.period.months
-        else:
-            whole = np.abs(days_between(anchor, far_end)) // self.period.days
+        whole = self._whole_periods(np.minimum(anchor, far_end), np.maximum(anchor, far_end))
         reached = self.calendar.adjust(self._regular(anchor, roll_day, direction * whole), self.roll)
         left_over = direction * days_between(reached, self.calendar.adjust(far_end, self.roll))
         return np.maximum(

@@ -1,0 +1,67 @@
+"""Forward rate agreements."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from cvagraph_core.market.market import Market
+from cvagraph_core.market.tenor import Tenor
+from cvagraph_core.records import Rate
+from cvagraph_core.trades.flows import Flows
+from cvagraph_core.trades.legs import Batch, IndexedTrade, Leg, batches
+from cvagraph_core.trades.trade import PRODUCTS, LinearTrade, PayOrReceive
+
+_WHOLE_LIFE = Tenor(250, "Y")
+
+
+@PRODUCTS.register("fra")
+class Fra(IndexedTrade, LinearTrade):
+    """One period of a term index against a fixed rate, discounted at the index and settled at the start."""
+
+    side: PayOrReceive
+    """What we do with the fixed rate. The buyer pays it."""
+    index: str
+    """A term index."""
+    fixed_rate: Rate
+    """The agreed rate, in the index's day count."""
+
+    @property
+    def direction(self) -> int:
+        return 1 if self.side == "pay" else -1
+
+    def indices(self) -> dict[str, tuple[str, str]]:
+        return {"index": (self.index, self.currency)}
+
+    def convention_faults(self, market: Market) -> Iterator[tuple[str, str]]:
+        yield from super().convention_faults(market)
+        if self.index in market.indices and market.indices[self.index].overnight:
+            yield (
+                "index",
+                f"{self.index} is not known at the start. Use a term index, or a swap of one period.",
+            )
+
+    def legs(self, market: Market) -> tuple[Leg, ...]:
+        usual = market.indices[self.index].floating_schedule
+        schedule = replace(self._schedule(usual, period=_WHOLE_LIFE), payment_lag=0, in_advance=True)
+        return (self._floating_leg(market, self.index, schedule, "fixed_rate", 1),)
+
+    @classmethod
+    def flows(cls, trades: Sequence[Self], market: Market) -> list[Flows]:
+        return [flow for batch in batches(trades, market) for flow in _settlements(batch, *batch.legs)]
+
+
+def _settlements(batch: Batch, leg: Leg) -> Iterator[Flows]:
+    """(L − K)τ / (1 + Lτ) = 1 − (1 + Kτ) / (1 + Lτ), and 1 / (1 + Lτ) is the growth from end to start."""
+    periods = batch.unpaid_periods(leg)
+    notional, interest = batch.notionals(leg, periods), batch.interest(leg, periods)
+    owed = notional * (1 + batch.column("fixed_rate")[periods.leg] * periods.accrual)
+    floating = interest.weight != 0
+    if floating.any():
+        backwards = replace(interest, start=periods.end, end=periods.start)
+        yield batch.coupons(leg, periods, backwards, -owed, floating)
+    if notional.size:
+        yield batch.payments(
+            leg, periods, notional - np.divide(owed, 1 + interest.known, np.zeros(len(owed)), where=~floating)
+        )

@@ -1,0 +1,315 @@
+"""Trades made of fixed and floating legs, and their cash flows, a batch of like trades at a time."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from itertools import pairwise
+from operator import attrgetter
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, model_validator
+
+from cvagraph_core.arrays import Bools, Days, Floats, Ints
+from cvagraph_core.market.calendars import FIRST_DAY, LAST_DAY, Calendar, CalendarName, Roll
+from cvagraph_core.market.dates import as_days
+from cvagraph_core.market.floating import Interest, floating_interest, missing_fixings
+from cvagraph_core.market.index import Lag
+from cvagraph_core.market.market import Market
+from cvagraph_core.market.schedule import Periods, Schedule, Stub
+from cvagraph_core.problems import Fault, unknown
+from cvagraph_core.records import ColumnError, NonNegative
+from cvagraph_core.trades.flows import Coupons, Flows, Payments
+from cvagraph_core.trades.trade import Trade
+
+# Trades that differ in these columns alone share their conventions, and are scheduled together.
+_ECONOMICS = frozenset(
+    {"trade_id", "netting_set", "side", "start", "maturity", "notional", "notionals", "other_notional"}
+    | {"fixed_rate", "other_fixed_rate", "spread", "other_spread", "strike"}
+)
+
+
+@dataclass(frozen=True)
+class Leg:
+    """One leg of every trade in a batch."""
+
+    currency: str
+    schedule: Schedule
+    rate_column: str
+    """The column with the fixed rate, the spread over the index, or the strike."""
+    sign: int = 1
+    """+1 if the leg is received by a trade whose direction is +1."""
+    index: str | None = None
+    fixing_lag: int = 0
+    notional_column: str = "notional"
+
+
+class IndexedTrade(Trade):
+    """A trade on interest rates, whose legs are described by `legs`."""
+
+    start: date
+    """The first day of accrual, before adjustment."""
+    calendar: CalendarName | None = None
+    """The business days of the schedule, such as TARGET or US+UK. Default: those of the indices."""
+    roll: Roll | None = None
+    """Where a date that is no business day moves. Default: as for the index."""
+    fixing_lag: Lag | None = None
+    """Business days from fixing to accrual; for an overnight index, the observation shift.
+    Default: the index's."""
+
+    @model_validator(mode="after")
+    def _is_within_the_calendars(self) -> Self:
+        if self.start < FIRST_DAY:
+            raise ColumnError("start", f"{self.start} is before {FIRST_DAY.year}. Check the year")
+        if self.maturity > LAST_DAY:
+            raise ColumnError("maturity", f"{self.maturity} is after {LAST_DAY}. Check the year")
+        return self
+
+    @property
+    def direction(self) -> int:
+        """+1 or −1: what the signs of the legs are multiplied by."""
+        raise NotImplementedError
+
+    def legs(self, market: Market) -> tuple[Leg, ...]:
+        raise NotImplementedError
+
+    def indices(self) -> dict[str, tuple[str, str]]:
+        """By column: the index that it names, and the currency that the index must be in."""
+        raise NotImplementedError
+
+    def notional_steps(self) -> Sequence[tuple[date, float]]:
+        return ()
+
+    def convention_faults(self, market: Market) -> Iterator[tuple[str, str]]:
+        """A column and a message for each reason why `legs` cannot be built."""
+        for column, (name, currency) in self.indices().items():
+            if name not in market.indices:
+                yield (
+                    column,
+                    unknown(name, market.indices, "define it in an [indices.NAME] section of job.toml."),
+                )
+            elif (actual := market.indices[name].currency) != currency:
+                yield column, f"{name} is a {actual} index, but its leg is in {currency}. Change one of them."
+
+    @classmethod
+    def faults(cls, trades: Sequence[Self], market: Market) -> list[Fault]:
+        found: list[Fault] = []
+        for batch in batches(trades, market):
+            if flaws := list(batch.trades[0].convention_faults(market)):
+                found += [Fault(position, *flaw) for position in batch.positions.tolist() for flaw in flaws]
+            else:
+                found += [*_empty_lives(batch), *_missing_fixings(batch)]
+        return sorted(found, key=attrgetter("position"))
+
+    def _schedule(self, usual: Schedule, **given: Any) -> Schedule:
+        """The usual conventions, overridden by whichever cells are filled in."""
+        given |= {"calendar": self.calendar and Calendar(self.calendar), "roll": self.roll}
+        return replace(usual, **{name: cell for name, cell in given.items() if cell is not None})
+
+    def _floating_leg(
+        self, market: Market, name: str, schedule: Schedule, rate_column: str, sign: int
+    ) -> Leg:
+        index = market.indices[name]
+        lag = index.fixing_lag if self.fixing_lag is None else self.fixing_lag
+        return Leg(index.currency, schedule, rate_column, sign, name, lag)
+
+
+def _steps(cell: object) -> object:
+    if not isinstance(cell, str | date | int | float):
+        return cell
+    with suppress(ValueError):
+        pairs = [step.split(":") for step in str(cell).split()]
+        return [(date.fromisoformat(day), float(amount)) for day, amount in pairs]
+    raise ValueError(
+        f'"{cell}" is not a list of steps. Write date:amount, as in 2027-01-15:8e6 2028-01-15:6e6'
+    )
+
+
+class PeriodicTrade(IndexedTrade):
+    """A trade whose legs have many periods."""
+
+    stub: Stub | None = None
+    """Where an odd period goes. Default: short-first, so dates count back from maturity."""
+    end_of_month: bool | None = None
+    """Whether dates counted from a month end stay on month ends.
+    Default: yes if the index does so, and the trade starts and matures on month ends."""
+    payment_lag: Lag | None = None
+    """Business days from the end of a period to its payment. Default: the index's."""
+    notionals: Annotated[tuple[tuple[date, NonNegative], ...], BeforeValidator(_steps)] = ()
+    """Amortisation, as date:amount steps apart by spaces, such as 2027-01-15:8e6 2028-01-15:6e6.
+    Each is the notional of the periods that start on or after its date."""
+
+    @model_validator(mode="after")
+    def _steps_are_in_order(self) -> Self:
+        if self.notionals:
+            days = [self.start, *(day for day, _ in self.notionals), self.maturity]
+            if any(earlier >= later for earlier, later in pairwise(days)):
+                raise ColumnError(
+                    "notionals", "the dates must rise, and lie between the start and the maturity"
+                )
+        return self
+
+    def notional_steps(self) -> Sequence[tuple[date, float]]:
+        return self.notionals
+
+    def _schedule(self, usual: Schedule, **given: Any) -> Schedule:
+        own = {"stub": self.stub, "end_of_month": self.end_of_month, "payment_lag": self.payment_lag}
+        return super()._schedule(usual, **own, **given)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Trades with the same conventions. `Periods.leg` counts within the batch."""
+
+    market: Market
+    trades: Sequence[IndexedTrade]
+    positions: Ints
+    """Where each trade is in the sequence that the batch came from."""
+
+    @cached_property
+    def legs(self) -> tuple[Leg, ...]:
+        return self.trades[0].legs(self.market)
+
+    @cached_property
+    def start(self) -> Days:
+        return as_days(trade.start for trade in self.trades)
+
+    @cached_property
+    def maturity(self) -> Days:
+        return as_days(trade.maturity for trade in self.trades)
+
+    def column(self, name: str) -> Floats:
+        return np.fromiter(map(attrgetter(name), self.trades), float, len(self.trades))
+
+    def unpaid_periods(self, leg: Leg, until: Days | None = None) -> Periods:
+        periods = leg.schedule.periods(self.start, self.maturity, until)
+        return periods[periods.pay >= self.market.today]
+
+    def notionals(self, leg: Leg, periods: Periods) -> Floats:
+        """Each period's notional, positive on a leg that we receive."""
+        signed = (leg.sign * self.column("direction") * self.column(leg.notional_column))[periods.leg]
+        steps = [
+            (number, day, amount / trade.notional)
+            for number, trade in enumerate(self.trades)
+            for day, amount in trade.notional_steps()
+        ]
+        if not steps:
+            return signed
+        owners, dates, shares = zip(*steps, strict=True)
+        owner, days = np.array(owners), leg.schedule.calendar.adjust(as_days(dates), leg.schedule.roll)
+        latest = (
+            np.searchsorted(
+                _by_leg_then_day(owner, days), _by_leg_then_day(periods.leg, periods.start), "right"
+            )
+            - 1
+        )
+        return signed * np.where(
+            (latest >= 0) & (owner[latest] == periods.leg), np.array(shares)[latest], 1.0
+        )
+
+    def interest(self, leg: Leg, periods: Periods) -> Interest:
+        """What a floating leg earns before its spread."""
+        assert leg.index is not None
+        interest = floating_interest(self.market, leg.index, periods, leg.fixing_lag)
+        if (lacking := np.isnan(interest.known + interest.weight)).any():
+            trade = self.trades[periods.leg[lacking][0]]
+            raise ValueError(
+                f"{trade.trade_id} lacks a fixing of {leg.index}, which `faults` would have listed"
+            )
+        return interest
+
+    def payments(self, leg: Leg, periods: Periods, amount: Floats) -> Payments:
+        return Payments(leg.currency, self.positions[periods.leg], self.market.time(periods.pay), amount)
+
+    def coupons(
+        self, leg: Leg, periods: Periods, interest: Interest, amount: Floats, chosen: Bools
+    ) -> Coupons:
+        assert leg.index is not None
+        pay, fixing, start, end = (
+            self.market.time(days[chosen])
+            for days in (periods.pay, interest.fixing, interest.start, interest.end)
+        )
+        return Coupons(
+            leg.index, self.positions[periods.leg[chosen]], pay, amount[chosen], fixing, start, end
+        )
+
+    def leg_flows(self, leg: Leg, periods: Periods) -> Iterator[Flows]:
+        notional = self.notionals(leg, periods)
+        known = self.column(leg.rate_column)[periods.leg] * periods.accrual
+        if leg.index is not None:
+            interest = self.interest(leg, periods)
+            known += interest.known
+            if (floating := interest.weight != 0).any():
+                yield self.coupons(leg, periods, interest, notional * interest.weight, floating)
+        if known.size:
+            yield self.payments(leg, periods, notional * known)
+
+
+def batches(trades: Sequence[IndexedTrade], market: Market) -> Iterator[Batch]:
+    """The trades of one product, grouped by their conventions."""
+    if not trades:
+        return
+    conventions = attrgetter(*(type(trades[0]).model_fields.keys() - _ECONOMICS))
+    groups: dict[object, list[int]] = defaultdict(list)
+    for position, trade in enumerate(trades):
+        groups[conventions(trade)].append(position)
+    for positions in groups.values():
+        yield Batch(market, [trades[position] for position in positions], np.array(positions))
+
+
+def interest_flows(
+    trades: Sequence[IndexedTrade], market: Market, starting_from: date | None = None
+) -> list[Flows]:
+    """The coupons paid today or later; given a date, only of the periods that start on or after it.
+
+    That date is rolled as the schedule's are, so an unadjusted period start selects its own period.
+    """
+    flows: list[Flows] = []
+    for batch in batches(trades, market):
+        for leg in batch.legs:
+            periods = batch.unpaid_periods(leg)
+            if starting_from is not None:
+                first = leg.schedule.calendar.adjust(as_days([starting_from]), leg.schedule.roll)
+                periods = periods[periods.start >= first]
+            flows += batch.leg_flows(leg, periods)
+    return flows
+
+
+def _by_leg_then_day(leg: Ints, days: Days) -> Ints:
+    return (leg.astype(np.int64) << 32) + days.view(np.int64)
+
+
+def _empty_lives(batch: Batch) -> Iterator[Fault]:
+    schedule = batch.legs[0].schedule
+    first, last = (schedule.calendar.adjust(days, schedule.roll) for days in (batch.start, batch.maturity))
+    for number in np.flatnonzero(first >= last):
+        message = f"the start and the maturity both roll to {first[number]}, so nothing accrues. Check them."
+        yield Fault(int(batch.positions[number]), "maturity", message)
+
+
+def _missing_fixings(batch: Batch) -> Iterator[Fault]:
+    market = batch.market
+    columns = {name: column for column, (name, _) in batch.trades[0].indices().items()}
+    for leg in batch.legs:
+        if leg.index is None:
+            continue
+        calendar = Calendar(market.indices[leg.index].calendar)
+        last_to_have_fixed = calendar.advance(as_days([market.as_of]), leg.fixing_lag + 5)  # 5: starts roll
+        periods = batch.unpaid_periods(leg, until=last_to_have_fixed)
+        numbers, days = missing_fixings(market, leg.index, periods, leg.fixing_lag)
+        # Neighbouring fixing days are told as one span: an overnight coupon can lack a year of them.
+        opens = np.ones(len(days), bool)
+        opens[1:] = (numbers[1:] != numbers[:-1]) | (days[1:] > calendar.advance(days[:-1], 1))
+        spans: dict[int, list[str]] = defaultdict(list)
+        for number, first, last in zip(
+            numbers[opens].tolist(), days[opens], days[np.roll(opens, -1)], strict=True
+        ):
+            spans[number].append(f"on {first}" if first == last else f"from {first} to {last}")
+        for number, lacking in spans.items():
+            message = (
+                f"{leg.index} has no fixing {', '.join(lacking)}. Add what is missing to the fixings table."
+            )
+            yield Fault(int(batch.positions[number]), columns[leg.index], message)
