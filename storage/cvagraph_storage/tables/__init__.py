@@ -8,7 +8,7 @@ from cvagraph_storage.tables.correlations import read_correlations
 from cvagraph_storage.tables.explain import record_problems
 from cvagraph_storage.tables.notation import parse_number
 from cvagraph_storage.tables.options import ReadOptions
-from cvagraph_storage.tables.source import Source, sheet_names
+from cvagraph_storage.tables.source import Source
 from cvagraph_storage.tables.table import Table, read_table
 
 __all__ = [
@@ -19,5 +19,4 @@ __all__ = [
     "read_correlations",
     "read_table",
     "record_problems",
-    "sheet_names",
 ]

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 from typing import cast
 
 from cvagraph_storage.tables.encoding import decode
-from cvagraph_storage.tables.grid import Cell, Grid, UnreadableError
+from cvagraph_storage.tables.grid import Cell, Grid, UnreadableError, text_of
+from cvagraph_storage.tables.numbers import number_readings
 from cvagraph_storage.tables.options import ReadOptions
 
 _DELIMITERS = ",;\t|"
@@ -26,6 +27,22 @@ def read_delimited(data: bytes, options: ReadOptions, is_column: Callable[[str],
         message = "stops before its last cells, so the file seems cut short. Export it again, or end the row."
         raise UnreadableError(message, len(rows))
     return Grid(cast(list[list[Cell]], rows), delimiter, warnings)
+
+
+def delimited_bytes(grid: Grid, options: ReadOptions) -> bytes:
+    """A file from which `read_delimited` gets the same values under the same options."""
+
+    def spelt(cell: Cell) -> str:
+        if isinstance(cell, str):
+            return cell
+        text = text_of(cell)
+        if text[-4:-3] == "." and len(set(number_readings(text).values())) > 1:
+            text += "0"  # 1.125 could be taken for 1125, and 1.1250 cannot
+        return text.replace(".", options.decimal or ".")
+
+    output = io.StringIO()
+    csv.writer(output, delimiter=options.delimiter or ",").writerows(map(spelt, row) for row in grid.rows)
+    return output.getvalue().encode(errors="replace")
 
 
 def _reader(text: str, delimiter: str, strict: bool) -> Iterator[list[str]]:

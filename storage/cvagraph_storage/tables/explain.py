@@ -56,6 +56,8 @@ def error_message(detail: ErrorDetails) -> str:
     shown = quoted(given) if isinstance(given, str) else quoted(str(given))[1:-1].removesuffix(".0")
     if "error" in context and kind in ("value_error", "assertion_error"):
         return str(context["error"])
+    if isinstance(given, ValueError):  # a reader's refusal, left in place of the value
+        return str(given)
     if kind == "missing":
         return "is required. Give it a value."
     if kind in _BOUNDS:

@@ -2,9 +2,9 @@
 
 import io
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from cvagraph_storage.tables.delimited import read_delimited
 from cvagraph_storage.tables.grid import SIZE_LIMIT, Cell, Grid, UnreadableError, cell_of
@@ -20,44 +20,65 @@ _OTHER_FORMATS = {
 
 @dataclass(frozen=True)
 class Source:
+    """A table as it was when named: a later change to the file or the DataFrame does not reach it."""
+
     label: str
     """What messages call it."""
-    path: Path | None = None
+    content: bytes | Grid | UnreadableError = field(repr=False)
+    """A file's bytes, the cells of a table in memory, or the reason that there are none."""
+    name: str = ""
+    """The file's name."""
     sheet: str | None = None
-    data: Any = field(default=None, compare=False, repr=False)
 
     @classmethod
-    def file(cls, path: Path | str, sheet: str | None = None) -> Self:
+    def file(cls, path: Path | str, sheet: str | None = None) -> "Source":
         """A text file, a Parquet file or a workbook. The content says which, whatever the suffix."""
-        path = Path(path)
-        return cls(path.name if sheet is None else f"{path.name} sheet {sheet}", path, sheet)
+        name = Path(path).name
+        try:
+            source = cls(name, read_bytes(Path(path)), name)
+        except UnreadableError as error:
+            source = cls(name, error, name)
+        return source if sheet is None else source.on_sheet(sheet)
 
     @classmethod
-    def memory(cls, label: str, data: Any) -> Self:
+    def memory(cls, label: str, data: Any) -> "Source":
         """A DataFrame or a list of dicts. Rows are numbered as if saved, with the header as row 1."""
-        return cls(label, data=data)
+        try:
+            return cls(label, _frame_grid(data) if hasattr(data, "iloc") else _dicts_grid(data))
+        except UnreadableError as error:
+            return cls(label, error)
+
+    def on_sheet(self, sheet: str) -> "Source":
+        return replace(self, label=f"{self.name} sheet {sheet}", sheet=sheet)
+
+    @property
+    def is_workbook(self) -> bool:
+        return isinstance(self.content, bytes) and self.content.startswith(b"PK\x03\x04")
+
+    def sheets(self) -> list[str]:
+        """The sheets of a workbook; none if it cannot be opened, which `read_table` would explain."""
+        try:
+            return workbook_sheets(self.content) if isinstance(self.content, bytes) else []
+        except UnreadableError:
+            return []
 
     def grid(self, options: ReadOptions, is_column: Callable[[str], bool]) -> Grid:
         """The cells. `is_column` recognises the table's headers, which helps to find the delimiter."""
-        if self.path is None:
-            return _frame_grid(self.data) if hasattr(self.data, "columns") else _dicts_grid(self.data)
-        data = read_bytes(self.path)
-        if data.startswith(b"PK\x03\x04"):
-            return read_sheet(data, self.sheet, table=self.path.stem)
-        if data.startswith(b"PAR1"):
-            return _parquet_grid(data)
+        content = self.content
+        if isinstance(content, UnreadableError):
+            raise content
+        if isinstance(content, Grid):
+            return content
+        if self.is_workbook:
+            return read_sheet(content, self.sheet, table=Path(self.name).stem)
+        if content.startswith(b"PAR1"):
+            return _parquet_grid(content)
         for signature, message in _OTHER_FORMATS.items():
-            if data.startswith(signature):
+            if content.startswith(signature):
                 raise UnreadableError(message)
-        return read_delimited(data, options, is_column)
-
-
-def sheet_names(path: Path | str) -> list[str]:
-    """The sheets of a workbook; none if it cannot be opened, which `read_table` would explain."""
-    try:
-        return workbook_sheets(read_bytes(Path(path)))
-    except UnreadableError:
-        return []
+        if self.sheet is not None:
+            raise UnreadableError("is not a workbook. Save it as .xlsx.")
+        return read_delimited(content, options, is_column)
 
 
 def read_bytes(path: Path) -> bytes:

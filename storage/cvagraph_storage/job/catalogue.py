@@ -1,0 +1,45 @@
+"""The tables that a job may have."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cvagraph_core.credit.counterparty import Counterparty
+from cvagraph_core.credit.joint_defaults import PoolMember, Shock
+from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.market.quotes import Fixing, Quote
+from cvagraph_core.models.correlation import Correlation
+from cvagraph_core.models.factor import FACTORS
+from cvagraph_core.records import Record
+from cvagraph_core.trades.trade import PRODUCTS
+from cvagraph_storage.tables import ReadOptions, Source, Table, read_correlations, read_table
+
+
+@dataclass(frozen=True)
+class TableKind:
+    record: type[Record] | Mapping[str, type[Record]]
+    variant: str | None = None
+    """The column that picks each row's record, if there are several."""
+    required: bool = False
+
+    @property
+    def classes(self) -> Mapping[str, type[Record]]:
+        return self.record if isinstance(self.record, Mapping) else {"": self.record}
+
+    def read(self, source: Source, options: ReadOptions, columns: Mapping[str, str]) -> Table[Any]:
+        if self.record is Correlation:
+            return read_correlations(source, Correlation, options=options, columns=columns)
+        return read_table(source, self.record, variant=self.variant, options=options, columns=columns)
+
+
+TABLES = {
+    "curves": TableKind(Quote, required=True),
+    "fixings": TableKind(Fixing),
+    "factors": TableKind(FACTORS, variant="model"),
+    "correlations": TableKind(Correlation),
+    "counterparties": TableKind(Counterparty, required=True),
+    "netting_sets": TableKind(NettingSet, required=True),
+    "trades": TableKind(PRODUCTS, variant="type", required=True),
+    "pools": TableKind(PoolMember),
+    "shocks": TableKind(Shock),
+}
