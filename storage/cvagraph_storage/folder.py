@@ -7,7 +7,7 @@ import os
 import shutil
 import uuid
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -121,7 +121,7 @@ class RunFolder:
 
     def list(self, subfolder: str = "") -> list[str]:
         """The sorted bare names of the files and folders directly in `subfolder`; none if it is absent."""
-        paths = []
+        paths: Sequence[str | Path] = []
         with self._explained("list", subfolder) as path, suppress(FileNotFoundError):
             paths = [*Path(path).iterdir()] if self.is_local else self._remote().ls(path, detail=False)
         return sorted(Path(found).name for found in paths if not str(found).endswith(UNFINISHED))
