@@ -5,10 +5,10 @@ from datetime import date
 
 import numpy as np
 
-from cvagraph_core.arrays import Days, Floats
+from cvagraph_core.arrays import Floats
 from cvagraph_core.market.calendars import Calendar
 from cvagraph_core.market.curve import Curve
-from cvagraph_core.market.dates import as_days
+from cvagraph_core.market.dates import as_days, days_between
 from cvagraph_core.market.day_counts import year_fraction
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.schedule import Periods, Schedule
@@ -47,7 +47,7 @@ def cds_legs(
     """The legs of one CDS, per unit of notional."""
     periods = premium_periods(market, start, maturity, premiums)
     at_risk_from = np.maximum(periods.start, market.today)
-    default: Days = at_risk_from + (periods.end - at_risk_from) // 2
+    default = at_risk_from + (days_between(at_risk_from, periods.end) // 2).astype("timedelta64[D]")
     paid_at_default = discount(market.time(default))
     accrued = year_fraction(premiums.day_count, periods.start, default)
 
