@@ -53,6 +53,7 @@ def frame_from_csv(text: str, text_columns: Collection[str]) -> "DataFrame":
     """The inverse of `csv_text`. In `text_columns`, 007 and NA stay as they are and an empty cell is ""."""
     import pandas as pd
 
+    exact_by_default = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
     written = pd.read_csv(io.StringIO(text), nrows=0).columns
     as_text = [name for name in written if _restored(name) in text_columns]
     frame = pd.read_csv(
@@ -60,8 +61,8 @@ def frame_from_csv(text: str, text_columns: Collection[str]) -> "DataFrame":
         dtype=dict.fromkeys(as_text, str),
         keep_default_na=False,
         na_values={name: [""] for name in written if name not in as_text},
-        float_precision="round_trip",
         low_memory=False,
+        **({} if exact_by_default else {"float_precision": "round_trip"}),
     )
     if "'" in text:
         for name in frame.select_dtypes(exclude=["number", "bool"]):

@@ -99,10 +99,10 @@ def _source_among(table: str, candidates: list[_Candidate], open_file: Opener) -
         source = open_file(found[0].file)
         return source if found[0].sheet is None else source.on_sheet(found[0].sheet)
     if found:
-        choice = found[0].file
+        key = WORKBOOK if found[0].sheet and found[1].sheet else table
         message = (
             f"is not the only {table} table: there is also {found[1].label}. Remove one, "
-            f'or choose under [inputs] in job.toml: {table} = "{choice}".'
+            f'or choose under [inputs] in job.toml: {key} = "{found[0].file}".'
         )
         return Source(found[0].label, UnreadableError(message))
     for candidate in candidates:

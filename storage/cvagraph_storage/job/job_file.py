@@ -86,7 +86,7 @@ def read_settings(settings: Mapping[str, Any]) -> tuple[Settings | None, list[Pr
 def _as_cells(value: Any, annotation: Any, notation: Notation) -> Any:
     """`value` with its text read as a table's cells are: "95%", "16k", "Real World", "15 Jan 2025".
 
-    What cannot be read is left for pydantic to refuse.
+    What cannot be read is left for pydantic to refuse or, if it might not, is replaced by the reason.
     """
     kinds = alternatives(annotation)
     for kind in kinds:
@@ -104,16 +104,16 @@ def _as_cells(value: Any, annotation: Any, notation: Notation) -> Any:
         if origin is tuple and (isinstance(value, list) or (isinstance(value, float) and len(kinds) == 1)):
             items = value if isinstance(value, list) else [value]
             return [_as_cells(item, arguments[0], notation) for item in items]
-    if isinstance(value, int) and kinds == [date]:
+    if isinstance(value, bool) and {int, float} & set(kinds):
+        return ValueError(f"{str(value).lower()} is not a number. Write one.")
+    if isinstance(value, int) and date in kinds:
         value = str(value)  # 20250115, which pydantic would take for a count of seconds
     if not isinstance(value, str) or not value.strip() or str in kinds:
         return value
     try:
         return cell_reader(float if int in kinds else annotation)(value.strip(), notation)
-    except NotationError as error:
-        return error
-    except ValueError:
-        return value
+    except ValueError as error:
+        return error if isinstance(error, NotationError) or kinds == [date] else value
 
 
 def _unknown_names(settings: Mapping[str, Any]) -> list[Problem]:

@@ -37,17 +37,19 @@ def body_of(grid: Grid, header: Header) -> Body:
 
 
 def data_above(grid: Grid, header: Header, body: Body) -> int | None:
-    """The number of a row above the header that is filled in like the data, as after a careless sort."""
-
-    def filled(row: list[Cell]) -> tuple[int, ...]:
-        return tuple(position for position, cell in enumerate(row) if text_of(cell))
-
-    shapes = {filled(row) for row in body.rows[:100]}
-    for number, row in enumerate(grid.rows[: header.row - 1], start=1):
-        alike = filled(row) in shapes or len(filled(row)) == header.width
-        if alike and header.width > 1 and not text_of(row[0]).endswith(":") and re.search(r"\d", str(row)):
+    """The number of a row above the header that has numbers where the data do, as after a careless sort."""
+    titles = grid.rows[: header.row - 1]
+    shapes = {_shape(row, header) for row in body.rows[:100]} if titles else set()
+    for number, row in enumerate(titles, start=1):
+        if (shape := _shape(row, header)) in shapes and len(shape) > 1 and any(dict(shape).values()):
             return number
     return None
+
+
+def _shape(row: list[Cell], header: Header) -> tuple[tuple[int, bool], ...]:
+    """Each filled cell's position, and whether it looks like a number."""
+    texts = enumerate(map(text_of, row[: header.width]))
+    return tuple((at, bool(re.fullmatch(r"-?[\d.,]+ ?(%|bp|m)?", text))) for at, text in texts if text)
 
 
 def _is_blank(row: list[Cell]) -> bool:

@@ -95,7 +95,7 @@ def _number(cell: Cell, notation: Notation) -> float:
 def _whole_number(cell: Cell, notation: Notation) -> int:
     # No units here: 3M in a column of counts is a tenor in the wrong place, not three million.
     text = text_of(cell)
-    if text[-1].isdigit() and float(number := _number(cell, notation)).is_integer():
+    if text[-1].isdigit() and (number := _number(cell, notation)) % 1 == 0:
         return int(number)
     raise ValueError(f"{quoted(text)} is not a whole number.")
 

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import cast
 
 from cvagraph_storage.tables.encoding import decode
@@ -66,10 +67,11 @@ def _split(text: str, delimiter: str) -> list[list[str]]:
     try:
         rows.extend(_reader(text, delimiter, strict=True))
     except csv.Error:
-        # A space after a closing quote is harmless. A quote left open swallows the rows below it.
-        trimmed, count = re.subn(rf'" +(?=[{delimiter}\r\n]|$)', '"', text)
-        if count:
-            return _split(trimmed, delimiter)
+        # Text after a closing quote is harmless, but a quote left open swallows the rows below it.
+        with suppress(csv.Error):
+            lenient = list(_reader(text + "\n", delimiter, strict=False))
+            if not any("\n" in cell or "\r" in cell for row in lenient for cell in row):
+                return lenient
         message = 'has a quote (") that is not closed at the end of its cell. Close it or remove it.'
         raise UnreadableError(message, len(rows) + 1) from None
     return rows

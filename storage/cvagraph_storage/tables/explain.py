@@ -35,11 +35,16 @@ def record_problems(
 ) -> list[Problem]:
     """One problem for each column or key that `record_class` refused. Nested keys are dotted."""
     reasons: dict[str, list[str]] = {}
-    for detail in error.errors():
-        keys, owner = _follow(record_class, detail["loc"])
+    details = [(detail, *_follow(record_class, detail["loc"])) for detail in error.errors()]
+    for detail, keys, owner in details:
+        # Of a union's members, only the one with the value's own shape has something useful to say.
+        if detail["type"].endswith("_type") and any(
+            path[: len(keys)] == keys and len(other["loc"]) > len(detail["loc"]) for other, path, _ in details
+        ):
+            continue
         cause = detail.get("ctx", {}).get("error")
         if isinstance(cause, ColumnError):
-            keys.append(cause.column)
+            keys = [*keys, cause.column]
         if detail["type"] == "extra_forbidden":
             message = _unknown_key(keys[-1], owner, record_class)
         else:

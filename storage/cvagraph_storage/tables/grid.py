@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from math import isnan
 from numbers import Integral, Real
 from unicodedata import normalize
 
@@ -14,6 +15,7 @@ SIZE_LIMIT = 2 * 1024**3
 Cell = str | float
 """Text as typed, or a number that its file stores as one and that therefore has no notation."""
 
+_MISSING = ("nan", "NaN", "NaT", "<NA>")  # as NumPy, decimal and pandas print theirs
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
@@ -38,13 +40,15 @@ def cell_of(value: object) -> Cell:
     """The cell for a value from a workbook, a Parquet file or a DataFrame."""
     if isinstance(value, str):
         return value
+    if isinstance(value, float):
+        return "" if isnan(value) else float(value)
     if isinstance(value, bool | np.bool_):
         return str(value).upper()
     if isinstance(value, Integral):
         return int(value)
     if isinstance(value, list | tuple | np.ndarray):
         return " ".join(text_of(cell_of(item)) for item in value)
-    if value is None or value != value:
+    if value is None or str(value) in _MISSING:
         return ""
     if isinstance(value, np.float32):
         return float(str(value))  # the 0.03 that was meant, not 0.029999999329

@@ -113,5 +113,5 @@ class ColumnNames:
             contained = len(name) > 2 and f"_{name}_" in words
             if contained or sorted(folded) == sorted(key) or key in _OTHER_NAMES.get(name, ()):
                 return name
-        twins = {fold(name): name for name in present}
+        twins = {fold(name): name for name in present if f"_{name}_" not in words}
         return twins.get(closest(key, twins, cutoff=0.9) or "")

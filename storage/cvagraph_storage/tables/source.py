@@ -126,6 +126,9 @@ def _parquet_grid(data: bytes) -> Grid:
     try:
         table = pyarrow.parquet.ParquetFile(io.BytesIO(data)).read(use_threads=False)
         table.validate(full=True)
+        table = table.select(
+            [at for at, name in enumerate(table.column_names) if name != "__index_level_0__"]
+        )
         columns = [
             column.to_numpy() if column.type == pyarrow.float32() else column.to_pylist()
             for column in table.columns

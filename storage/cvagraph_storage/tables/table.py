@@ -220,6 +220,10 @@ def _assemble(
         name: texts for name, texts in labels.items() if text_of(titles[header.labels[name]]) or any(texts)
     }
     warnings = [f"{file} {warning}" for warning in grid.warnings]
+    if skipped := [
+        n for n, row in enumerate(grid.rows[: header.row - 1], start=1) if sum(map(bool, row)) > 1
+    ]:
+        warnings.append(f"{file}: row {skipped[0]} stands above the header, and was skipped as a title")
     if labels:
         warnings.append(
             f"{file}: kept as labels, with no effect on results: {', '.join(map(quoted, labels))}"

@@ -73,6 +73,10 @@ def read_sheet(data: bytes, sheet: str | None, table: str) -> Grid:
             rows.extend([] for _ in range(row + 1 - len(rows)))
             rows[row].extend([""] * (column + 1 - len(rows[row])))
             rows[row][column] = text
+        # A cell merged down over several rows holds for each of them.
+        for (top, left), (bottom, _) in values.merged_cell_ranges or ():
+            for merged in rows[top + 1 : bottom + 1]:
+                merged[left : left + 1] = rows[top][left : left + 1]
     return Grid(rows)  # type: ignore[arg-type]
 
 
@@ -88,6 +92,8 @@ def _position(letters: bytes) -> int:
 
 def _check_extent(xml: bytes) -> None:
     """The parser holds the whole rectangle, so one stray cell far away could exhaust the memory."""
+    if not re.search(rb' r="(?:[A-Z]{2}|[A-Z]\d{7})', xml):
+        return
     filled = re.findall(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>', xml)
     width = max(map(_position, {letters for letters, _ in filled}), default=0) + 1
     height = max(map(int, {number for _, number in filled}), default=0)
