@@ -63,10 +63,10 @@ def cell_reader(annotation: Any) -> CellReader:
         return _reader_of(kinds[0], optional=NoneType in members)
     # Dates go first, or a date that Excel saved as 47498 would pass for a count.
     kinds.sort(key=lambda kind: date not in (kind, *get_args(kind)))
-    return partial(_first_that_fits, [_reader_of(kind, in_union=True) for kind in kinds])
+    return partial(_first_that_fits, [_reader_of(kind) for kind in kinds])
 
 
-def _reader_of(kind: Any, optional: bool = False, in_union: bool = False) -> CellReader:
+def _reader_of(kind: Any, optional: bool = False) -> CellReader:
     if values := keywords_of(kind):
         return partial(_keyword, Keywords(values), values, optional)
     if get_origin(kind) is tuple:
@@ -76,13 +76,13 @@ def _reader_of(kind: Any, optional: bool = False, in_union: bool = False) -> Cel
         return _PLAIN[kind]
     if hasattr(kind, "from_text"):
         return partial(_from_text, kind)
-    return partial(_checked_text, kind) if in_union else _identifier
+    return partial(_self_parsed, kind)
 
 
 def _identifier(cell: Cell, notation: Notation) -> str:
     if isinstance(cell, float) and abs(cell) >= 10**_EXACT_DIGITS:
         raise ValueError(f"{cell:g} is stored as a number and has lost digits. Store the column as text.")
-    text = text_of(cell)
+    text = cell if isinstance(cell, str) else text_of(cell)
     if "\n" in text or "\r" in text:
         raise ValueError(f"{quoted(text)} runs over several lines. Remove the line break or the stray quote.")
     return text
@@ -127,7 +127,7 @@ def _adapter(kind: Any) -> TypeAdapter[Any]:
     return TypeAdapter(kind)
 
 
-def _checked_text(kind: Any, cell: Cell, notation: Notation) -> Any:
+def _self_parsed(kind: Any, cell: Cell, notation: Notation) -> Any:
     return _adapter(kind).validate_python(text_of(cell))
 
 

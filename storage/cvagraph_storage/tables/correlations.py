@@ -6,11 +6,12 @@ from math import isclose
 from typing import Any
 
 from cvagraph_core.problems import Problem
+from cvagraph_storage.tables.batch import R
 from cvagraph_storage.tables.grid import Cell, Grid, UnreadableError, quoted, text_of
 from cvagraph_storage.tables.header import ColumnNames
 from cvagraph_storage.tables.options import ReadOptions
 from cvagraph_storage.tables.source import Source
-from cvagraph_storage.tables.table import R, Table, read_grid
+from cvagraph_storage.tables.table import Table, read_grid
 
 _COLUMNS = ["first", "second", "correlation"]
 _ROUNDING = 1e-9

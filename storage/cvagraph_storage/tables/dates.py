@@ -1,8 +1,8 @@
 """What a date's text could mean, under each order of day, month and year."""
 
 import re
-from contextlib import suppress
 from datetime import date, timedelta
+from functools import lru_cache
 from unicodedata import normalize
 
 from cvagraph_storage.tables.grid import fold, quoted
@@ -38,9 +38,9 @@ _YEAR_THEN_NAME = re.compile(r"(\d{4})[-/. ]*([^\W\d]{3,})[-/. ]*(\d\d?)")
 def date_readings(text: str) -> dict[str, date]:
     """The date for each order under which `text` is one. Raises if there is none."""
     readings = {}
-    for order, (year, month, day) in _candidates(_without_time(text)).items():
-        with suppress(ValueError):
-            readings[order] = date(_full_year(year), int(month), int(day))
+    for order, parts in _candidates(_without_time(text)).items():
+        if day := _calendar_day(*parts):
+            readings[order] = day
     if not readings:
         raise ValueError(f"{quoted(text)} is not a date. Write a day of the calendar like 2027-03-31.")
     return readings
@@ -89,10 +89,10 @@ def _month(name: str) -> str:
     return months[0] if len(months) == 1 else ""
 
 
-def _full_year(digits: str) -> int:
-    year = int(digits)
-    if len(digits) == 2 and year <= _LAST_SHORT_YEAR:
-        return 2000 + year
-    if year not in _YEARS:
-        raise ValueError(digits)
-    return year
+@lru_cache(maxsize=4)  # most notations give the same parts for every order
+def _calendar_day(year: str, month: str, day: str) -> date | None:
+    full_year = int(year) + (2000 if len(year) == 2 and int(year) <= _LAST_SHORT_YEAR else 0)
+    try:
+        return date(full_year, int(month), int(day)) if full_year in _YEARS else None
+    except ValueError:
+        return None

@@ -1,24 +1,20 @@
-"""Cells to records."""
+"""A whole table: its records, and all that is wrong with it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
-
-from pydantic import ValidationError
+from typing import Generic
 
 from cvagraph_core.problems import Fault, Problem
 from cvagraph_core.records import Record
+from cvagraph_storage.tables.batch import R, batches_of
 from cvagraph_storage.tables.body import Body, body_of, data_above
-from cvagraph_storage.tables.cells import CellReader, cell_reader, read_cell, refusal
-from cvagraph_storage.tables.explain import record_problems
-from cvagraph_storage.tables.grid import Cell, Grid, UnreadableError, quoted, text_of
+from cvagraph_storage.tables.grid import Grid, UnreadableError, quoted, text_of
 from cvagraph_storage.tables.header import ColumnNames, Header
-from cvagraph_storage.tables.keywords import Keywords
 from cvagraph_storage.tables.notation import Notation
 from cvagraph_storage.tables.options import ReadOptions
 from cvagraph_storage.tables.source import Source
-
-R = TypeVar("R", bound=Record)
 
 
 @dataclass(frozen=True)
@@ -41,6 +37,19 @@ class Table(Generic[R]):
         return Problem(self.file, self.rows[fault.position], fault.column, fault.message)
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes millions of objects and no cycles; looking for some would take as long as the reading."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
+
+
+@_collector_paused()
 def read_table(
     source: Source,
     record: type[R] | Mapping[str, type[R]],
@@ -89,7 +98,7 @@ def read_grid(
     problems += [Problem(file, header.row, name, remedy.format(name)) for name in missing]
     problems += [Problem(file, row, None, flaw) for row, flaw in body.flaws.items()]
 
-    batches = _batches(file, body, header, classes, variant, problems)
+    batches = batches_of(file, body, header, classes, variant, problems)
     notation = Notation(options, grid.delimiter)
     values = [batch.read(notation) for batch in batches]
     if notation.settle():
@@ -110,98 +119,6 @@ def _missing_columns(classes: Mapping[str, type[Record]], variant: str | None, h
     if variant and "" not in classes:
         needed.append(variant)
     return [name for name in dict.fromkeys(needed) if name not in header.columns]
-
-
-@dataclass(frozen=True)
-class _Refused:
-    message: str
-
-
-_Values = dict[str, dict[Cell, Any]]
-"""By column, what each distinct cell means: a value, None if empty, or `_Refused`."""
-
-
-@dataclass(frozen=True)
-class _Batch(Generic[R]):
-    """The rows that become records of one class, held by column so that a repeated cell is read once."""
-
-    record: type[R]
-    variant: dict[str, str]
-    """The column that chose the class, with its keyword; empty if the table has one class."""
-    numbers: list[int]
-    cells: dict[str, Sequence[Cell]]
-
-    def read(self, notation: Notation) -> _Values:
-        values: _Values = {}
-        for column, cells in self.cells.items():
-            reader = self._reader(column)
-            meanings = values[column] = dict.fromkeys(cells)
-            for cell in meanings:
-                try:
-                    meanings[cell] = read_cell(cell, reader, notation)
-                except ValueError as error:
-                    meanings[cell] = _Refused(refusal(error))
-        return values
-
-    def _reader(self, column: str) -> CellReader:
-        if column in self.record.model_fields:
-            return cell_reader(self.record.model_fields[column].annotation)
-        chosen = " ".join(f'{name} "{keyword}"' for name, keyword in self.variant.items())
-        return lambda cell, _: _Refused(
-            f"{quoted(text_of(cell))} has no meaning for {chosen}. Leave it empty."
-        )
-
-    def validate(self, values: _Values, file: str, problems: list[Problem]) -> Iterator[tuple[int, R]]:
-        """The good rows with their numbers; the others are added to `problems`."""
-        used = [name for name, meanings in values.items() if any(v is not None for v in meanings.values())]
-        suspect = [name for name in used if _Refused in set(map(type, values[name].values()))]
-        constant = {name: word for name, word in self.variant.items() if name in self.record.model_fields}
-        columns = [map(values[name].__getitem__, self.cells[name]) for name in used]
-        for number, *row in zip(self.numbers, *columns, strict=True):
-            fields = {name: value for name, value in zip(used, row, strict=True) if value is not None}
-            fields.update(constant)
-            refused = [name for name in suspect if isinstance(fields.get(name), _Refused)]
-            for name in refused:
-                problems.append(Problem(file, number, name, fields[name].message))
-            try:
-                record = self.record.model_validate(fields)
-            except ValidationError as error:
-                found = record_problems(error, self.record, file, number)
-                problems += [problem for problem in found if problem.column not in refused]
-            else:
-                if not refused:
-                    yield number, record
-
-
-def _batches(
-    file: str,
-    body: Body,
-    header: Header,
-    classes: Mapping[str, type[R]],
-    variant: str | None,
-    problems: list[Problem],
-) -> list[_Batch[R]]:
-    """The rows by class; those that name none are added to `problems`."""
-    position = header.columns.get(variant or "")
-    by_cell: dict[Cell, list[int]] = {}
-    for index, (number, row) in enumerate(zip(body.numbers, body.rows, strict=True)):
-        if number not in body.flaws:
-            by_cell.setdefault("" if position is None else row[position], []).append(index)
-    keywords, batches = Keywords(classes), []
-    for cell, indices in by_cell.items():
-        numbers, text = [body.numbers[index] for index in indices], text_of(cell)
-        try:
-            keyword = keywords.read(text)
-        except ValueError as error:
-            message = str(error) if text else f"is required. Use one of: {', '.join(classes)}."
-            problems += [Problem(file, number, variant, message) for number in numbers]
-            continue
-        cells = list(zip(*(body.rows[index] for index in indices), strict=True))
-        columns = {name: cells[at] for name, at in header.columns.items() if name != variant}
-        batches.append(
-            _Batch(classes[keyword], {variant: keyword} if variant else {}, numbers, dict(columns))
-        )
-    return batches
 
 
 def _assemble(

@@ -142,7 +142,8 @@ class Share(Record):
 
 
 def test_the_variant_column_picks_each_rows_record(read):
-    text = "Kind,rate,side\nTerm Loan,0.1,\nSHARE,,buy\nterm-loan,0.2,\nshare,0.1,buy\nshar,,buy\n,,buy\nshare,,\n"
+    text = "Kind,rate,side\nTerm Loan,0.1,\nSHARE,,buy\nterm-loan,0.2,\n"
+    text += "share,0.1,buy\nshar,,buy\n,,buy\nshare,,\n"
     table = read(text, {"term-loan": Loan, "share": Share}, "kind")
     assert table.records == (
         Loan(kind="term-loan", rate=0.1),

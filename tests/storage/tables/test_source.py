@@ -81,7 +81,8 @@ def test_parquet_types_become_the_values_that_were_meant(read, tmp_path):
         "exercises": pa.array([[date(2027, 4, 3), date(2028, 4, 3)], None]),
     }
     pq.write_table(pa.table(columns), tmp_path / "deals.parquet")
-    text = "id,rate,amount,day,side,exercises\n12345678901234567,0.03,1.125,2027-04-03,long,2027-04-03 2028-04-03\n2\n"
+    text = "id,rate,amount,day,side,exercises\n"
+    text += "12345678901234567,0.03,1.125,2027-04-03,long,2027-04-03 2028-04-03\n2\n"
     expected = read(text).records
     assert len(expected) == 2
     assert read(tmp_path / "deals.parquet").records == expected
