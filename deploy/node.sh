@@ -33,7 +33,7 @@ done
 # The blocks of a worker that falls silent go to the others after a minute, not Dask's five.
 export DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL="${DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL:-60s}"
 # Keeps freed buffers for the next block, where Dask's default hands them back to the kernel.
-export DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON__MALLOC_TRIM_THRESHOLD_=268435456
+export DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON="{'MALLOC_TRIM_THRESHOLD_': 268435456}"
 export MALLOC_MMAP_THRESHOLD_=33554432
 
 case $role in

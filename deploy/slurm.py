@@ -16,7 +16,9 @@ from distributed import Security
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--jobs", type=int, required=True, help="the number of Slurm jobs")
     parser.add_argument("--cores", type=int, required=True, help="per job; each runs one worker process")
     parser.add_argument("--memory", required=True, help="per job, such as 64GB")

@@ -63,14 +63,18 @@ def connect(
 
 
 def _dial(address: str) -> Client:
+    # Made in two steps to be able to close it: left to the garbage collector, it holds up the exit a minute.
+    client = Client.__new__(Client)
     try:
-        return Client(address, set_as_default=False)
+        Client.__init__(client, address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
+        client.close()
         reason = str(error.__cause__ or error).rstrip(".")
         raise CvagraphError(
             f"Cannot connect to the scheduler at {address}: {reason}. Check that it is running. "
             "For tls://, Dask's distributed.comm.tls settings must name the CA, a certificate and its key."
         ) from error
+    return client
 
 
 def _local_cluster(workers: int | None, dashboard: bool) -> LocalCluster:

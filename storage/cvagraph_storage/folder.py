@@ -1,6 +1,7 @@
 """A run's folder, on a file system or an object store. A file in it is either whole or absent."""
 
 import errno
+import glob
 import io
 import json
 import os
@@ -83,6 +84,28 @@ class RunFolder:
             else:
                 self._remote().pipe_file(path, b"".join((data, *more)))
 
+    def create(self, name: str, data: bytes) -> bool:
+        """Write `name` unless it exists. Of several processes that try at once, one succeeds."""
+        with self._explained("write", name) as path:
+            if self.is_local:
+                Path(path).parent.mkdir(parents=True, exist_ok=True)
+            with suppress(FileExistsError):
+                if self.is_local:
+                    _create(Path(path), data)
+                else:
+                    self._remote().pipe_file(path, data, mode="create")
+                return True
+        return False
+
+    def copy_from(self, source: "RunFolder", name: str) -> None:
+        """Take over a file of another folder. Files are replaced and never edited, so a hard link will do."""
+        if self.is_local and source.is_local:
+            with suppress(OSError):
+                Path(self.locate(name)).parent.mkdir(parents=True, exist_ok=True)
+                os.link(source.locate(name), self.locate(name))
+                return
+        self.write_bytes(name, source.read_bytes(name))
+
     def read_json(self, name: str) -> Any:
         try:
             return json.loads(self.read_bytes(name))
@@ -113,7 +136,7 @@ class RunFolder:
         """Delete a file, or a subfolder with all in it. It need not exist."""
         with self._explained("delete", name) as path, suppress(FileNotFoundError):
             if not self.is_local:
-                self._remote().rm(path, recursive=True)
+                self._remote().rm(glob.escape(path), recursive=True)  # it takes patterns
             elif Path(path).is_dir() and not Path(path).is_symlink():
                 shutil.rmtree(path)
             else:
@@ -148,6 +171,16 @@ class RunFolder:
             ) from error
         except Exception as error:  # an object store's client has its own errors, with no common base
             raise StoreError(f"Cannot {action} {path}: {error}") from error
+
+
+def _create(path: Path, data: bytes) -> None:
+    file = path.open("xb")
+    try:
+        with file:
+            file.write(data)
+    except BaseException:
+        path.unlink()
+        raise
 
 
 def _replace(path: Path, parts: tuple[bytes, ...]) -> None:
