@@ -17,6 +17,8 @@ from cvagraph_storage.tables import ReadOptions, Source, Table, read_correlation
 
 @dataclass(frozen=True)
 class TableKind:
+    holds: str
+    """What a row is, for the input reference."""
     record: type[Record] | Mapping[str, type[Record]]
     variant: str | None = None
     """The column that picks each row's record, if there are several."""
@@ -33,13 +35,13 @@ class TableKind:
 
 
 TABLES = {
-    "curves": TableKind(Quote, required=True),
-    "fixings": TableKind(Fixing),
-    "factors": TableKind(FACTORS, variant="model"),
-    "correlations": TableKind(Correlation),
-    "counterparties": TableKind(Counterparty, required=True),
-    "netting_sets": TableKind(NettingSet, required=True),
-    "trades": TableKind(PRODUCTS, variant="type", required=True),
-    "pools": TableKind(PoolMember),
-    "shocks": TableKind(Shock),
+    "trades": TableKind("a trade", PRODUCTS, variant="type", required=True),
+    "netting_sets": TableKind("a netting set, with its collateral terms", NettingSet, required=True),
+    "counterparties": TableKind("a name that may default", Counterparty, required=True),
+    "curves": TableKind("a pillar of a rate or credit curve", Quote, required=True),
+    "factors": TableKind("a source of market risk, with its model", FACTORS, variant="model"),
+    "correlations": TableKind("a pair of factors", Correlation),
+    "fixings": TableKind("a published value of an index", Fixing),
+    "pools": TableKind("a name in the pool of an index or tranche", PoolMember),
+    "shocks": TableKind("a common cause of default", Shock),
 }

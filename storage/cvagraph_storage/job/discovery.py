@@ -39,7 +39,10 @@ def named_source(table: str, place: str, open_file: Opener) -> Source:
     """For `deals.csv`, `book.xlsx#Deals`, or `book.xlsx` with a sheet named after the table."""
     if named := re.fullmatch(r"(.*\.xls[xm])#(.+)", place, re.IGNORECASE):
         return open_file(named[1]).on_sheet(named[2])
-    source = open_file(place)
+    return _on_own_sheet(open_file(place), table)
+
+
+def _on_own_sheet(source: Source, table: str) -> Source:
     sheets = [sheet for sheet in source.sheets() if fold(sheet) == fold(table)]
     return source.on_sheet(sheets[0]) if sheets else source
 
@@ -97,7 +100,7 @@ def _source_among(table: str, candidates: list[_Candidate], open_file: Opener) -
     found = [one for one in found if one.sheet or not any(o.sheet and o.file == one.file for o in found)]
     if len(found) == 1:
         source = open_file(found[0].file)
-        return source if found[0].sheet is None else source.on_sheet(found[0].sheet)
+        return _on_own_sheet(source, table) if found[0].sheet is None else source.on_sheet(found[0].sheet)
     if found:
         key = WORKBOOK if found[0].sheet and found[1].sheet else table
         message = (

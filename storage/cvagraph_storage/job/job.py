@@ -92,12 +92,9 @@ class Job:
                 twin = (name for name, data in files.items() if data == source.content)
                 name = next(twin, f"{table if source.sheet is None else f'workbook-{len(files) + 1}'}.xlsx")
                 files[name] = source.content
-                sheet = source.sheet or next((s for s in source.sheets() if s == Path(source.name).stem), "")
-                places[table] = f"{name}#{sheet}" if sheet else name
+                places[table] = name if source.sheet is None else f"{name}#{source.sheet}"
             elif isinstance(source.content, bytes):
-                files[f"{table}.{'parquet' if source.content.startswith(b'PAR1') else 'csv'}"] = (
-                    source.content
-                )
+                files[f"{table}.{'parquet' if source.text is None else 'csv'}"] = source.content
         settings = {key: value for key, value in self._settings.items() if key != "inputs"}
         return {JOB_FILE: self._toml(settings | ({"inputs": places} if places else {})), **files}
 

@@ -37,8 +37,9 @@ def parse_toml(data: bytes, file: str) -> dict[str, Any]:
     try:
         text = decode(data)[0].replace("\r\n", "\n").replace("\r", "\n")
         return tomllib.loads(text.replace("\u00a0", " "))
-    except UnreadableError:
-        raise InputError([Problem(file, None, None, "is not text. Give job.toml or its folder.")]) from None
+    except UnreadableError as error:
+        message = "is not text here. Give job.toml or its folder, and save job.toml as UTF-8."
+        raise InputError([Problem(file, error.row, None, message)]) from None
     except RecursionError:
         raise InputError(
             [Problem(file, None, None, "nests too deeply. Remove the spare brackets.")]

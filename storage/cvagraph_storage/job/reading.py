@@ -1,5 +1,6 @@
 """A job's tables as records, with every problem that one table can show by itself."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,8 @@ from cvagraph_storage.job.catalogue import TABLES
 from cvagraph_storage.job.job import Job, source_of
 from cvagraph_storage.job.job_file import read_options, read_settings, text_section
 from cvagraph_storage.settings import Settings
-from cvagraph_storage.tables import Table
+from cvagraph_storage.tables import ReadOptions, Source, Table
+from cvagraph_storage.tables.encoding import guess_code_page, is_unicode
 
 
 @dataclass(frozen=True)
@@ -39,14 +41,24 @@ class JobTables:
 def read_job(job: Job) -> JobTables:
     """Never raises for bad input. An optional table that is absent is empty."""
     settings, problems = read_settings(job._settings)
-    options, columns = read_options(job._settings), text_section(job._settings, "columns")
+    options, warnings = _with_code_page(read_options(job._settings), job._sources.values())
+    columns = text_section(job._settings, "columns")
     tables = {
         name: kind.read(job._sources[name], options, columns) if name in job._sources else _absent(name)
         for name, kind in TABLES.items()
     }
     problems += [problem for table in tables.values() for problem in table.problems]
-    warnings = [warning for table in tables.values() for warning in table.warnings]
+    warnings += [warning for table in tables.values() for warning in table.warnings]
     return JobTables(settings, problems, warnings, **tables)
+
+
+def _with_code_page(options: ReadOptions, sources: Iterable[Source]) -> tuple[ReadOptions, list[str]]:
+    """One guess for all the files, so that a name is spelt alike in each even if the guess is wrong."""
+    texts = {source.label: source.text for source in sources if source.text and not is_unicode(source.text)}
+    if options.encoding or not texts:
+        return options, []
+    code_page, warning = guess_code_page(b"\n".join(texts.values()))
+    return options.model_copy(update={"encoding": code_page}), [f"{', '.join(texts)}: {warning}"]
 
 
 def _absent(name: str) -> Table[Any]:

@@ -27,9 +27,7 @@ def body_of(grid: Grid, header: Header) -> Body:
     for number, row in enumerate(below, start=header.row + 1):
         if _is_blank(row) or row == titles:
             continue
-        if len(row) > width and (
-            flaw := _overflow(row, width, grid.delimiter, even or len(row) == len(titles))
-        ):
+        if _is_long(row, len(titles), width) and (flaw := _overflow(row, width, grid.delimiter, even)):
             body.flaws[number] = flaw
         body.rows.append(row if len(row) == width else [*row, *[""] * width][:width])
         body.numbers.append(number)
@@ -57,6 +55,10 @@ def _is_blank(row: list[Cell]) -> bool:
     return (not first or first.startswith("#")) and not any(map(text_of, row[1:]))
 
 
+def _is_long(row: list[Cell], titles: int, named: int) -> bool:
+    return len(row) > titles or (len(row) > named and any(map(text_of, row[named:])))
+
+
 def _overflow(row: list[Cell], width: int, delimiter: str | None, like_the_rest: bool) -> str | None:
     """Why a row that is longer than the header is suspect, unless it merely ends in spare delimiters."""
     texts = [text_of(cell) for cell in row]
@@ -64,7 +66,9 @@ def _overflow(row: list[Cell], width: int, delimiter: str | None, like_the_rest:
     spilt = [position for position in range(width, len(row)) if texts[position]]
     if delimiter == ",":
         for left, right in pairwise(texts):
-            if re.fullmatch(r"-?\d{1,3}", left) and re.fullmatch(r"\d+(\.\d+)?%?" if spilt else tail, right):
+            if re.fullmatch(r"-?(0|[1-9]\d{0,2})", left) and re.fullmatch(
+                r"\d+(\.\d+)?%?" if spilt else tail, right
+            ):
                 return (
                     f"has {len(row)} cells under {width} headers. If {left},{right} is one number, "
                     "put it in quotes or write it without the comma."

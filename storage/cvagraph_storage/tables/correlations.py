@@ -1,5 +1,6 @@
 """The correlations table, which may be a list of pairs or a square matrix."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from math import isclose
@@ -14,6 +15,7 @@ from cvagraph_storage.tables.source import Source
 from cvagraph_storage.tables.table import Table, read_grid
 
 _COLUMNS = ["first", "second", "correlation"]
+_CORRELATION = re.compile(r"-?[01]([.,]\d*)?")
 _ROUNDING = 1e-9
 
 
@@ -25,22 +27,24 @@ def read_correlations(
     try:
         grid = source.grid(options, names.is_column)
         is_list = any(sum(map(names.is_column, row)) > 1 for row in grid.rows[:100])
-        top = None if is_list else _matrix_top(grid)
-        if top is None:
+        if is_list:
             return read_grid(file, grid, names, {"": record}, None, options)
-        return _read_matrix(file, grid, top, record, options)
+        return _read_matrix(file, grid, _matrix_top(grid), record, options)
     except UnreadableError as error:
         return Table(file, problems=[Problem(file, error.row, None, str(error))])
 
 
-def _matrix_top(grid: Grid) -> int | None:
+def _matrix_top(grid: Grid) -> int:
     """The index of the first row whose cells name the rows below it."""
-    texts = [[text for text in map(text_of, row) if text] for row in grid.rows]
+    texts = [[text.casefold() for text in map(text_of, row) if text] for row in grid.rows]
     for index, row in enumerate(texts[:100]):
-        below = {other[0] for other in texts[index + 1 :] if other}
+        below = {other[0] for other in texts[index + 1 :] if other and not _CORRELATION.fullmatch(other[0])}
         if len(row) > 1 and 2 * len(below.intersection(row)) >= len(row):
             return index
-    return None
+    raise UnreadableError(
+        "is neither a list nor a matrix. Give it the columns first, second, correlation, "
+        "or the same factors across the top and down the left."
+    )
 
 
 def _entries(grid: Grid, top: int) -> list[tuple[int, str, str, Cell]]:
@@ -48,7 +52,8 @@ def _entries(grid: Grid, top: int) -> list[tuple[int, str, str, Cell]]:
     rows = {n: row for n, row in enumerate(grid.rows[top + 1 :], start=top + 2) if any(map(text_of, row))}
     left = min(next(at for at, cell in enumerate(row) if text_of(cell)) for row in rows.values())
     down = [text_of(row[left]) for row in rows.values()]
-    titles = [text_of(cell) for cell in grid.rows[top][left:]]
+    spelling = {name.casefold(): name for name in down}
+    titles = [t if t in down else spelling.get(t.casefold(), t) for t in map(text_of, grid.rows[top][left:])]
     # R leaves out the corner cell.
     across = titles if titles and titles[0] in down and titles[0] not in titles[1:] else titles[1:]
     if sorted(filter(None, across)) != sorted(down) or len(set(down)) < len(down):

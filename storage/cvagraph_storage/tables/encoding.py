@@ -19,21 +19,23 @@ _REMEDY = 'Save the file as UTF-8, or name its code page under [reading] in job.
 
 def decode(data: bytes, code_page: str | None = None) -> tuple[str, list[str]]:
     """The text and any warning. Unicode shows itself; `code_page` is for files that do not."""
-    encoding = _unicode_form(data) or code_page
-    guessed = encoding is None
-    encoding = encoding or _likely_code_page(data)
+    encoding, warnings = _unicode_form(data) or code_page, []
+    if encoding is None:
+        encoding, warning = guess_code_page(data)
+        warnings.append(warning)
     try:
         text = data.decode(encoding).rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
     except UnicodeError as error:
-        before = data[: getattr(error, "start", 0)].decode(encoding, errors="ignore")
+        before = data[: getattr(error, "start", 0)].decode(encoding, errors="replace")
         raise UnreadableError(f"is not {encoding} text here. {_REMEDY}", _last_row(before)) from None
     if "\0" in text:
         message = "holds zero bytes, so it is damaged or is not text. Export it again."
         raise UnreadableError(message, _last_row(text.partition("\0")[0]))
-    if not guessed:
-        return text, []
-    example = next((word for word in re.split(r'[,;\t|"\r\n]', text) if not word.isascii()), "")
-    return text, [f"is not Unicode and was read as {encoding}. Is {quoted(example)} misspelt? {_REMEDY}"]
+    return text, warnings
+
+
+def is_unicode(data: bytes) -> bool:
+    return _unicode_form(data) is not None
 
 
 def _last_row(text: str) -> int:
@@ -48,31 +50,23 @@ def _unicode_form(data: bytes) -> str | None:
     even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
     if abs(even - odd) > min(len(data), 2000) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if _is_utf8(data):
-        return "utf-8"
-    # A few stray bytes in UTF-8 are damage, to be reported where they are.
-    verdicts = [_is_utf8(line) for line in data.splitlines() if not line.isascii()]
-    return "utf-8" if 2 * sum(verdicts) >= len(verdicts) else None
+    # A few stray bytes among good UTF-8 are damage, to be reported where they are.
+    text = data.decode(errors="replace")
+    stray = text.count("\ufffd") - data.count("\ufffd".encode())
+    return "utf-8" if not stray or len(re.findall(r"[^\x00-\x7f]", text)) >= 2 * stray else None
 
 
-def _is_utf8(data: bytes) -> bool:
-    try:
-        data.decode()
-    except UnicodeError:
-        return False
-    return True
+def guess_code_page(data: bytes) -> tuple[str, str]:
+    """The likely code page, and the warning that owns up to the guess.
 
+    Western European unless that gives nonsense: statistics on a few accents are erratic.
+    """
+    words = list(dict.fromkeys(cell for cell in re.split(rb'[,;"\t\r\n]', data) if not cell.isascii()))
+    sample, code_page = b" ".join(words[:2000]), "cp1252"
+    if _NOT_WESTERN.search(sample.decode(code_page, errors="replace")):
+        from charset_normalizer import from_bytes
 
-def _likely_code_page(data: bytes) -> str:
-    """Western European unless that gives nonsense: a statistical guess from a few accents is erratic,
-    and would spell one name differently in two tables."""
-    words = dict.fromkeys(cell for cell in re.split(rb"[,;\t\r\n]", data) if not cell.isascii())
-    sample = b" ".join(list(words)[:2000])
-    if not _NOT_WESTERN.search(sample.decode("cp1252", errors="replace")):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    match = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    if match is None:
-        raise UnreadableError(f"is not text in Unicode or in a code page that can be told. {_REMEDY}")
-    return match.encoding
+        match = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        code_page = code_page if match is None else match.encoding
+    example = quoted(words[0].decode(code_page, errors="replace"))
+    return code_page, f"not Unicode, so read as {code_page}. Is {example} misspelt? Then: {_REMEDY}"

@@ -7,7 +7,7 @@ from cvagraph_storage.tables.grid import quoted
 
 _POWERS = {"": 0, "%": -2, "bp": -4, "bps": -4, "k": 3, "m": 6, "mm": 6, "mn": 6, "mio": 6, "b": 9, "bn": 9}
 _PARTS = re.compile(r"([+-]?) ?([\d.,](?:[\d.,' _]*[\d.,])?)(?:e([+-]?\d{1,3}))? ?([a-z%]*)", re.ASCII)
-_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009’％", "--   '%")
+_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009’％－．，０１２３４５６７８９", "--   '%-.,0123456789")
 _ACCOUNTING = re.compile(r"\(([^-+]+)\)|([^-+]+)-")
 
 

@@ -11,6 +11,7 @@ from cvagraph_storage.tables.grid import SIZE_LIMIT, Cell, Grid, UnreadableError
 from cvagraph_storage.tables.options import ReadOptions
 from cvagraph_storage.tables.workbook import read_sheet, workbook_sheets
 
+_ZIP, _PARQUET = b"PK\x03\x04", b"PAR1"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "is an old .xls workbook, or has a password. Save it as .xlsx, without one.",
     b"\x1f\x8b": "is compressed. Unpack it first.",
@@ -53,7 +54,15 @@ class Source:
 
     @property
     def is_workbook(self) -> bool:
-        return isinstance(self.content, bytes) and self.content.startswith(b"PK\x03\x04")
+        return isinstance(self.content, bytes) and self.content.startswith(_ZIP)
+
+    @property
+    def text(self) -> bytes | None:
+        """The bytes of a text file."""
+        binary = (_ZIP, _PARQUET, *_OTHER_FORMATS)
+        return (
+            self.content if isinstance(self.content, bytes) and not self.content.startswith(binary) else None
+        )
 
     def sheets(self) -> list[str]:
         """The sheets of a workbook; none if it cannot be opened, which `read_table` would explain."""
@@ -70,8 +79,8 @@ class Source:
         if isinstance(content, Grid):
             return content
         if self.is_workbook:
-            return read_sheet(content, self.sheet, table=Path(self.name).stem)
-        if content.startswith(b"PAR1"):
+            return read_sheet(content, self.sheet, is_column)
+        if content.startswith(_PARQUET):
             return _parquet_grid(content)
         for signature, message in _OTHER_FORMATS.items():
             if content.startswith(signature):

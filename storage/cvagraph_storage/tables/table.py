@@ -136,7 +136,7 @@ def _assemble(
     labels = {
         name: texts for name, texts in labels.items() if text_of(titles[header.labels[name]]) or any(texts)
     }
-    warnings = [f"{file} {warning}" for warning in grid.warnings]
+    warnings = [f"{file}: {warning}" for warning in grid.warnings]
     if skipped := [
         n for n, row in enumerate(grid.rows[: header.row - 1], start=1) if sum(map(bool, row)) > 1
     ]:

@@ -3,12 +3,13 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import PurePosixPath
+from typing import Any
 from xml.etree import ElementTree
 
-from cvagraph_storage.tables.grid import SIZE_LIMIT, Grid, UnreadableError, cell_of, fold
+from cvagraph_storage.tables.grid import SIZE_LIMIT, Cell, Grid, UnreadableError, cell_of, fold, text_of
 
 _MOST_CELLS = 50_000_000
 _UNCALCULATED = "#FORMULA"
@@ -52,38 +53,45 @@ def workbook_sheets(data: bytes) -> list[str]:
         return list(_sheet_parts(archive))
 
 
-def read_sheet(data: bytes, sheet: str | None, table: str) -> Grid:
-    """The named sheet; or else the one named after the table, or the only one with cells."""
+def read_sheet(data: bytes, sheet: str | None, is_column: Callable[[str], bool]) -> Grid:
+    """The named sheet; without a name, the only one that has the table's headers."""
     from python_calamine import CalamineWorkbook
 
     with _damage_reported(), zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = _sheet_parts(archive)
-        names = [name for name in parts if fold(name) == fold(sheet or table)]
-        if not names and sheet is None:
-            names = [name for name, part in parts.items() if re.search(_ADDRESS, archive.read(part))]
-        name = _only(names or list(parts)[: sheet is None], sheet or table, list(parts))
-        xml = archive.read(parts[name])
-        _check_extent(xml)
-        values = CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_name(name)
-        rows = [
-            [value if type(value) in (str, float) else cell_of(value) for value in row]
-            for row in values.to_python(skip_empty_area=False)
-        ]
-        for row, column, text in _failed_cells(xml):
-            rows.extend([] for _ in range(row + 1 - len(rows)))
-            rows[row].extend([""] * (column + 1 - len(rows[row])))
-            rows[row][column] = text
-        # A cell merged down over several rows holds for each of them.
-        for (top, left), (bottom, _) in values.merged_cell_ranges or ():
-            for merged in rows[top + 1 : bottom + 1]:
-                merged[left : left + 1] = rows[top][left : left + 1]
-    return Grid(rows)  # type: ignore[arg-type]
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = [sheet] if sheet in parts else [n for n in parts if sheet is None or fold(n) == fold(sheet)]
+        if not names:
+            raise UnreadableError(f"does not exist. The workbook has the sheets {', '.join(parts)}.")
+        sheets = {name: _cells(book, name, archive.read(parts[name])) for name in names}
+    filled = [name for name, rows in sheets.items() if rows]
+    headed = [name for name in filled if _has_headers(sheets[name], is_column)]
+    chosen, *rivals = headed or filled or names[:1]
+    if rivals:
+        raise UnreadableError(f"could be read from sheet {chosen} or {rivals[0]}. Name one after the table.")
+    return Grid(sheets[chosen])
 
 
-def _only(names: list[str], wanted: str, sheets: list[str]) -> str:
-    if len(names) != 1:
-        raise UnreadableError(f'has the sheets {", ".join(sheets)}. Name the one to read "{wanted}".')
-    return names[0]
+def _has_headers(rows: list[list[Cell]], is_column: Callable[[str], bool]) -> bool:
+    return any(sum(is_column(text_of(cell)) for cell in row) > 1 for row in rows[:50])
+
+
+def _cells(book: Any, name: str, xml: bytes) -> list[list[Cell]]:
+    _check_extent(xml)
+    sheet = book.get_sheet_by_name(name)
+    rows = [
+        [value if type(value) in (str, float) else cell_of(value) for value in row]
+        for row in sheet.to_python(skip_empty_area=False)
+    ]
+    for row, column, text in _failed_cells(xml):
+        rows.extend([] for _ in range(row + 1 - len(rows)))
+        rows[row].extend([""] * (column + 1 - len(rows[row])))
+        rows[row][column] = text
+    # A cell merged down over several rows holds for each of them.
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        for merged in rows[top + 1 : bottom + 1]:
+            merged[left : left + 1] = rows[top][left : left + 1]
+    return rows
 
 
 def _position(letters: bytes) -> int:

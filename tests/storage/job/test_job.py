@@ -84,6 +84,18 @@ def test_every_form_of_text_file_gives_the_clean_records(book, clean, form):
     assert records(Job.from_files(book.files(**TEXT_FORMS[form]))) == clean
 
 
+@pytest.mark.parametrize(("name", "code_page"), [("Банк", "cp1251"), ("琅伯皋交", "gbk"), ("Łódź", "cp1250")])
+def test_one_guess_at_the_code_page_serves_the_whole_job(book, name, code_page):
+    files = book.files(lambda _, value: str(value).replace("Société", name), encoding=code_page)
+    tables = read_job(Job.from_files(files))
+    assert tables.problems == []
+    (warning,) = tables.warnings
+    assert "encoding =" in warning
+    assert tables.counterparties.records[0].counterparty == tables.curves.records[2].curve
+    settled = read_job(Job.from_files(configured(files, f'[reading]\nencoding = "{code_page}"')))
+    assert (settled.counterparties.records[0].counterparty, settled.warnings) == (name, [])
+
+
 def layouts(book):
     text, toml = book.files(), {"job.toml": book.settings.encode()}
     others = {name: data for name, data in text.items() if name != "trades.csv"}

@@ -60,10 +60,10 @@ def test_an_identifier_that_excel_has_rounded_is_refused(read, tmp_path):
     assert "lost digits" in table.problems[0].message
 
 
-def test_of_several_sheets_only_one_named_after_the_file_is_read(read, tmp_path):
-    sheets = {"Old": [["id"], ["A"]], "Deals": [["id"], ["B"]]}
-    assert read(workbook(tmp_path / "deals.xlsx", **sheets)).records[0].id == "B"
-    assert "Old, Deals" in read(workbook(tmp_path / "other.xlsx", **sheets)).problems[0].message
+def test_of_several_sheets_the_only_one_with_the_tables_headers_is_read(read, tmp_path):
+    rows = [["id", "amount"], ["B", 1]]
+    assert read(workbook(tmp_path / "a.xlsx", Notes=[["id"]], Export=rows)).records[0].id == "B"
+    assert "sheet Old or New" in read(workbook(tmp_path / "b.xlsx", Old=rows, New=rows)).problems[0].message
 
 
 def test_a_stray_cell_in_the_far_corner_is_refused_before_it_fills_the_memory(read, tmp_path):
