@@ -40,13 +40,12 @@ def build_market(
     """
     indices = BUILT_IN_INDICES | dict(indices)
     histories, fixing_faults = _histories(as_of, fixings, indices)
-    market, faults = with_curves(Market(as_of, currency, {}, indices, fixings=histories), quotes, recoveries)
+    bare = Market(as_of, currency, {}, indices, recoveries=dict(recoveries), fixings=histories)
+    market, faults = with_curves(bare, quotes)
     return market, faults, fixing_faults
 
 
-def with_curves(
-    market: Market, quotes: Sequence[Quote], recoveries: Mapping[str, float]
-) -> tuple[Market, list[Fault]]:
+def with_curves(market: Market, quotes: Sequence[Quote]) -> tuple[Market, list[Fault]]:
     """The market with the curves named in `quotes` built from them, and every other curve as it was."""
     rows: dict[str, list[int]] = defaultdict(list)
     for position, quote in enumerate(quotes):
@@ -86,13 +85,13 @@ def with_curves(
         else:
             keep(name, rate_curve(market, own[name], _overnight_index(market, name), None), discount)
     credit = {name: own[name] for name in names if can_build(name)}
-    for name, result in credit_curves(market, credit, recoveries).items():
+    for name, result in credit_curves(market, credit).items():
         keep(name, result, survival)
     return replace(market, broken=frozenset(broken)), sorted(faults, key=lambda fault: fault.position)
 
 
 def requoted(
-    market: Market, quotes: Sequence[Quote], moves: Mapping[int, float], recoveries: Mapping[str, float]
+    market: Market, quotes: Sequence[Quote], moves: Mapping[int, float]
 ) -> tuple[Market, list[Fault]]:
     """The market after adding `moves` to the quotes at those positions.
 
@@ -104,7 +103,7 @@ def requoted(
     shifted = [
         quotes[row].model_copy(update={"quote": quotes[row].quote + moves.get(row, 0.0)}) for row in rows
     ]
-    market, faults = with_curves(market, shifted, recoveries)
+    market, faults = with_curves(market, shifted)
     return market, [replace(fault, position=rows[fault.position]) for fault in faults]
 
 

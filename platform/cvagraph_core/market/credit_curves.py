@@ -10,18 +10,14 @@ import numpy as np
 from cvagraph_core.arrays import Floats
 from cvagraph_core.market.cds import CdsLegs, cds_legs
 from cvagraph_core.market.curve import Curve
+from cvagraph_core.market.market import USUAL_RECOVERY as USUAL_RECOVERY
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.pillars import in_date_order, pillar_name
 from cvagraph_core.market.quotes import Quote
 from cvagraph_core.problems import Fault
 
-USUAL_RECOVERY = 0.4
-"""Assumed in the CDS quotes of a name without a recovery of its own, such as a proxy curve."""
 
-
-def credit_curves(
-    market: Market, quotes: Mapping[str, Sequence[Quote]], recoveries: Mapping[str, float]
-) -> dict[str, Curve | list[Fault]]:
+def credit_curves(market: Market, quotes: Mapping[str, Sequence[Quote]]) -> dict[str, Curve | list[Fault]]:
     """For each name, the curve that reprices its quotes, or why there is none."""
     results: dict[str, Curve | list[Fault]] = {}
     alike: dict[tuple[tuple[str, date], ...], dict[str, list[int]]] = defaultdict(dict)
@@ -40,7 +36,7 @@ def credit_curves(
     for pillars, orders in alike.items():
         times = np.array([market.time(end) for _, end in pillars])
         quoted = np.array([[quotes[name][each].quote for each in order] for name, order in orders.items()])
-        loss = 1 - np.array([recoveries.get(name, USUAL_RECOVERY) for name in orders])
+        loss = 1 - np.array([market.recovery(name) for name in orders])
         hazards = _hazards(
             times, [legs(end) if kind == "cds" else None for kind, end in pillars], quoted, loss
         )

@@ -12,6 +12,9 @@ from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.dates import days_between
 from cvagraph_core.market.index import BUILT_IN_INDICES, Index
 
+USUAL_RECOVERY = 0.4
+"""Assumed in the CDS quotes of a name without a recovery of its own, such as a proxy curve."""
+
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -35,6 +38,8 @@ class Market:
     """By index, for those with a curve of their own."""
     survival: Mapping[str, Curve] = field(default_factory=dict)
     """By credit name."""
+    recoveries: Mapping[str, float] = field(default_factory=dict)
+    """By credit name, for those that state one."""
     fixings: Mapping[str, History] = field(default_factory=dict)
     """By index."""
     broken: frozenset[str] = frozenset()
@@ -47,6 +52,10 @@ class Market:
     def projection(self, index: str) -> Curve:
         """The index's own curve, or else its currency's."""
         return self.projections.get(index) or self.discount[self.indices[index].currency]
+
+    def recovery(self, name: str) -> float:
+        """The recovery that the name's CDS quotes assume."""
+        return self.recoveries.get(name, USUAL_RECOVERY)
 
     @overload
     def time(self, day: date) -> float: ...

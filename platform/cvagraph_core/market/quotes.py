@@ -21,6 +21,9 @@ def _tenor_or_date(cell: object) -> Tenor | datetime.date:
     return Tenor.parse(text)
 
 
+TenorOrDate = Annotated[datetime.date | Tenor, BeforeValidator(_tenor_or_date)]
+
+
 class Quote(Record):
     """One pillar of a curve."""
 
@@ -30,7 +33,7 @@ class Quote(Record):
     """zero: a continuous ACT/365F rate. discount: a discount factor. deposit, swap: a par rate on the
     index's conventions, or on those of the currency's overnight index. cds: a par spread.
     hazard: the hazard rate from the pillar before to this one."""
-    tenor: Annotated[datetime.date | Tenor, BeforeValidator(_tenor_or_date)]
+    tenor: TenorOrDate
     """A tenor such as ON, 3M or 10Y, or the end date."""
     quote: float
     """A decimal: 0.025, 2.5% or 250bp."""

@@ -104,8 +104,15 @@ class Schedule:
     def _count(self, anchor: Days, far_end: Days, roll_day: Ints, direction: int) -> Ints:
         """How many periods each leg has."""
         whole = self._whole_periods(np.minimum(anchor, far_end), np.maximum(anchor, far_end))
-        reached = self.calendar.adjust(self._regular(anchor, roll_day, direction * whole), self.roll)
-        left_over = direction * days_between(reached, self.calendar.adjust(far_end, self.roll))
-        return np.maximum(
-            whole + (left_over > 0) if self.stub.startswith("short") else whole - (left_over < 0), 1
-        )
+        target = self.calendar.adjust(far_end, self.roll)
+
+        def left_over(day: Ints) -> Ints:
+            reached = self.calendar.adjust(self._regular(anchor, day, direction * whole), self.roll)
+            return direction * days_between(reached, target)
+
+        # From a 30th to a 30th that is its month's last business day is whole months, and has no stub.
+        own_day = np.where(day_of_month(anchor + 1) == 1, roll_day, day_of_month(anchor))
+        readings = np.array([left_over(roll_day), left_over(own_day)])
+        if self.stub.startswith("short"):
+            return np.maximum(whole + (readings > 0).all(axis=0), 1)
+        return np.maximum(whole - (readings < 0).all(axis=0), 1)

@@ -105,11 +105,15 @@ def schedule(start, maturity, period, calendar, roll="modified-following", stub=
         eom,
     )
     short = ql.Schedule(*terms)
-    odd = 1 if stub.endswith("first") else len(short) - 1
-    if stub.startswith("short") or len(short) < 3 or short.isRegular(odd):
+    if stub.startswith("short") or len(short) < 3:
         return short
-    dates = list(short)
-    del dates[1 if stub.endswith("first") else -2]
+    # QuantLib has no rule for long stubs. There is one to merge unless a longer leg has the same date.
+    dates, longer = list(short), list(terms)
+    far, step = (0, -400) if stub.endswith("first") else (1, 400)
+    longer[far] += step
+    if dates[-far] in list(ql.Schedule(*longer)) or short.isRegular(len(short) - 1 if far else 1):
+        return short
+    del dates[-2 if far else 1]
     return ql.Schedule(dates, CALENDARS[calendar], ROLLS[roll], ROLLS[roll], ql.Period(period), rule, eom)
 
 

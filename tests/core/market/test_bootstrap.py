@@ -190,7 +190,7 @@ def test_markets_of_different_dates_are_built_at_once_whatever_quantlibs_date():
 def test_moving_a_quote_rebuilds_just_the_curves_that_depend_on_it(position, moved):
     before, quotes = built(BOOK), list(BOOK)
     quotes[position] = BOOK[position].model_copy(update={"quote": BOOK[position].quote + 1e-4})
-    after, faults = requoted(before, BOOK, {position: 1e-4}, {})
+    after, faults = requoted(before, BOOK, {position: 1e-4})
     assert (logs(after), faults) == (logs(built(quotes)), [])
     assert {name for name, values in logs(after).items() if values != logs(before)[name]} == moved
     assert after.discount["USD"] is before.discount["USD"]

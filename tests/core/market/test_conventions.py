@@ -3,7 +3,7 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 import QuantLib as ql
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
@@ -72,6 +72,7 @@ def test_every_calendar_closes_for_the_new_year_and_opens_on_an_ordinary_day(nam
 
 @settings(quick, max_examples=800)
 @given(days, days, periods, calendars, rolls, stubs, st.booleans())
+@example(date(2000, 3, 30), date(2004, 1, 30), "1M", "weekends", "following", "short-first", True)
 def test_schedules_agree_with_quantlib(one, other, period, calendar, roll, stub, end_of_month):
     start, maturity = sorted([one, other])
     maturity = max(maturity - timedelta(1461 * ((maturity - start).days // 1461)), start + timedelta(12))

@@ -1,0 +1,1 @@
+"""Synthetic job folders: the sample book, and books of any size."""
