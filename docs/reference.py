@@ -21,7 +21,7 @@ from cvagraph_storage.tables.keywords import SYNONYMS
 PAGE = Path(__file__).with_name("inputs.md")
 MARKER = "<!-- What follows is generated from the records' docstrings by `python -m docs.reference`. -->"
 
-_TYPE_NAMES = {str: "text", float: "number", int: "whole number", bool: "yes or no", date: "date"}
+_TYPE_NAMES = {str: "text", float: "number", int: "whole number", bool: "true or false", date: "date"}
 _LEADING = ("swap", "forward", "option", "swaption", "hull-white", "fx", "gbm")
 """Listed before the other products and models, which refer back to them."""
 
@@ -77,8 +77,8 @@ def _variants(variant: str, classes: Mapping[str, type[Record]]) -> Iterator[str
     described = dict.fromkeys((_entry(*item) for item in base.model_fields.items()), "")
     for name in names:
         own, borrowed = {}, {}
-        for column, field in classes[name].model_fields.items():
-            owner = described.setdefault(_entry(column, field), name)
+        for column, field in sorted(classes[name].model_fields.items(), key=lambda f: not f[1].is_required()):
+            owner = "" if column == variant else described.setdefault(_entry(column, field), name)
             if owner == name:
                 own[column] = field
             elif owner:
@@ -113,8 +113,10 @@ def _type_name(annotation: Any) -> str:
     for kind in alternatives(annotation):
         if words := keywords_of(kind):
             names.append(_listed(json.dumps(word)[1:-1] for word in words))
+        elif get_origin(kind) is tuple and ... in get_args(kind):
+            names.append(f"list of {_type_name(get_args(kind)[0])}")
         elif get_origin(kind) is tuple:
-            names.append(f"list: {_type_name(get_args(kind)[0])}")
+            names.append(":".join(map(_type_name, get_args(kind))))
         elif get_origin(kind) is dict or _is_record(kind):
             names.append("section")
         elif kind is not NoneType:
@@ -127,7 +129,7 @@ def _default(field: FieldInfo) -> str:
         return "required"
     value = field.get_default(call_default_factory=True)
     if isinstance(value, bool):
-        return "yes" if value else "no"
+        return f"`{str(value).lower()}`"
     if value is None or value in ((), {}, ""):
         return ""
     return f"`{list(value) if isinstance(value, tuple) else str(value).removesuffix('.0')}`"

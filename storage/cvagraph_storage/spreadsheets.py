@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,10 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 _SHEET_ROWS = 1_048_575
 _WIDEST_COLUMN = 48
-_NOT_MONEY = re.compile(r"time|.*(?:ratio|probability|survival|hazard|correlation|alpha|bump|share)")
+_MONEY = re.compile(
+    r"(?:[a-z]+_)?(?:npv|[cdfm]va|f[bc]a|ead|e?epe|ee|ene|pfe|collateral)(?:_(?:[iw]|se|at_default|[\d.]+))*"
+)
+"""The names of the columns that are shown with the currency."""
 
 
 def csv_text(frame: "DataFrame") -> str:
@@ -88,6 +92,9 @@ def _write_sheet(book: Any, title: str, frame: "DataFrame", currency: str) -> No
     heading = {"bold": True, "font_color": "white", "bg_color": "#1F3A5F", "valign": "vcenter"}
     for position, (name, column) in enumerate(frame.items()):
         values = _values(column)
+        if name == "date":  # tables keep their dates as ISO text
+            with suppress(TypeError, ValueError):
+                values = [date.fromisoformat(text) for text in values]
         number_format, width = _appearance(str(name), values, currency)
         style = book.add_format({"num_format": number_format})
         # The indent keeps a right-aligned heading clear of its filter button.
@@ -118,8 +125,7 @@ def _appearance(name: str, values: list[Any], currency: str) -> tuple[str, int]:
     largest = max(map(abs, filled))
     if all(isinstance(value, int) for value in filled):
         return "#,##0", len(f"{-largest:,}")
-    if _NOT_MONEY.fullmatch(name):
-        return "0.0000", len(f"{-largest:.4f}")
-    decimals = 0 if largest >= 1e4 else 2 if largest >= 10 else 6
+    decimals = 0 if largest >= 1e4 else 2 if largest >= 100 else 4 if largest >= 0.1 else 6
     digits = "#,##0" + ("." + "0" * decimals if decimals else "")
-    return f'{digits} "{currency}"', len(f"{-largest:,.{decimals}f} {currency}") + 1
+    width = len(f"{-largest:,.{decimals}f}")
+    return (f'{digits} "{currency}"', width + 5) if _MONEY.fullmatch(name) else (digits, width)

@@ -1,6 +1,6 @@
 import csv
 import io
-from datetime import date, datetime
+from datetime import datetime
 
 import numpy as np
 import openpyxl
@@ -41,7 +41,7 @@ def test_dates_are_written_without_a_time_and_missing_values_as_nothing():
 
 def test_the_workbook_keeps_text_as_text_and_numbers_in_full():
     ids = [*FORMULAS[:4], "007", "1E5", "https://example.org"]
-    frame = pd.DataFrame({"trade_id": ids, "npv": 1234567.891, "date": date(2027, 3, 31), "dva": np.nan})
+    frame = pd.DataFrame({"trade_id": ids, "npv": 1234567.891, "date": "2027-03-31", "dva": np.nan})
     book = openpyxl.load_workbook(io.BytesIO(workbook_bytes({"trades": frame, "none": frame[:0]}, "EUR")))
     sheet = book["trades"]
     assert book.sheetnames == ["trades", "none"]

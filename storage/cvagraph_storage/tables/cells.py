@@ -69,6 +69,8 @@ def cell_reader(annotation: Any) -> CellReader:
 def _reader_of(kind: Any, optional: bool = False) -> CellReader:
     if values := keywords_of(kind):
         return partial(_keyword, Keywords(values), values, optional)
+    if get_origin(kind) is tuple and ... not in get_args(kind):
+        return partial(_parts, [cell_reader(part) for part in get_args(kind)])
     if get_origin(kind) is tuple:
         item = get_args(kind)[0]
         return partial(_list, cell_reader(item), _SPLITTERS.get(alternatives(item)[0], _words))
@@ -152,6 +154,14 @@ def _list(item: CellReader, split: Callable[[str], list[str]], cell: Cell, notat
     if not isinstance(cell, str):
         return (item(cell, notation),)
     return tuple(item(part, notation) for part in split(cell))
+
+
+def _parts(readers: list[CellReader], cell: Cell, notation: Notation) -> tuple[Any, ...]:
+    """A fixed number of values joined by colons, such as the step 2027-01-15:8m."""
+    parts = text_of(cell).split(":")
+    if len(parts) != len(readers) or not all(parts):
+        raise ValueError(f"{quoted(text_of(cell))} must be {len(readers)} values joined by a colon alone.")
+    return tuple(reader(part, notation) for reader, part in zip(readers, parts, strict=True))
 
 
 def _words(text: str) -> list[str]:

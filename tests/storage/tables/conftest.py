@@ -25,6 +25,7 @@ class Deal(Record):
     names: tuple[str, ...] = ()
     exercises: int | tuple[date, ...] | None = None
     end: Tenor | date | None = None
+    steps: tuple[tuple[date, NonNegative], ...] = ()
     vol: Vol | None = None
 
 
