@@ -44,7 +44,12 @@ def swaps(random: Generator, count: int) -> list[Row]:
     start = _weekday(np.where(forward, random.integers(2, 360, count), -age))
     index = random.choice(list(_INDICES), count, p=_INDEX_WEIGHTS)
     currency, par = _levels(_INDICES, index)
-    moved_since = (0.001 + 0.006 * np.sqrt(age * ~forward / 365)) * random.standard_normal(count)
+    dealt = age * ~forward / 365  # years ago, when rates were mostly lower
+    rate = (
+        par
+        - 0.003 * np.clip(dealt - 2, 0, 5)
+        + (0.001 + 0.0025 * np.sqrt(dealt)) * random.standard_normal(count)
+    )
     return _rows(
         type=["swap"] * count,
         side=random.choice(["pay", "receive"], count),
@@ -53,7 +58,7 @@ def swaps(random: Generator, count: int) -> list[Row]:
         start=start,
         maturity=_months_after(start, 12 * years),
         index=index,
-        fixed_rate=np.maximum(par + moved_since, -0.004).round(5),
+        fixed_rate=np.maximum(rate, -0.004).round(5),
     )
 
 

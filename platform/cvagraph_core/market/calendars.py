@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -44,6 +44,7 @@ _HOLIDAYS = {
 CALENDARS = ("none", "weekends", *_HOLIDAYS)
 
 
+@lru_cache(maxsize=256)
 def _spelt(text: str) -> str:
     known = {name.casefold(): name for name in CALENDARS}
     parts = re.split(r"[+\s]+", text.strip())

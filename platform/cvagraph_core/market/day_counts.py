@@ -1,6 +1,7 @@
 """Year fractions, as in section 4.16 of the 2006 ISDA Definitions."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
@@ -38,6 +39,7 @@ _OTHER_SPELLINGS = {
 }
 
 
+@lru_cache(maxsize=256)
 def _spelt(text: str) -> str:
     name = "".join(letter for letter in text.upper() if letter not in " ().").replace("ACTUAL", "ACT")
     name = _OTHER_SPELLINGS.get(name, name)

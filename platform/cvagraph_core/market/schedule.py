@@ -105,14 +105,18 @@ class Schedule:
         """How many periods each leg has."""
         whole = self._whole_periods(np.minimum(anchor, far_end), np.maximum(anchor, far_end))
         target = self.calendar.adjust(far_end, self.roll)
-
-        def left_over(day: Ints) -> Ints:
-            reached = self.calendar.adjust(self._regular(anchor, day, direction * whole), self.roll)
-            return direction * days_between(reached, target)
-
         # From a 30th to a 30th that is its month's last business day is whole months, and has no stub.
         own_day = np.where(day_of_month(anchor + 1) == 1, roll_day, day_of_month(anchor))
-        readings = np.array([left_over(roll_day), left_over(own_day)])
+
+        def left_over(count: Ints) -> Ints:
+            """(reading, leg): days short of the far end, if dates keep to the roll day or the anchor's own."""
+            reached = [self._regular(anchor, day, direction * count) for day in (roll_day, own_day)]
+            return direction * days_between(self.calendar.adjust(np.array(reached), self.roll), target)
+
         if self.stub.startswith("short"):
-            return np.maximum(whole + (readings > 0).all(axis=0), 1)
-        return np.maximum(whole - (readings < 0).all(axis=0), 1)
+            return np.maximum(whole + (left_over(whole) > 0).all(axis=0), 1)
+        overshoots, one_more_fits = (
+            (left_over(whole) < 0).all(axis=0),
+            (left_over(whole + 1) == 0).any(axis=0),
+        )
+        return np.maximum(whole - overshoots + one_more_fits, 1)

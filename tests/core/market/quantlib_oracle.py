@@ -111,7 +111,11 @@ def schedule(start, maturity, period, calendar, roll="modified-following", stub=
     dates, longer = list(short), list(terms)
     far, step = (0, -400) if stub.endswith("first") else (1, 400)
     longer[far] += step
-    if dates[-far] in list(ql.Schedule(*longer)) or short.isRegular(len(short) - 1 if far else 1):
+    regular = [
+        *ql.Schedule(*longer),
+        *ql.Schedule(*longer[:-1], ql.Date.isEndOfMonth(terms[1 - far]) and eom),
+    ]
+    if dates[-far] in regular or short.isRegular(len(short) - 1 if far else 1):
         return short
     del dates[-2 if far else 1]
     return ql.Schedule(dates, CALENDARS[calendar], ROLLS[roll], ROLLS[roll], ql.Period(period), rule, eom)
