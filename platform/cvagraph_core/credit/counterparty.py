@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.market import Market
@@ -28,6 +28,11 @@ class Counterparty(Record):
     """For `share` without a credit curve: the a in a·S^b. With a curve, a(t) is fitted to it instead."""
     b: float | None = None
     """For `share`, the power in a·S^b; for `value`, the slope in exp(a(t) + b·V), per unit of currency."""
+
+    @field_validator("wrong_way")
+    @classmethod
+    def _in_any_case(cls, link: str | None) -> str | None:
+        return None if link is None or link.lower() == "none" else link.lower()
 
     def survival(self, market: Market) -> Curve | None:
         """Its own credit curve, else its proxy's."""

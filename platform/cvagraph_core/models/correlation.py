@@ -39,7 +39,9 @@ def correlation_matrix(names: Sequence[str], pairs: Sequence[Correlation]) -> tu
         if earlier != pair.correlation:
             message = f"{pair.first} and {pair.second} already have correlation {earlier:g}. Keep one value"
             faults.append(Fault(position, "correlation", message))
-        matrix[place[pair.first], place[pair.second]] = matrix[place[pair.second], place[pair.first]] = earlier
+        matrix[place[pair.first], place[pair.second]] = matrix[place[pair.second], place[pair.first]] = (
+            earlier
+        )
     return matrix, faults
 
 

@@ -128,7 +128,9 @@ def currency_flaw(currency: str, market: Market, routes: Mapping[str, Route]) ->
     if currency not in market.discount and currency not in market.broken:
         return unknown(currency, market.discount, f"Add a curve named {currency} to the curves table.")
     if currency not in routes:
-        return f"nothing converts {currency} to {market.currency}. Add an fx factor {currency}{market.currency}"
+        return (
+            f"nothing converts {currency} to {market.currency}. Add an fx factor {currency}{market.currency}"
+        )
     return None
 
 

@@ -39,6 +39,9 @@ class Stepper:
         self._roots = square_root(state.covariance(grid[:-1], grid[1:]))
         self._bridges: dict[tuple[float, ...], Bridge] = {}
 
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_bridges": dict(self._bridges)}  # another thread may be adding to it
+
     def draw(self, sampler: Sampler, paths: range) -> Floats:
         """(date, component, path). The drivers get the sampler's best dimensions, the integrals the rest."""
         steps, size, drivers = len(self.grid) - 1, self.state.size, len(self.state.drivers)
@@ -70,9 +73,20 @@ class GaussianPaths:
         self._key = draws.stream(seed, "bridge")
         self._anchors = (stepper.grid, on_grid)
         self._midpoints: dict[float, Floats] = {}
+        self._kept: dict[float, Floats] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_midpoints": {}}
+
+    def keep(self, times: Floats) -> None:
+        """Bridge these times now, and hold on to them and nothing else."""
+        self._kept = {float(time): self.at(float(time)) for time in times}
+        self._midpoints = {}
 
     def at(self, time: float) -> Floats:
         """(component, path)."""
+        if time in self._kept:
+            return self._kept[time]
         times, states = self._reach(time)
         index = int(np.searchsorted(times, time + INSTANT)) - 1
         if time - times[index] <= INSTANT or not self._stepper.state.size:

@@ -4,10 +4,10 @@ A `time` is a number, an array with one time per path, or a (date, 1) column; th
 (path,), (path,) or (date, path).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from cvagraph_core.models.model import Claim, Model
 from cvagraph_core.models.paths import GaussianPaths, Stepper
 from cvagraph_core.sampling.sampler import Sampler
 
+Kept = TypeVar("Kept")
 _REMEMBERED_REQUESTS = 8
 
 
@@ -25,12 +26,24 @@ _REMEMBERED_REQUESTS = 8
 class Scenarios:
     model: Model
     grid: Floats
+    sampler: Sampler
     seed: int
     paths: Ints
     """The path numbers."""
     gaussian: GaussianPaths
     real_world: bool = False
     _states: dict[tuple[int, bytes], Floats] = field(default_factory=dict, init=False, repr=False)
+    _remembered: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def remembered(self, key: Hashable, compute: Callable[[], Kept]) -> Kept:
+        """What `compute` returns, worked out once for this block."""
+        if key not in self._remembered:
+            self._remembered[key] = compute()
+        return self._remembered[key]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Other threads may be filling the caches, and another worker can fill its own."""
+        return vars(self) | {"_states": {}, "_remembered": {}}
 
     def under_real_world(self) -> Self:
         """The same draws, with the factors' real-world drifts."""
@@ -127,7 +140,7 @@ class Simulator:
         numbers = np.array(paths)
         on_grid = self._stepper.draw(self.sampler, paths)
         gaussian = GaussianPaths(self._stepper, on_grid, self.seed, numbers)
-        return Scenarios(self.model, self.grid, self.seed, numbers, gaussian)
+        return Scenarios(self.model, self.grid, self.sampler, self.seed, numbers, gaussian)
 
 
 def _date_by_date(observe: Callable[[Time], Time], time: Time) -> Floats:

@@ -39,7 +39,7 @@ class Coupons:
 
 @dataclass(frozen=True)
 class Deliveries:
-    """`amount` units of a share or of an exchange rate's first currency."""
+    """`amount` units of a share."""
 
     factor: str
     trade: Ints

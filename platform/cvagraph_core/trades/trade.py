@@ -1,8 +1,9 @@
 """What every trade has, and the registry of products."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
-from typing import Literal, Self
+from typing import Literal, Self, TypeVar
 
 from pydantic import model_validator
 
@@ -53,6 +54,10 @@ class Trade(Record):
         """The shares, commodities and exchange rates that the trade names."""
         return ()
 
+    def jump_times(self, market: Market) -> Iterable[float]:
+        """When the exposure may fall abruptly, as at an exercise. The default grid resolves them."""
+        return ()
+
 
 class LinearTrade(Trade):
     """A trade that is a sum of cash flows, which is all that the compiled valuer needs to know."""
@@ -64,3 +69,13 @@ class LinearTrade(Trade):
 
 
 PRODUCTS: Registry[type[Trade]] = Registry("cvagraph_core.trades")
+
+Product = TypeVar("Product", bound=Trade)
+
+
+def by_product(trades: Sequence[Product]) -> dict[type[Product], list[int]]:
+    """The positions of each product's trades."""
+    positions: dict[type[Product], list[int]] = defaultdict(list)
+    for position, trade in enumerate(trades):
+        positions[type(trade)].append(position)
+    return positions

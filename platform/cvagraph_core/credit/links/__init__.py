@@ -1,0 +1,1 @@
+"""Wrong-way links: how a counterparty's hazard depends on the market (Shen 2014, chapter 4)."""

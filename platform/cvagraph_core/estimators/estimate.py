@@ -1,0 +1,41 @@
+"""A Monte Carlo figure that knows its error."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cvagraph_core.arrays import Floats, Ints
+
+MOST_BATCHES = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Estimates on the same paths add and subtract, and the result's error has their correlation in it."""
+
+    value: float = 0.0
+    deviations: Floats = field(default_factory=lambda: np.zeros(MOST_BATCHES))
+    """By independent batch, scaled so that their norm is the standard error."""
+
+    @classmethod
+    def of_batches(cls, totals: Floats, sizes: Ints) -> "Estimate":
+        """The mean over all paths, from each batch's total and size. One batch gives an error of NaN."""
+        filled, paths = np.count_nonzero(sizes), sizes.sum()
+        mean, deviations = totals.sum() / paths, np.zeros(MOST_BATCHES)
+        scale = np.sqrt(filled / (filled - 1)) / paths if filled > 1 else np.nan
+        deviations[: len(totals)] = (totals - sizes * mean) * scale
+        return cls(float(mean), deviations)
+
+    @property
+    def error(self) -> float:
+        """The standard error."""
+        return float(np.linalg.norm(self.deviations))
+
+    def __add__(self, other: "Estimate") -> "Estimate":
+        return Estimate(self.value + other.value, self.deviations + other.deviations)
+
+    def __sub__(self, other: "Estimate") -> "Estimate":
+        return self + other * -1.0
+
+    def __mul__(self, factor: float) -> "Estimate":
+        return Estimate(self.value * factor, self.deviations * factor)

@@ -1,0 +1,73 @@
+"""Statistics over paths, and the regulatory summaries of a profile."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cvagraph_core.arrays import INSTANT, Floats
+from cvagraph_core.jit import kernel
+from cvagraph_core.sampling.sampler import Sampler
+
+_LANES = 256
+
+
+class BatchSums:
+    """Sums over paths in float64, kept apart by the sampler's independent batches."""
+
+    def __init__(self, sampler: Sampler, paths: range) -> None:
+        batch = sampler.batch(np.array(paths))
+        self.sizes = np.bincount(batch, minlength=sampler.batches)
+        # Paths are dealt to batches in a repeating pattern, so whole lanes can be added at once.
+        repeats = np.array_equal(batch[_LANES:], batch[: max(len(batch) - _LANES, 0)])
+        self._membership = np.eye(sampler.batches)[batch[:_LANES] if repeats else batch]
+
+    def __call__(self, samples: Floats, weights: Floats) -> Floats:
+        """(2, date, batch): the sums of (date, path) samples, and of the samples times the weights."""
+        samples, weights = (np.ascontiguousarray(array, dtype=np.float32) for array in (samples, weights))
+        return _lane_sums(samples, weights, len(self._membership)) @ self._membership
+
+
+@kernel
+def _lane_sums(samples: Floats, weights: Floats, lanes: int) -> Floats:
+    sums = np.zeros((2, len(samples), lanes))
+    for date in range(len(samples)):
+        plain, weighted = sums[0, date], sums[1, date]
+        for first in range(0, samples.shape[1], lanes):
+            sample, weight = samples[date, first : first + lanes], weights[date, first : first + lanes]
+            for lane in range(len(sample)):
+                plain[lane] += np.float64(sample[lane])
+                weighted[lane] += np.float64(sample[lane]) * weight[lane]
+    return sums
+
+
+def potential_future_exposure(exposure: Floats, levels: Sequence[float]) -> Floats:
+    """(level, date): order statistic ⌈level × paths⌉ of the (date, path) exposures."""
+    paths = exposure.shape[1]
+    ranks = np.array([max(math.ceil(level * paths - 1e-9), 1) - 1 for level in levels])
+    quantiles = np.zeros((len(levels), len(exposure)))
+    # Most rows of a real book are zero far into the tail, and selection is slowest on ties.
+    exposed = np.count_nonzero(exposure, axis=1) >= paths - ranks.max()
+    tail = exposure[exposed]
+    tail.partition(ranks.min(), axis=1)
+    quantiles[:, exposed] = np.sort(tail[:, ranks.min() :], axis=1)[:, ranks - ranks.min()].T
+    return quantiles
+
+
+def effective(ee: Floats) -> Floats:
+    """Effective EE: the profile with every fall removed."""
+    return np.maximum.accumulate(ee)
+
+
+def time_average(grid: Floats, profile: Floats, horizon: float) -> float:
+    """Up to `horizon` or the grid's end, with each interval at the level of its end, as Basel has it."""
+    spans = np.diff(np.minimum(grid, horizon))
+    return float(spans @ profile[1:] / spans.sum()) if horizon > INSTANT else 0.0
+
+
+def effective_maturity(grid: Floats, ee: Floats, discount: Floats) -> float:
+    """Basel's M without its cap of five years: 1 + later discounted EE over the first year's effective EE."""
+    early = np.diff(np.minimum(grid, 1.0))
+    first_year = early @ (effective(ee) * discount)[1:]
+    later = (np.diff(grid) - early) @ (ee * discount)[1:]
+    return float(1 + later / first_year) if first_year > 0 else math.nan if later > 0 else 1.0

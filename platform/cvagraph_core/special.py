@@ -1,0 +1,57 @@
+"""exp and the normal distribution for kernels. Unlike the C library's, these have no calls or
+branches, so a loop over paths compiles to vector instructions."""
+
+import numpy as np
+
+from cvagraph_core.jit import inline
+
+_LOG_2 = 0.6931471805599453
+_TAYLOR = 1 / np.cumprod([1.0, *range(1, 13)])[::-1]
+
+# Hart's (1968) rational form of the normal tail over exp(−x²/2), highest power first.
+_TAIL_ABOVE = np.array(
+    [
+        0.0,
+        0.0352624965998911,
+        0.700383064443688,
+        6.37396220353165,
+        33.912866078383,
+        112.079291497871,
+        221.213596169931,
+        220.206867912376,
+    ]
+)
+_TAIL_BELOW = np.array(
+    [
+        0.0883883476483184,
+        1.75566716318264,
+        16.064177579207,
+        86.7807322029461,
+        296.564248779674,
+        637.333633378831,
+        793.826512519948,
+        440.413735824752,
+    ]
+)
+
+
+@inline
+def exp(x: float) -> float:
+    """To a relative 1e-13. Arguments are held to ±700."""
+    x = min(max(x, -700.0), 700.0)
+    twos = np.rint(x / _LOG_2)
+    rest, series = x - twos * _LOG_2, 0.0
+    for k in range(13):
+        series = series * rest + _TAYLOR[k]
+    return series * np.int64((np.int64(twos) + 1023) << 52).view(np.float64)
+
+
+@inline
+def normal_cdf(x: float) -> float:
+    """To an absolute 1e-14."""
+    distance, above, below = min(abs(x), 30.0), 0.0, 0.0
+    for k in range(8):
+        above = above * distance + _TAIL_ABOVE[k]
+        below = below * distance + _TAIL_BELOW[k]
+    tail = exp(-0.5 * distance * distance) * above / below
+    return 1.0 - tail if x > 0 else tail

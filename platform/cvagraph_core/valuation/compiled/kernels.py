@@ -1,0 +1,135 @@
+"""The two loops of the compiled path: over flows, and over paths."""
+
+import math
+
+import numpy as np
+
+from cvagraph_core.arrays import DAYS_PER_YEAR, Floats, Ints
+from cvagraph_core.jit import inline, kernel
+from cvagraph_core.special import exp
+from cvagraph_core.valuation.compiled.running import Observations
+from cvagraph_core.valuation.compiled.terms import Terms
+
+
+@inline
+def _duration(mean_reversion: float, span: float) -> float:
+    return -math.expm1(-mean_reversion * span) / mean_reversion if mean_reversion else span
+
+
+@inline
+def _day(time: float) -> int:
+    return int(time * DAYS_PER_YEAR + 0.5)
+
+
+@inline
+def _exchange(table: Floats, cell: int, coefficient: float, amount: float) -> float:
+    """Add amount × coefficient to a cell, and return the coefficient times what was there."""
+    held = table[cell]
+    table[cell] = held + amount * coefficient
+    return coefficient * held
+
+
+@inline
+def _moments(table: Floats, cell: int, count: int, scaled: float, amount: float) -> float:
+    total, current, previous = 0.0, 1.0, scaled
+    for k in range(count):
+        total += _exchange(table, cell + k, current, amount)
+        current, previous = 2 * scaled * current - previous, current
+    return total
+
+
+@inline
+def _observation(table: Floats, cell: int, weights: Floats, day: int, size: float, amount: float) -> float:
+    """`cell` is x of the knot before the day. Knots run backwards in the table, two cells each."""
+    total = 0.0
+    for k in range(4):
+        total += _exchange(table, cell + (k if k < 2 else k - 4), size * weights[day, k], amount)
+    return total
+
+
+@kernel
+def sweep(
+    terms: Terms,
+    amounts: Floats,
+    rows: Ints,
+    times: Floats,
+    unfixed_dates: Ints,
+    unpaid_dates: Ints,
+    knot_of_date: Ints,
+    seen: Observations,
+    mean_reversion: float,
+    centre: Floats,
+    radius: Floats,
+    count: int,
+    table: Floats,
+) -> Floats:
+    """Visit every (term, cell) pair of the linear map from terms to a (row, date, cell) table.
+
+    It adds `amounts` of the terms to the table, and returns each term's product with the table. So an
+    empty table gives the map, and zero amounts give its transpose, from the same code.
+
+    The cells are `count` moments that carry to earlier dates, `count` that hold on this date alone, and
+    weights on (x, I) of this date's knot and of each earlier one. `unfixed_dates` and `unpaid_dates`
+    say, by day number, how many dates come before a fixing or a payment on that day.
+    """
+    dates, width = table.shape[1:]
+    flat, products = table.reshape(-1), np.zeros(len(amounts))
+    for i in range(len(amounts)):
+        amount, origin, total = amounts[i], rows[terms.trade[i]] * dates * width, 0.0
+        pay, fixing, start, end = terms.pay[i], terms.fixing[i], terms.start[i], terms.end[i]
+        unpaid = unpaid_dates[_day(pay)]
+        unfixed = min(unfixed_dates[_day(fixing)], unpaid)
+        if unfixed:
+            date = unfixed - 1
+            duration = _duration(mean_reversion, (start if end == pay else pay) - times[date])
+            if end != pay:
+                duration += _duration(mean_reversion, start - times[date])
+                duration -= _duration(mean_reversion, end - times[date])
+            total += _moments(
+                flat, origin + date * width, count, (duration - centre[date]) / radius[date], amount
+            )
+        for date in range(unfixed, unpaid):
+            # The growth is exp(R), with R a sum of past states. R is near `reach` × today's x, which
+            # joins the duration; the small remainder is taken to first order.
+            time, cell = times[date], origin + date * width
+            here = cell + 2 * count
+            before = here + 2 * (knot_of_date[date] - seen.knot[_day(fixing)])
+            duration = _duration(mean_reversion, pay - time)
+            if not terms.overnight[i]:
+                reach = _duration(mean_reversion, end - fixing) - _duration(mean_reversion, start - fixing)
+                total += _observation(flat, before, seen.rate, _day(fixing), reach, amount)
+            else:
+                reach = min(time, end) - start
+                total += _observation(flat, before, seen.integral, _day(fixing), -1.0, amount)
+                if date < unfixed_dates[_day(end)]:
+                    duration -= _duration(mean_reversion, end - time)
+                    total += _exchange(flat, here + 1, 1.0, amount)
+                else:
+                    closing = here + 2 * (knot_of_date[date] - seen.knot[_day(end)])
+                    total += _observation(flat, closing, seen.integral, _day(end), 1.0, amount)
+            total += _exchange(flat, here, -reach, amount)
+            total += _moments(
+                flat, cell + count, count, (duration - reach - centre[date]) / radius[date], amount
+            )
+        products[i] = total
+    return products
+
+
+@kernel
+def fill_basis(
+    basis: Floats, unit: Floats, durations: Floats, variance: float, knots: Floats, now: int, means: Floats
+) -> None:
+    """Write one date's (term, path) basis: the pillar bonds, then x and I of the knots from `now` back.
+
+    Everything is in `unit`s. `knots` is (x or I, knot, path), and `means` (knots back, x or I).
+    """
+    count, rate = len(durations), knots[0, now]
+    for k in range(count):
+        duration, out = durations[k], basis[k]
+        constant = duration * means[0, 0] - 0.5 * duration * duration * variance
+        for p in range(len(unit)):
+            out[p] = unit[p] * exp(constant - duration * rate[p])
+    for k in range(len(basis) - count):
+        state, mean, out = knots[k % 2, now - k // 2], means[k // 2, k % 2], basis[count + k]
+        for p in range(len(unit)):
+            out[p] = unit[p] * (state[p] - mean)

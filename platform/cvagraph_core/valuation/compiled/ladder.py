@@ -1,0 +1,130 @@
+"""The compiled form of the flows that pay one unit: a currency, or a share."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Ints
+from cvagraph_core.models.gaussian import decay_integral
+from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.valuation.compiled.kernels import fill_basis, sweep
+from cvagraph_core.valuation.compiled.pillars import Pillars
+from cvagraph_core.valuation.compiled.running import Observations, observations
+from cvagraph_core.valuation.compiled.terms import Terms
+from cvagraph_core.valuation.dates import Context, Dates
+
+
+class Ladder:
+    """On each date, the rows' values are coefficients @ basis, both `widths[date]` terms long."""
+
+    def __init__(self, unit: str, terms: Terms, rows: Ints, context: Context, dates: Dates) -> None:
+        self.unit, self.terms, self._rows, self._dates = unit, terms, rows, dates
+        model, self._knots = context.model, context.times
+        rates = model.rates(unit)
+        self._knot_of_date = np.searchsorted(self._knots, dates.times - INSTANT)
+        last = float(max(terms.pay.max(), terms.end.max(), terms.start.max(), terms.fixing.max()))
+        days = np.arange(int(last * DAYS_PER_YEAR) + 2) / DAYS_PER_YEAR
+        self._unpaid = np.searchsorted(dates.cutoffs, days)
+        self._unfixed = np.searchsorted(dates.times, days + INSTANT)
+
+        self._components: list[int] = []
+        self._covariances = np.zeros((2, 2, len(self._knots)))
+        """(x or I, with the unit's cash or with x, knot)."""
+        self._seen = Observations(np.zeros(1, dtype=np.int64), np.zeros((1, 4)), np.zeros((1, 4)))
+        depth = np.zeros(len(dates), dtype=int)
+        if rates:
+            rate = model.component[unit]
+            self._components = [rate, model.state.integral[rate]]
+            others = (model.cash(unit, self._knots).loading, {rate: 1.0})
+            self._covariances = np.array(
+                [
+                    [model.state.covariance_of({k: 1.0}, other, self._knots) for other in others]
+                    for k in self._components
+                ]
+            )
+            floating = terms.fixing < terms.pay
+            if floating.any():
+                watched = np.concatenate([terms.fixing[floating], terms.end[terms.overnight]])
+                self._seen = observations(model.state.drivers[rate], self._knots, watched)
+                earliest = dates.times - (terms.pay - terms.fixing).max() - 2 * INSTANT
+                depth = self._knot_of_date - np.maximum(np.searchsorted(self._knots, earliest) - 1, 0) + 1
+
+        self._variance = self._covariances[0, 1, self._knot_of_date]
+        self._pillars = Pillars.spanning(
+            dates.times, last, rates.mean_reversion if rates else 0.0, self._variance
+        )
+        self.widths = np.where(dates.cutoffs < terms.pay.max(), self._pillars.count + 2 * depth, 0)
+        self._shape = (
+            int(rows.max()) + 1,
+            len(dates),
+            self._pillars.count + max(self.widths.max(), self._pillars.count),
+        )
+
+    def coefficients(self) -> Floats:
+        """(row, date, term of the basis)."""
+        count, table = self._pillars.count, np.zeros(self._shape)
+        self._sweep(self.terms.today, table)
+        carried, carry = table[..., :count], self._pillars.carry()
+        for date in reversed(range(len(carry))):
+            carried[:, date] += carried[:, date + 1] @ carry[date]
+        table[..., count : 2 * count] = (
+            carried + table[..., count : 2 * count]
+        ) @ self._pillars.amounts_from_moments
+        return table[..., count:]
+
+    def term_weights(self, by_coefficient: Floats) -> Floats:
+        """The transpose of `coefficients`: from derivatives by coefficient to those by `terms.today`."""
+        count, table = self._pillars.count, np.zeros(self._shape)
+        table[..., count:] = by_coefficient
+        carried, carry = table[..., :count], self._pillars.carry()
+        carried[:] = table[..., count : 2 * count] = (
+            by_coefficient[..., :count] @ self._pillars.amounts_from_moments.T
+        )
+        for date in range(len(carry)):
+            carried[:, date + 1] += carried[:, date] @ carry[date].T
+        return self._sweep(np.zeros_like(self.terms.today), table)
+
+    def blank(self) -> Floats:
+        """Zeros in the shape of `coefficients`."""
+        return np.zeros((*self._shape[:2], self._shape[2] - self._pillars.count))
+
+    def basis(self, scenarios: Scenarios) -> Callable[[int, Floats], None]:
+        """A function that writes a date's basis into a (term, path) array."""
+        model, times = scenarios.model, self._dates.column
+        is_cash = self.unit in model.routes
+        claim = model.cash(self.unit, times) if is_cash else model.delivery(self.unit, times)
+        unit = scenarios.deflated(claim, times) / claim.today / scenarios.deflator(times)
+        unit *= scenarios.jumps(self.unit, times)
+        if self._components:
+            knots = scenarios.state(self._knots[:, None])[self._components]
+        else:
+            knots = np.zeros((1, len(self._knots), len(scenarios.paths)))
+        durations = self._pillars.durations
+
+        def write(date: int, out: Floats) -> None:
+            now = self._knot_of_date[date]
+            back = now - np.arange(max((len(out) - self._pillars.count) // 2, 1))
+            # Means under the measure of the bond that matures on the date, which keep martingales exact.
+            duration = decay_integral(self._pillars.mean_reversion, self._knots[now] - self._knots[back])
+            means = (self._covariances[:, 0, back] - duration * self._covariances[:, 1, back]).T.copy()
+            fill_basis(out, unit[date], durations[date], self._variance[date], knots, now, means)
+
+        return write
+
+    def _sweep(self, amounts: Floats, table: Floats) -> Floats:
+        pillars = self._pillars
+        return sweep(
+            self.terms,
+            amounts,
+            self._rows,
+            self._dates.times,
+            self._unfixed,
+            self._unpaid,
+            self._knot_of_date,
+            self._seen,
+            pillars.mean_reversion,
+            pillars.centre,
+            pillars.radius,
+            pillars.count,
+            table,
+        )

@@ -1,0 +1,53 @@
+"""What a coupon that fixed between two valuation dates saw, from the state on those dates.
+
+The dates are called knots. Each has the short rate's state x and its integral I.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Ints
+from cvagraph_core.models.gaussian import Driver, GaussianState
+
+
+class Observations(NamedTuple):
+    """By day number: weights on (x, I) of the knot before that day, and on (x, I) of the knot after."""
+
+    knot: Ints
+    """The knot before."""
+    rate: Floats
+    """(day, 4): gives x on the day."""
+    integral: Floats
+    """(day, 4): gives I on the day."""
+
+
+def observations(driver: Driver, knots: Floats, times: Floats) -> Observations:
+    """The weights for those of `times`, all whole days, that come before the last knot.
+
+    I is its bridge expectation. So would x be, but that is less volatile than a real fixing. So the
+    part that I reveals is scaled up to the whole variance of the bridge: a fixing then has its exact
+    joint law with x on the knots. What is lost is that fixings in one interval move too much alike.
+    """
+    count = int(knots[-1] * DAYS_PER_YEAR) + 2
+    found = Observations(np.zeros(count, dtype=np.int64), np.zeros((count, 4)), np.zeros((count, 4)))
+    wanted = np.rint(times[times + INSTANT < knots[-1]] * DAYS_PER_YEAR).astype(int)
+    days = np.flatnonzero(np.bincount(wanted))
+    knot = np.searchsorted(knots, days / DAYS_PER_YEAR + INSTANT) - 1
+    span = (knots[knot], np.maximum(days / DAYS_PER_YEAR, knots[knot]), knots[knot + 1])
+    both = GaussianState([driver], np.eye(1)).bridge(*span)
+    alone = GaussianState([Driver(driver.vol, driver.mean_reversion)], np.eye(1)).bridge(*span)
+
+    given_both = np.concatenate([both.from_left, both.from_right], axis=-1)
+    given_rates = np.zeros((len(days), 4))
+    given_rates[:, 0], given_rates[:, 2] = alone.from_left[:, 0, 0], alone.from_right[:, 0, 0]
+    whole = alone.covariance[:, 0, 0]
+    revealed = whole - both.covariance[:, 0, 0]
+    scale = np.sqrt(
+        np.divide(whole, revealed, out=np.ones(len(days)), where=(revealed > 1e-18) & (whole > 0))
+    )
+
+    found.knot[days] = knot
+    found.rate[days] = given_rates + scale[:, None] * (given_both[:, 0] - given_rates)
+    found.integral[days] = given_both[:, 1]
+    return found

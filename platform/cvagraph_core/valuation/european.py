@@ -1,0 +1,97 @@
+"""European options on lognormal shares and exchange rates, with the rates' volatility included."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from cvagraph_core.arrays import Floats, Ints, Time
+from cvagraph_core.models.gaussian import combine
+from cvagraph_core.models.lognormal import GeometricBrownian
+from cvagraph_core.models.model import Model
+from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.trades.option import Option
+from cvagraph_core.trades.trade import Trade
+from cvagraph_core.trades.underlying import currency_pair
+from cvagraph_core.valuation.black import Batch, BatchValuer, BlackBatch, Leg, Payoffs
+from cvagraph_core.valuation.dates import Context, Dates
+from cvagraph_core.valuation.method import METHODS, Method, Twin, Valuer
+from cvagraph_core.valuation.textbook import exercise_odds
+
+
+@METHODS.register("european")
+class European(Method[Option]):
+    most_trades: ClassVar[int] = 2000
+    cost: ClassVar[float] = 10.0
+
+    def accepts(self, trade: Trade, model: Model) -> bool:
+        if not isinstance(trade, Option) or not trade.is_plain_european:
+            return False
+        name = trade.underlying[0]
+        return isinstance(model.factors.get(name), GeometricBrownian) or bool(
+            currency_pair(name, model.market)
+        )
+
+    def twin(self, trade: Option, context: Context) -> Twin:
+        return BlackScholes(trade)
+
+    def prepare(self, trades: Sequence[Option], rows: Ints, context: Context) -> Valuer:
+        alike: dict[str, list[int]] = defaultdict(list)
+        for position in np.argsort(rows, kind="stable"):
+            alike[trades[position].underlying[0]].append(position)
+        owners = [np.array(positions) for positions in alike.values()]
+        batches: Mapping[Dates, list[Batch]] = {
+            dates: [_batch([trades[k] for k in own], own, rows[own], context.model, dates) for own in owners]
+            for dates in context.schedules
+        }
+        return BatchValuer(batches, rows, context)
+
+
+@dataclass(frozen=True)
+class BlackScholes:
+    """Black's formula on the forward, whose variance to expiry includes that of the bonds."""
+
+    option: Option
+
+    def __call__(self, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
+        model, underlying = scenarios.model, self.option.underlying[0]
+        expiry = model.market.time(self.option.maturity)
+        if expiry <= np.min(cutoff):
+            return np.zeros(len(scenarios.paths))
+        maturity = np.maximum(expiry, time)
+        forward = scenarios.forward(underlying, time, maturity)
+        sign, trigger, slope, constant = self.option.linear_payoff()
+        asset, cash = exercise_odds(forward, trigger, _deviation(model, underlying, time, maturity), sign)
+        currency = self.option.currency
+        discount = scenarios.bond(currency, time, maturity) * scenarios.exchange_rate(currency, time)
+        return self.option.units * discount * (slope * forward * asset + constant * cash) * (expiry > cutoff)
+
+
+def _deviation(model: Model, underlying: str, time: Time, expiry: Time) -> Floats:
+    """Of the logarithm of the underlying at `expiry`, given the state at `time`."""
+
+    def accrued(moment: Time) -> Floats:
+        asset, cash = model.legs(underlying, moment, expiry)
+        return model.state.variance(combine(asset.loading, cash.loading, -1.0), moment)
+
+    return np.sqrt(np.maximum(accrued(expiry) - accrued(time), 0.0) * (time < expiry))
+
+
+def _batch(options: Sequence[Option], trades: Ints, rows: Ints, model: Model, dates: Dates) -> Batch:
+    underlying = options[0].underlying[0]
+    expiry = np.array([model.market.time(option.maturity) for option in options])
+    alive, expiry = np.searchsorted(dates.cutoffs, expiry), np.maximum(expiry, 0.0)
+    sign, trigger, slope, constant = np.array([option.linear_payoff() for option in options]).T
+    units = np.array([option.units for option in options])
+    asset, cash = model.legs(underlying, dates.column, expiry)
+    currencies = currency_pair(underlying, model.market) or ("", options[0].currency)
+    asset_rate, cash_rate = (model.component[c] if model.rates(c) else None for c in currencies)
+    return BlackBatch(
+        Payoffs(trades, rows, sign, trigger, units * slope, units * constant),
+        Leg.of(asset, asset_rate, model, dates),
+        Leg.of(cash, cash_rate, model, dates),
+        _deviation(model, underlying, dates.column, expiry),
+        alive,
+    )

@@ -1,0 +1,130 @@
+"""Swaps, forwards and every other sum of cash flows, on the compiled path."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from cvagraph_core.arrays import Bools, Floats, Ints, sum_by
+from cvagraph_core.market.market import Market
+from cvagraph_core.models.model import Model
+from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.trades.flows import Coupons, Flows
+from cvagraph_core.trades.trade import LinearTrade, Trade, by_product
+from cvagraph_core.valuation.compiled.ladder import Ladder
+from cvagraph_core.valuation.compiled.pillars import LONGEST_COUPON
+from cvagraph_core.valuation.compiled.terms import terms_of, unit_of
+from cvagraph_core.valuation.dates import Context, Dates
+from cvagraph_core.valuation.method import METHODS, Combined, Method, Twin, Valuer
+from cvagraph_core.valuation.textbook import FlowByFlow
+
+
+@METHODS.register("linear")
+class Linear(Method[LinearTrade]):
+    most_trades: ClassVar[int] = 12_500
+    cost: ClassVar[float] = 1.0
+
+    def accepts(self, trade: Trade, model: Model) -> bool:
+        return isinstance(trade, LinearTrade) and all(map(model.is_tradable, trade.factors()))
+
+    def twin(self, trade: LinearTrade, context: Context) -> Twin:
+        return FlowByFlow(trade.flows([trade], context.model.market))
+
+    def prepare(self, trades: Sequence[LinearTrade], rows: Ints, context: Context) -> Valuer:
+        flows = flows_of(trades, context.model.market)
+        slow = np.zeros(len(trades), dtype=bool)
+        for coupons in flows:
+            if isinstance(coupons, Coupons) and context.model.rates(unit_of(coupons, context.model)):
+                last = np.maximum.reduce([coupons.pay, coupons.start, coupons.end])
+                slow[coupons.trade[last - coupons.fixing > LONGEST_COUPON]] = True
+        if not slow.any():
+            return Compiled(flows, rows, context)
+        # A rate that compounds for years is too far from linear in the state, so it is valued plainly.
+        shares = [(self.prepare_plain, np.flatnonzero(slow)), (self.prepare, np.flatnonzero(~slow))]
+        valuers = [
+            make([trades[k] for k in own.tolist()], rows[own], context) for make, own in shares if own.size
+        ]
+        return Combined(valuers, [own for _, own in shares if own.size], rows)
+
+
+def flows_of(trades: Sequence[LinearTrade], market: Market) -> list[Flows]:
+    """The flows of trades of any mix of products."""
+    return [
+        replace(flows, trade=np.array(positions)[flows.trade])
+        for product, positions in by_product(trades).items()
+        for flows in product.flows([trades[k] for k in positions], market)
+    ]
+
+
+class Compiled:
+    """The valuer of a list of flows. Its work per path does not grow with their number."""
+
+    def __init__(self, flows: Iterable[Flows], rows: Ints, context: Context) -> None:
+        self.rows, model = rows, context.model
+        by_unit: dict[str, list[Flows]] = defaultdict(list)
+        for some in flows:
+            if len(some.pay):
+                by_unit[unit_of(some, model)].append(some)
+        self.terms = {unit: terms_of(by_unit[unit], model) for unit in sorted(by_unit)}
+        self.npv = self._by_trade(terms.pay > context.timing.cutoff(0.0) for terms in self.terms.values())
+        self._ladders = {
+            dates: [Ladder(unit, terms, rows, context, dates) for unit, terms in self.terms.items()]
+            for dates in context.schedules
+        }
+        self._coefficients = {dates: self._join(dates) for dates in context.schedules}
+
+    def values(self, scenarios: Scenarios, dates: Dates) -> Floats:
+        values = np.zeros((self.rows.max() + 1, len(dates), len(scenarios.paths)), dtype=np.float32)
+        product, coefficients = np.empty(values[:, 0].shape), self._coefficients[dates]
+        for date, basis in self._bases(scenarios, dates):
+            values[:, date] = np.matmul(coefficients[date], basis, out=product)
+        return values
+
+    def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
+        return self._by_trade(self.term_weights(scenarios, dates, weights).values())
+
+    def term_weights(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> dict[str, Floats]:
+        """By unit, the derivative of sum(weights × values) by each term's value today."""
+        ladders = self._ladders[dates]
+        tables, widened = [ladder.blank() for ladder in ladders], np.empty(weights[:, 0].shape)
+        for date, basis in self._bases(scenarios, dates):
+            widened[:] = weights[:, date]
+            product, used = widened @ basis.T, 0
+            for ladder, table in zip(ladders, tables, strict=True):
+                width = ladder.widths[date]
+                table[:, date, :width] = product[:, used : used + width]
+                used += width
+        return {
+            ladder.unit: ladder.term_weights(table) for ladder, table in zip(ladders, tables, strict=True)
+        }
+
+    def _join(self, dates: Dates) -> list[Floats]:
+        """By date, the (row, term) coefficients of all ladders side by side."""
+        tables = [(ladder.coefficients(), ladder.widths) for ladder in self._ladders[dates]]
+        nothing = np.zeros((self.rows.max() + 1, 0))
+        return [
+            np.hstack([nothing, *(table[:, date, : widths[date]] for table, widths in tables)])
+            for date in range(len(dates))
+        ]
+
+    def _bases(self, scenarios: Scenarios, dates: Dates) -> Iterator[tuple[int, Floats]]:
+        """Each date that has flows left, with its (term, path) basis in a buffer that is reused."""
+        writers = [(ladder.basis(scenarios), ladder.widths) for ladder in self._ladders[dates]]
+        buffer = np.empty((sum(widths.max() for _, widths in writers), len(scenarios.paths)))
+        for date in range(len(dates)):
+            used = 0
+            for write, widths in writers:
+                if widths[date]:
+                    write(date, buffer[used : used + widths[date]])
+                    used += widths[date]
+            if used:
+                yield date, buffer[:used]
+
+    def _by_trade(self, weights: Iterable[Floats | Bools]) -> Floats:
+        parts = (
+            sum_by(terms.trade, terms.today * weight, len(self.rows))
+            for terms, weight in zip(self.terms.values(), weights, strict=True)
+        )
+        return sum(parts, np.zeros(len(self.rows)))

@@ -1,0 +1,137 @@
+"""How trades get valued: a method prepares a valuer once, and every block of paths then uses it.
+
+Values are ours, in the job's currency, in money of the day.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Protocol
+
+import numpy as np
+
+from cvagraph_core.arrays import Floats, Ints, Time, sum_by
+from cvagraph_core.models.model import Model
+from cvagraph_core.models.scenarios import Scenarios, Simulator
+from cvagraph_core.problems import Fault
+from cvagraph_core.registry import Registry
+from cvagraph_core.sampling.sampler import SAMPLERS
+from cvagraph_core.trades.trade import Product, Trade
+from cvagraph_core.valuation.dates import Context, Dates
+
+
+class Twin(Protocol):
+    """One trade, valued plainly."""
+
+    def __call__(self, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
+        """(path,): the value at `time` of the flows paid after `cutoff`. Each may differ by path."""
+
+
+class Valuer(Protocol):
+    """Many trades, each of which adds its value to one row. Blocks share it, so it must not change."""
+
+    @property
+    def npv(self) -> Floats:
+        """(trade,): today's values."""
+
+    def values(self, scenarios: Scenarios, dates: Dates) -> Floats:
+        """(row, date, path)."""
+
+    def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
+        """(trade,): the sum over dates and paths of the trade's value times its row's weight."""
+
+
+class Method(Generic[Product]):
+    """A way to value a family of trades. `accepts` and `twin` suffice; `prepare` makes it fast."""
+
+    most_trades: ClassVar[int] = 200
+    """How many trades one prepare task should take."""
+    cost: ClassVar[float] = 100.0
+    """Rough work per trade, with a compiled swap as 1. The plan balances its groups by it."""
+
+    def accepts(self, trade: Trade, model: Model) -> bool:
+        """No two methods may accept the same trade."""
+        raise NotImplementedError
+
+    def faults(self, trades: Sequence[Product], model: Model) -> Iterable[Fault]:
+        """Accepted trades that cannot be valued after all, with the reason."""
+        return ()
+
+    def twin(self, trade: Product, context: Context) -> Twin:
+        raise NotImplementedError
+
+    def prepare(self, trades: Sequence[Product], rows: Ints, context: Context) -> Valuer:
+        """`rows[k]` is the row of trade k; rows count from 0."""
+        return self.prepare_plain(trades, rows, context)
+
+    def prepare_plain(self, trades: Sequence[Product], rows: Ints, context: Context) -> Valuer:
+        twins = tuple(self.twin(trade, context) for trade in trades)
+        today = Simulator(context.model, np.array([0.0, 1.0]), SAMPLERS["pseudo"](0), 0)(range(1))
+        npv = np.array([twin(today, 0.0, context.timing.cutoff(0.0))[0] for twin in twins])
+        return TradeByTrade(twins, rows, npv)
+
+
+METHODS: Registry[type[Method[Any]]] = Registry("cvagraph_core.valuation")
+
+
+def choose_methods(trades: Iterable[Trade], model: Model) -> list[str | None]:
+    """The name of the method that accepts each trade; None if there is none."""
+    methods = [(name, method().accepts) for name, method in METHODS.items()]
+    return [next((name for name, accepts in methods if accepts(trade, model)), None) for trade in trades]
+
+
+@dataclass(frozen=True)
+class TradeByTrade:
+    """The valuer that calls each trade's twin on each date."""
+
+    twins: Sequence[Twin]
+    rows: Ints
+    npv: Floats
+
+    def values(self, scenarios: Scenarios, dates: Dates) -> Floats:
+        values = np.zeros((self.rows.max() + 1, len(dates), len(scenarios.paths)))
+        for trade, date, value in self._each(scenarios, dates):
+            values[self.rows[trade], date] += value
+        return values
+
+    def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
+        totals = np.zeros(len(self.twins))
+        for trade, date, value in self._each(scenarios, dates):
+            totals[trade] += value @ weights[self.rows[trade], date]
+        return totals
+
+    def _each(self, scenarios: Scenarios, dates: Dates) -> Iterable[tuple[int, int, Floats]]:
+        for date, (time, cutoff) in enumerate(zip(dates.times, dates.cutoffs, strict=True)):
+            for trade, twin in enumerate(self.twins):
+                yield trade, date, twin(scenarios, float(time), float(cutoff))
+
+
+@dataclass(frozen=True)
+class Combined:
+    """Valuers that share the work on the same rows. `trades[k]` are the positions that valuer k holds."""
+
+    valuers: Sequence[Valuer]
+    trades: Sequence[Ints]
+    rows: Ints
+
+    @property
+    def npv(self) -> Floats:
+        return self._by_trade([valuer.npv for valuer in self.valuers])
+
+    def values(self, scenarios: Scenarios, dates: Dates) -> Floats:
+        total = np.zeros((self.rows.max() + 1, len(dates), len(scenarios.paths)), dtype=np.float32)
+        for valuer in self.valuers:
+            values = valuer.values(scenarios, dates)
+            total[: len(values)] += values
+        return total
+
+    def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
+        shares = zip(self.valuers, self.trades, strict=True)
+        return self._by_trade(
+            [
+                valuer.attribute(scenarios, dates, weights[: self.rows[own].max() + 1])
+                for valuer, own in shares
+            ]
+        )
+
+    def _by_trade(self, parts: Sequence[Floats]) -> Floats:
+        return sum_by(np.concatenate(self.trades), np.concatenate(parts), len(self.rows))

@@ -1,0 +1,130 @@
+"""Cash flows valued one by one from bond prices, with exact fixings: the twins of the fast valuers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvagraph_core.arrays import Floats, Time
+from cvagraph_core.models.gaussian import decay_integral
+from cvagraph_core.models.model import Model
+from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.trades.flows import Caplets, Coupons, Deliveries, Flows, Payments
+
+
+@dataclass(frozen=True)
+class FlowByFlow:
+    """The twin of any trade that is a list of flows."""
+
+    flows: Sequence[Flows | Caplets]
+
+    def __call__(self, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
+        deflated = sum((_deflated(flows, scenarios, time, cutoff) for flows in self.flows), 0.0)
+        return deflated / scenarios.deflator(time)
+
+
+def _deflated(flows: Flows | Caplets, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
+    model, terms = scenarios.model, flows.coupons if isinstance(flows, Caplets) else flows
+    due = terms.pay > np.min(cutoff)
+    pay, amount = terms.pay[due, None], terms.amount[due, None]
+    if not due.any():
+        return np.zeros(len(scenarios.paths))
+    if isinstance(terms, Deliveries):
+        value = scenarios.deflated(model.delivery(terms.factor, pay), time)
+        value *= scenarios.jumps(terms.factor, time)
+    else:
+        currency = (
+            terms.currency if isinstance(terms, Payments) else model.market.indices[terms.index].currency
+        )
+        value = scenarios.deflated(model.bond(currency, time, np.maximum(pay, time)), time)
+    if isinstance(terms, Coupons):
+        period = Period(
+            terms.index, terms.fixing[due, None], terms.start[due, None], terms.end[due, None], pay
+        )
+        growth = period.expected_growth(scenarios, time)
+        if isinstance(flows, Caplets):
+            deviation = np.sqrt(period.variance_ahead(model, time))
+            growth = black(growth, flows.strike[due, None], deviation, flows.sign[due, None])
+        value = value * growth
+    return (amount * value * (pay > cutoff)).sum(axis=0)
+
+
+@dataclass(frozen=True)
+class Period:
+    """Accrual periods of one index. The times are as in `Coupons`, and broadcast against paths or dates."""
+
+    index: str
+    fixing: Floats
+    start: Floats
+    end: Floats
+    pay: Floats
+
+    def expected_growth(self, scenarios: Scenarios, time: Time) -> Floats:
+        """(period, path): 1 + rate × accrual as expected at `time`, or as fixed before it."""
+        market = scenarios.model.market
+        index = market.indices[self.index]
+        projection, discount = market.projection(self.index), market.discount[index.currency]
+        basis = projection(self.start) / projection(self.end) * discount(self.end) / discount(self.start)
+        growth = self._forward(scenarios, time, slice(None))
+        for k in np.flatnonzero(self.fixing < np.max(time)):
+            fixing, end = float(self.fixing[k, 0]), float(self.end[k, 0])
+            fixed = self._forward(scenarios, fixing, slice(k, k + 1))[0]
+            if index.overnight:
+                now = np.clip(time, fixing, end)
+                earned = scenarios.bank_account(index.currency, now) / scenarios.bond(
+                    index.currency, now, end
+                )
+                opening = scenarios.bank_account(index.currency, fixing) / scenarios.bond(
+                    index.currency, fixing, end
+                )
+                fixed = fixed * earned / opening
+            growth[k] = np.where(time > fixing, fixed, growth[k])
+        return basis * growth
+
+    def variance_ahead(self, model: Model, time: Time) -> Floats:
+        """The variance of the logarithm of the growth, given the state at `time`."""
+        index = model.market.indices[self.index]
+        rates = model.rates(index.currency)
+        if rates is None:
+            return np.zeros_like(self.fixing)
+        rate = model.component[index.currency]
+        reach = decay_integral(rates.mean_reversion, np.array([self.end, self.start]) - self.fixing)
+        variance = model.state.variance(
+            {rate: reach[0] - reach[1]}, self.fixing, np.minimum(time, self.fixing)
+        )
+        if index.overnight:
+            running = np.clip(time, self.start, self.end)
+            variance = variance + model.state.variance({model.state.integral[rate]: 1.0}, self.end, running)
+        return variance
+
+    def _forward(self, scenarios: Scenarios, time: Time, chosen: slice) -> Floats:
+        """P(t, start) / P(t, end), which is a martingale when it is paid at `end`.
+
+        For any other payment date, a factor keeps it centred on today's forward.
+        """
+        model = scenarios.model
+        currency = model.market.indices[self.index].currency
+        start, end, pay = (np.maximum(times[chosen], time) for times in (self.start, self.end, self.pay))
+        forward = scenarios.bond(currency, time, start) / scenarios.bond(currency, time, end)
+        if rates := model.rates(currency):
+            to_start, to_end, to_pay = decay_integral(
+                rates.mean_reversion, np.array([start, end, pay]) - time
+            )
+            variance = model.state.variance({model.component[currency]: 1.0}, time)
+            forward *= np.exp((to_end - to_start) * (to_pay - to_end) * variance)
+        return forward
+
+
+def black(forward: Time, strike: Time, deviation: Time, sign: Time) -> Floats:
+    """E[max(sign × (F − strike), 0)] for a lognormal F whose logarithm has this standard deviation."""
+    asset, cash = exercise_odds(forward, strike, deviation, sign)
+    return sign * (forward * asset - strike * cash)
+
+
+def exercise_odds(forward: Time, trigger: Time, deviation: Time, sign: Time) -> tuple[Floats, Floats]:
+    """Black's N(±d₁) and N(±d₂): the chance of ending beyond the trigger, in each leg's own measure."""
+    from scipy.special import ndtr
+
+    deviation = np.maximum(deviation, 1e-12)
+    upper = np.log(forward / np.maximum(trigger, 1e-200)) / deviation + deviation / 2
+    return ndtr(sign * upper), ndtr(sign * (upper - deviation))
