@@ -79,6 +79,8 @@ class Settings(Record):
     """The valuation date."""
     currency: Currency
     """The currency of all results."""
+    skip_bad_trades: bool = False
+    """Leave out trades that cannot be read or valued, flag their netting sets, and exit with status 3."""
     simulation: Simulation = Simulation()
     metrics: Metrics = Metrics()
     indices: dict[str, Index] = Field(default_factory=dict)

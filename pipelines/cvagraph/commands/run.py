@@ -1,0 +1,78 @@
+"""`cvagraph run`."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from cvagraph.commands import (
+    COMMANDS,
+    TRADES_LEFT_OUT,
+    JobPath,
+    Json,
+    Out,
+    Overwrite,
+    Paths,
+    Scheduler,
+    Seed,
+    SkipBadTrades,
+    Workers,
+    Xlsx,
+)
+
+if TYPE_CHECKING:
+    from cvagraph_storage.job import Job
+
+
+@COMMANDS.register("run")
+def run(
+    job: JobPath,
+    /,
+    *,
+    out: Out,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    paths: Paths = None,
+    seed: Seed = None,
+    overwrite: Overwrite = False,
+    skip_bad_trades: SkipBadTrades = False,
+    xlsx: Xlsx = False,
+    live: Annotated[bool | None, Parameter(negative="--no-live")] = None,
+    json: Json = False,
+) -> int:
+    """Simulate a job, and write its exposures, CVA and report.
+
+    Parameters
+    ----------
+    live
+        Serve Dask's dashboard on loopback while the job runs. By default, when run from a terminal.
+    """
+    from cvagraph import terminal
+    from cvagraph.book import load_book
+    from cvagraph.cluster import connect
+    from cvagraph.pipeline import execute
+    from cvagraph_storage.folder import RunFolder
+
+    book = load_book(overridden(job, paths, seed, skip_bad_trades))
+    terminal.warn(book.warnings)
+    live = sys.stderr.isatty() if live is None else live
+    with (
+        connect(scheduler=scheduler, workers=workers, dashboard=live) as client,
+        terminal.progress() as watcher,
+    ):
+        if live or scheduler:
+            terminal.note(f"Dashboard: {client.dashboard_link}")
+        done = execute(book, RunFolder(out), client, overwrite=overwrite, xlsx=xlsx, watchers=[watcher])
+    terminal.warn(done.warnings[len(book.warnings) :])
+    terminal.show_run(done, json)
+    return TRADES_LEFT_OUT if book.left_out else 0
+
+
+def overridden(path: str, paths: int | None, seed: int | None, skip_bad_trades: bool = False) -> "Job":
+    """The job, with what the command line says in place of what job.toml does."""
+    from cvagraph_storage.job import Job
+
+    job = Job.load(path)
+    if given := {key: value for key, value in (("paths", paths), ("seed", seed)) if value is not None}:
+        job = job.with_settings({"simulation": given})
+    return job.with_settings({"skip_bad_trades": True}) if skip_bad_trades else job

@@ -1,0 +1,29 @@
+"""Checking a job without running it."""
+
+from typing import Any
+
+from cvagraph.book import JobLike, load_book
+from cvagraph.plan import make_plan
+
+
+def check(job: JobLike) -> dict[str, Any]:
+    """Read everything and simulate nothing. Raises InputError with every problem at once.
+
+    Returns the job's size, its warnings, and estimates in bytes of the memory and disk that it needs.
+    """
+    book = load_book(job)
+    plan = make_plan(book)
+    return {
+        "trades": len(book.trades),
+        "trades_left_out": len(book.left_out),
+        "netting_sets": len(book.netting_sets),
+        "counterparties": len(book.sets_of),
+        "factors": len(book.model.factors),
+        "dates": len(book.grid),
+        "paths": plan.paths,
+        "value_tasks": len(plan.blocks) * len(plan.groups),
+        "memory_per_thread": plan.memory_per_task,
+        "memory_per_worker": plan.memory_for_valuers,
+        "disk": plan.disk,
+        "warnings": list(book.warnings),
+    }

@@ -1,0 +1,43 @@
+"""What a task leaves behind once its chunks are written."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from cvagraph_core.arrays import Floats
+from cvagraph_storage.folder import RunFolder
+
+RECEIPTS = "receipts"
+
+
+def receipt_name(block: int, group: int | None) -> str:
+    """Of a value task, or with no group, of the task that stores the block's scenarios."""
+    return f"block-{block:05}-" + ("scenarios" if group is None else f"group-{group:05}") + ".npz"
+
+
+@dataclass(frozen=True)
+class Receipt:
+    checksums: Mapping[str, int]
+    """Of each chunk written, by its key in the cube."""
+    contributions: Floats = field(default_factory=lambda: np.zeros(0))
+    """(trade,), in the order of the group's parts: contribution to CVA_I, summed over the block's paths."""
+    loss: Floats = field(default_factory=lambda: np.zeros(0))
+    """(batch,): the group's CVA_I, summed over the block's paths. It gives the running estimate."""
+
+    def write(self, folder: RunFolder, name: str) -> Self:
+        arrays = {
+            "chunks": np.array(list(self.checksums), dtype=str),
+            "checksums": np.array(list(self.checksums.values()), dtype=np.uint32),
+            "contributions": self.contributions,
+            "loss": self.loss,
+        }
+        folder.write_arrays(f"{RECEIPTS}/{name}", arrays)
+        return self
+
+    @classmethod
+    def read(cls, folder: RunFolder, name: str) -> Self:
+        arrays = folder.read_arrays(f"{RECEIPTS}/{name}")
+        checksums = dict(zip(arrays["chunks"].tolist(), arrays["checksums"].tolist(), strict=True))
+        return cls(checksums, arrays["contributions"], arrays["loss"])
