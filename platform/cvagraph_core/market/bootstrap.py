@@ -2,18 +2,17 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-
-import numpy as np
+from itertools import permutations
 
 from cvagraph_core.market.calendars import LAST_DAY
 from cvagraph_core.market.credit_curves import credit_curves
 from cvagraph_core.market.curve import Curve
-from cvagraph_core.market.dates import as_days
+from cvagraph_core.market.fixings import histories
 from cvagraph_core.market.index import BUILT_IN_INDICES, Index
-from cvagraph_core.market.market import History, Market
+from cvagraph_core.market.market import Market
 from cvagraph_core.market.pillars import pillar_name
 from cvagraph_core.market.quotes import Fixing, Quote
 from cvagraph_core.market.rate_curves import rate_curve
@@ -32,15 +31,19 @@ def build_market(
     indices: Mapping[str, Index],
     fixings: Sequence[Fixing],
     recoveries: Mapping[str, float],
+    factors: Collection[str] = (),
 ) -> tuple[Market, list[Fault], list[Fault]]:
     """The market, the faults in `quotes` and the faults in `fixings`.
 
     `indices` add to the built-in ones, or replace them. A curve with a fault is left out and named in
-    `Market.broken`, so that the rest of the job can still be checked.
+    `Market.broken`, so that the rest of the job can still be checked. Besides the indices, the
+    `factors` and the pairs of quoted currencies may have fixings.
     """
     indices = BUILT_IN_INDICES | dict(indices)
-    histories, fixing_faults = _histories(as_of, fixings, indices)
-    bare = Market(as_of, currency, {}, indices, recoveries=dict(recoveries), fixings=histories)
+    currencies = {quote.curve for quote in quotes if not quote.is_credit and quote.curve not in indices}
+    prices = {*factors, *map("".join, permutations(currencies, 2))}
+    past, fixing_faults = histories(as_of, fixings, indices, prices)
+    bare = Market(as_of, currency, {}, indices, recoveries=dict(recoveries), fixings=past)
     market, faults = with_curves(bare, quotes)
     return market, faults, fixing_faults
 
@@ -173,23 +176,3 @@ def _implausible(quote: Quote) -> str | None:
     except ValueError as slip:
         return str(slip)
     return None
-
-
-def _histories(
-    as_of: date, fixings: Sequence[Fixing], indices: Mapping[str, Index]
-) -> tuple[dict[str, History], list[Fault]]:
-    rates: dict[str, dict[date, float]] = defaultdict(dict)
-    faults = []
-    for position, fixing in enumerate(fixings):
-        if fixing.index not in indices and fixing.index not in rates:  # said once, not for years of rows
-            remedy = "define it in an [indices.NAME] section of job.toml."
-            faults.append(Fault(position, "index", unknown(fixing.index, indices, remedy)))
-        if fixing.date in rates[fixing.index]:
-            message = f"{fixing.index} already has a fixing on {fixing.date}. Keep one of them."
-            faults.append(Fault(position, "date", message))
-        rates[fixing.index][fixing.date] = fixing.value
-    histories = {}
-    for name, by_date in rates.items():
-        if days := sorted(day for day in by_date if day <= as_of):
-            histories[name] = History(as_days(days), np.array([by_date[day] for day in days]))
-    return histories, faults

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator
 
 from cvagraph_core.market.tenor import Tenor
-from cvagraph_core.records import Rate, Record
+from cvagraph_core.records import Record
 
 
 def _tenor_or_date(cell: object) -> Tenor | datetime.date:
@@ -48,12 +48,12 @@ class Quote(Record):
 
 
 class Fixing(Record):
-    """A published value of an index."""
+    """A published value of an index, or a past closing price."""
 
     index: str
-    """A built-in index, or one from job.toml."""
+    """An interest rate index, a factor, or a currency pair."""
     date: datetime.date
     """The fixing date; for an overnight index, the day on which the night begins. Dates after as_of
     play no part, so one history serves every run."""
-    value: Rate
-    """The rate."""
+    value: float
+    """The rate or the price."""

@@ -255,6 +255,21 @@ def test_a_tenor_cell_that_is_neither_tenor_nor_date_gets_one_message():
         Quote(curve="EUR", kind="zero", tenor="2030-02-30", quote=0.01)
 
 
+def test_a_fixing_is_a_plausible_rate_or_the_positive_price_of_a_factor_or_currency_pair():
+    rows = [
+        ("ACME", 103.2),
+        ("USDEUR", 1.2),
+        ("SOFR", -0.01),
+        ("ESTR", 3.0),
+        ("EURUSD", 0.0),
+        ("GBPEUR", 1.2),
+    ]
+    fixings = [Fixing(index=name, date=TODAY, value=value) for name, value in rows]
+    market, _, faults = build_market(TODAY, "EUR", BOOK, {}, fixings, {}, factors=["ACME"])
+    assert [(fault.position, fault.column) for fault in faults] == [(3, "value"), (4, "value"), (5, "index")]
+    assert market.fixed_rates("ACME", np.array([market.today])) == [103.2]
+
+
 def test_repeated_and_misnamed_fixings_are_faults_and_future_ones_are_not_history():
     rows = [("ESTR", -1), ("ESTR", 1), ("ESTR", -1), ("ESTER", -1), ("ESTER", -2)]
     fixings = [Fixing(index=name, date=TODAY + timedelta(days), value=0.03) for name, days in rows]
