@@ -1,6 +1,7 @@
 """What is to be run."""
 
 import copy
+import os
 from collections.abc import Iterable, Mapping
 from datetime import date
 from functools import cache
@@ -17,7 +18,7 @@ from cvagraph_storage.job.discovery import Opener, find_sources, named_source
 from cvagraph_storage.job.job_file import JOB_FILE, parse_toml, read_options, text_section
 from cvagraph_storage.tables import Source
 from cvagraph_storage.tables.delimited import delimited_bytes
-from cvagraph_storage.tables.grid import Grid, UnreadableError
+from cvagraph_storage.tables.grid import Grid, UnreadableError, well_formed
 from cvagraph_storage.tables.source import read_bytes
 
 
@@ -36,7 +37,7 @@ class Job:
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         """The job in a folder, given the folder or its TOML file."""
-        place = Path(path).expanduser()
+        place = _expanded(fspath(path))
         try:
             file = place / JOB_FILE if place.is_dir() else place
             data = read_bytes(file)
@@ -119,10 +120,14 @@ def source_of(name: str, table: Any) -> Source:
     return Source.memory(name, table)
 
 
+def _expanded(path: str) -> Path:
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises for a name such as ~$book.xlsx)
+
+
 def _opener(folder: Path) -> Opener:
     @cache  # the sheets of one workbook come from one reading of it
     def open_file(place: str) -> Source:
-        return Source.file(folder / Path(place.replace("\\", "/")).expanduser())
+        return Source.file(folder / _expanded(place.replace("\\", "/")))
 
     return open_file
 
@@ -151,4 +156,4 @@ def _plain(value: Any) -> Any:
         return value.item()
     if isinstance(value, Iterable) and not isinstance(value, str):
         return [_plain(item) for item in value]
-    return value if isinstance(value, str | int | float | date | None) else str(value)
+    return value if isinstance(value, int | float | date | None) else well_formed(str(value))

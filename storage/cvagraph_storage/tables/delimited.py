@@ -43,7 +43,7 @@ def delimited_bytes(grid: Grid, options: ReadOptions) -> bytes:
 
     output = io.StringIO()
     csv.writer(output, delimiter=options.delimiter or ",").writerows(map(spelt, row) for row in grid.rows)
-    return output.getvalue().encode(errors="replace")
+    return output.getvalue().encode()
 
 
 def _reader(text: str, delimiter: str, strict: bool) -> Iterator[list[str]]:

@@ -12,6 +12,9 @@ import numpy as np
 SIZE_LIMIT = 2 * 1024**3
 """Bytes in one file, or in one workbook once unpacked."""
 
+MOST_CELLS = 50_000_000
+"""In a sheet or a Parquet file, where a few bytes can stand for a great many."""
+
 Cell = str | float
 """Text as typed, or a number that its file stores as one and that therefore has no notation."""
 
@@ -39,7 +42,7 @@ class Grid:
 def cell_of(value: object) -> Cell:
     """The cell for a value from a workbook, a Parquet file or a DataFrame."""
     if isinstance(value, str):
-        return value
+        return value if value.isascii() else well_formed(value)
     if isinstance(value, float):
         return "" if isnan(value) else float(value)
     if isinstance(value, bool | np.bool_):
@@ -57,6 +60,11 @@ def cell_of(value: object) -> Cell:
     if isinstance(value, date):
         return value.isoformat().removesuffix("T00:00:00")
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def well_formed(text: str) -> str:
+    """With "?" for each byte that Python could not decode, which no file or message could hold."""
+    return text.encode(errors="replace").decode()
 
 
 def text_of(cell: Cell) -> str:

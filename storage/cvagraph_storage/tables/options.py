@@ -23,7 +23,7 @@ class ReadOptions(Record):
     @classmethod
     def _is_a_text_encoding(cls, name: str | None) -> str | None:
         try:
-            "a".encode(name or "utf-8")
+            b"a\xff".decode(name or "utf-8", errors="replace")
         except (LookupError, ValueError):
             raise ValueError(f'"{name}" is not an encoding. Use a name such as "cp1252".') from None
         return name

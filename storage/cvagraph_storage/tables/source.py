@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cvagraph_storage.tables.delimited import read_delimited
-from cvagraph_storage.tables.grid import SIZE_LIMIT, Cell, Grid, UnreadableError, cell_of
+from cvagraph_storage.tables.grid import MOST_CELLS, SIZE_LIMIT, Cell, Grid, UnreadableError, cell_of
 from cvagraph_storage.tables.options import ReadOptions
 from cvagraph_storage.tables.workbook import read_sheet, workbook_sheets
 
@@ -98,8 +98,8 @@ def read_bytes(path: Path) -> bytes:
                 data = file.read() if path.is_file() else file.read(SIZE_LIMIT + 1)
             if len(data) <= SIZE_LIMIT:
                 return data
-    except OSError as error:
-        raise UnreadableError(f"cannot be opened at {path}: {error.strerror}.") from None
+    except (OSError, ValueError) as error:
+        raise UnreadableError(f"cannot be opened at {path}: {getattr(error, 'strerror', error)}.") from None
     raise UnreadableError(f"is larger than {SIZE_LIMIT >> 30} GB, the limit for one table. Split the job.")
 
 
@@ -133,7 +133,10 @@ def _parquet_grid(data: bytes) -> Grid:
     import pyarrow.parquet
 
     try:
-        table = pyarrow.parquet.ParquetFile(io.BytesIO(data)).read(use_threads=False)
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
+        if file.metadata.num_rows * file.metadata.num_columns > MOST_CELLS:
+            raise UnreadableError(f"has over {MOST_CELLS:,} cells, the limit for one table. Split the job.")
+        table = file.read(use_threads=False)
         table.validate(full=True)
         table = table.select(
             [at for at, name in enumerate(table.column_names) if name != "__index_level_0__"]

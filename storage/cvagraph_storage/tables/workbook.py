@@ -9,9 +9,17 @@ from pathlib import PurePosixPath
 from typing import Any
 from xml.etree import ElementTree
 
-from cvagraph_storage.tables.grid import SIZE_LIMIT, Cell, Grid, UnreadableError, cell_of, fold, text_of
+from cvagraph_storage.tables.grid import (
+    MOST_CELLS,
+    SIZE_LIMIT,
+    Cell,
+    Grid,
+    UnreadableError,
+    cell_of,
+    fold,
+    text_of,
+)
 
-_MOST_CELLS = 50_000_000
 _UNCALCULATED = "#FORMULA"
 _ADDRESS = rb'\br="([A-Z]+)(\d+)"'
 _ERROR_CELL = re.compile(
@@ -105,7 +113,7 @@ def _check_extent(xml: bytes) -> None:
     filled = re.findall(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>', xml)
     width = max(map(_position, {letters for letters, _ in filled}), default=0) + 1
     height = max(map(int, {number for _, number in filled}), default=0)
-    if width * height > _MOST_CELLS:
+    if width * height > MOST_CELLS:
         message = f"spans {height:,} rows and {width:,} columns. Delete the stray cells beyond the table."
         raise UnreadableError(message)
 

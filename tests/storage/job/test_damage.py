@@ -39,6 +39,7 @@ ODD = [
     "()",
     "|",
     "0M",
+    "\ud800",
 ]
 cells = st.sampled_from(ODD) | st.text(max_size=6) | st.floats() | st.integers() | st.dates() | st.booleans()
 

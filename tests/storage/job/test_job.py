@@ -202,6 +202,11 @@ def test_two_sources_for_one_table_are_a_problem(book):
     )
 
 
+@pytest.mark.parametrize("place", ["~nobody-at-all/trades.csv", "a\0b", "."])
+def test_a_path_that_cannot_be_opened_is_a_problem(book, place):
+    assert "cannot be opened" in problems(Job.from_files(book.files()).with_tables(trades=place))
+
+
 def test_a_missing_table_or_job_is_explained(book, tmp_path):
     with pytest.raises(InputError, match="cvagraph init"):
         Job.load(tmp_path)

@@ -57,6 +57,7 @@ def test_text_values_are_read_as_cells_are(book):
             "indices.X.calendar: is required",
         ),
         (TOP + '[reading]\nencoding = "klingon"', 'reading.encoding: "klingon" is not an encoding'),
+        (TOP + '[reading]\nencoding = "idna"', "is not an encoding"),
         (TOP + '[inputs]\ntrade = "x.csv"', 'inputs.trade: "trade" is unknown. Did you mean "trades"?'),
         (
             TOP + '[columns]\nRef = "trade_idd"',
