@@ -146,7 +146,7 @@ def _two_figures(amounts: Floats) -> Floats:
     return (amounts / unit).round() * unit
 
 
-def _weekday(days_from_today: Floats) -> Days:
+def _weekday(days_from_today: Floats | Ints) -> Days:
     return np.busday_offset(_TODAY + days_from_today.astype("timedelta64[D]"), 0, "preceding")
 
 

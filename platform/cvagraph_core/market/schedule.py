@@ -109,7 +109,7 @@ class Schedule:
         own_day = np.where(day_of_month(anchor + 1) == 1, roll_day, day_of_month(anchor))
 
         def left_over(count: Ints) -> Ints:
-            """(reading, leg): days short of the far end, if dates keep to the roll day or the anchor's own."""
+            """(2, leg): days short of the far end, on the roll day and on the anchor's own day."""
             reached = [self._regular(anchor, day, direction * count) for day in (roll_day, own_day)]
             return direction * days_between(self.calendar.adjust(np.array(reached), self.roll), target)
 
