@@ -33,7 +33,6 @@ def init(folder: Path, /, *, trades: Count = None, netting_sets: Count = None, m
     try:
         if folder.exists() and any(folder.iterdir()):
             raise CvagraphError(f"{folder} is not empty. Choose a new or empty folder.")
-        folder.mkdir(parents=True, exist_ok=True)
         if trades is None:
             write_sample(folder)
         else:
