@@ -18,7 +18,7 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _SHEET_ROWS = 1_048_575
 _WIDEST_COLUMN = 48
 _MONEY = re.compile(
-    r"(?:[a-z]+_)?(?:npv|[cdfm]va|f[bc]a|ead|e?epe|ee|ene|pfe|collateral)(?:_(?:[iw]|se|at_default|[\d.]+))*"
+    r"(?:[a-z]+_)?(?:npv|[cdfm]va|funding_[a-z]+|ead|e?epe|ee|ene|pfe|collateral)(?:_(?:[iw]|se|at_default|[\d.]+))*"
 )
 """The names of the columns that are shown with the currency."""
 
@@ -90,12 +90,14 @@ def workbook_bytes(tables: Mapping[str, "DataFrame"], currency: str) -> bytes:
 def _write_sheet(book: Any, title: str, frame: "DataFrame", currency: str) -> None:
     sheet = book.add_worksheet(title)
     heading = {"bold": True, "font_color": "white", "bg_color": "#1F3A5F", "valign": "vcenter"}
+    money = frame.select_dtypes("number").filter(regex=f"^{_MONEY.pattern}$").abs()
+    largest_amount = max(money.max().fillna(0), default=0)  # all amounts on a sheet get the same decimals
     for position, (name, column) in enumerate(frame.items()):
         values = _values(column)
         if name == "date":  # tables keep their dates as ISO text
             with suppress(TypeError, ValueError):
                 values = [date.fromisoformat(text) for text in values]
-        number_format, width = _appearance(str(name), values, currency)
+        number_format, width = _appearance(str(name), values, currency, largest_amount)
         style = book.add_format({"num_format": number_format})
         # The indent keeps a right-aligned heading clear of its filter button.
         alignment = {"align": "left"} if number_format == "@" else {"align": "right", "indent": 2}
@@ -115,7 +117,7 @@ def _write_sheet(book: Any, title: str, frame: "DataFrame", currency: str) -> No
     sheet.repeat_rows(0)
 
 
-def _appearance(name: str, values: list[Any], currency: str) -> tuple[str, int]:
+def _appearance(name: str, values: list[Any], currency: str, largest_amount: float) -> tuple[str, int]:
     """A column's number format, and the characters that its widest cell then takes."""
     filled = [value for value in values if value is not None]
     if filled and all(isinstance(value, date) for value in filled):
@@ -125,7 +127,9 @@ def _appearance(name: str, values: list[Any], currency: str) -> tuple[str, int]:
     largest = max(map(abs, filled))
     if all(isinstance(value, int) for value in filled):
         return "#,##0", len(f"{-largest:,}")
-    decimals = 0 if largest >= 1e4 else 2 if largest >= 100 else 4 if largest >= 0.1 else 6
+    is_money = _MONEY.fullmatch(name)
+    scale = largest_amount if is_money else largest
+    decimals = 0 if scale >= 1e5 else 2 if scale >= 1e3 else 4 if scale >= 0.1 else 6
     digits = "#,##0" + ("." + "0" * decimals if decimals else "")
     width = len(f"{-largest:,.{decimals}f}")
-    return (f'{digits} "{currency}"', width + 5) if _MONEY.fullmatch(name) else (digits, width)
+    return (f'{digits} "{currency}"', width + 5) if is_money else (digits, width)

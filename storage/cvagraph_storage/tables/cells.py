@@ -169,6 +169,12 @@ def _words(text: str) -> list[str]:
     return [word for word in re.split(r"[\s;|]+|,(?!\d)", text) if word]
 
 
+def _names(text: str) -> list[str]:
+    """Split at spaces, unless a stronger separator shows that the names have spaces of their own."""
+    separator = next((mark for mark in ";|," if mark in text), None)
+    return [name.strip() for name in text.split(separator) if name.strip()]
+
+
 def _dates(text: str) -> list[str]:
     """Like `_words`, but 15 Jan 2027 stays in one piece."""
     words, dates = [word for word in re.split(r"[\s;|,]+", text) if word], []
@@ -191,4 +197,4 @@ _PLAIN: dict[Any, CellReader] = {
     bool: _truth,
     date: _date,
 }
-_SPLITTERS: dict[Any, Callable[[str], list[str]]] = {date: _dates}
+_SPLITTERS: dict[Any, Callable[[str], list[str]]] = {date: _dates, str: _names}

@@ -75,7 +75,7 @@ def text_of(cell: Cell) -> str:
         cell = normalize("NFC", cell).translate(_INVISIBLE)
     text = cell.strip()
     # ="007" is how exports stop Excel from dropping the zeros.
-    return text[2:-1].strip() if text.startswith('="') and text.endswith('"') else text
+    return text[2:-1].strip() if text[:2] == '="' and text[-1] == '"' else text
 
 
 def fold(name: str) -> str:

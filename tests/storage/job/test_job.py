@@ -135,6 +135,27 @@ def test_every_layout_of_the_folder_gives_the_clean_records_and_so_does_its_copy
         assert sorted(copy.files().values()) == sorted(job.files().values()), name
 
 
+def test_messy_files_and_a_workbook_give_the_clean_files_results_to_the_last_digit(book, run_job):
+    def messy(name, value):
+        for form in ("keywords", "day first", "decimal commas"):
+            value = TEXT_FORMS[form]["spell"](name, value)
+        return value
+
+    def results(files):
+        run = run_job(Job.from_files(files).with_tables(shocks=None))
+        return {name: run.table(name) for name in ("summary", "profiles", "trades")}
+
+    expected = results(book.files())
+    assert list(expected["summary"].netting_set) == ["007", "7"]
+    assert list(expected["summary"].counterparty) == ["Société", "NA"]
+    assert list(expected["trades"].trade_id) == ["001", "1"]
+    assert (expected["summary"].cva_i > 0).all()
+    exported = book.files(messy, str.upper, above="Export\r\n\r\n", encoding="cp1252", delimiter=";")
+    for files in (exported, layouts(book)["one workbook"]):
+        for name, table in results(files).items():
+            pd.testing.assert_frame_equal(table, expected[name], check_exact=True)
+
+
 @pytest.mark.parametrize("reading", [{}, {"decimal": ",", "delimiter": ";"}])
 @pytest.mark.parametrize("hold", [list, pd.DataFrame])
 def test_a_job_in_memory_gives_the_clean_records_and_so_does_its_copy(book, clean, hold, reading):
