@@ -4,7 +4,7 @@ is the column's entry in the input reference, and its default is what an empty c
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
 
 
 class Record(BaseModel):
@@ -48,3 +48,5 @@ Rate = Annotated[float, Plausible(1.0)]
 Fraction = Annotated[float, Plausible(1.0), Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+Keyword = Annotated[str, AfterValidator(lambda text: "-".join(text.lower().replace("_", " ").split()))]
+"""The name of a registry's entry, in any letter case or spacing."""
