@@ -102,13 +102,31 @@ def counterparties(tables: JobTables, settings: Settings, model: Model, findings
         if record.wrong_way and record.wrong_way not in LINKS:
             findings.refuse(table, [Fault(position, "wrong_way", unknown(record.wrong_way, LINKS))])
             continue
+        link = link_of(record)
         flaws = (
-            [] if record.share in refused or is_spoilt(tables.factors) else list(link_of(record).flaws(model))
+            list(link.flaws(model))
+            if refused.isdisjoint(link.factors) and not is_spoilt(tables.factors)
+            else []
         )
+        if record.counterparty in in_use:
+            flaws += _joint_default_flaws(record, model)
         if record.counterparty in in_use and not is_spoilt(tables.curves):
             flaws += _credit_curve_flaws(record, record.counterparty == own, tables, model.market)
         findings.refuse(table, (Fault(position, *flaw) for flaw in flaws))
         findings.warn(table, (Fault(position, *note) for note in _idle_cells(record, model.market)))
+
+
+def _joint_default_flaws(record: Counterparty, model: Model) -> Iterator[tuple[str, str]]:
+    name = record.counterparty
+    if name in model.defaults.defaulted:
+        yield "counterparty", f'the pools table says that "{name}" has defaulted. Remove its netting sets.'
+    shocks = [shock for shock, group in model.defaults.shocks.items() if name in group.names]
+    if shocks and record.wrong_way:
+        yield (
+            "wrong_way",
+            f'"{name}" takes its wrong-way risk from the shock {shocks[0]}. Empty this cell, or take the '
+            "name out of its shocks.",
+        )
 
 
 def _credit_curve_flaws(
@@ -207,6 +225,8 @@ def _market_flaws(
         if model.rates(name) or not (pair or name in model.factors):
             known = [other for other in model.factors if not model.rates(other)]
             yield "underlying", unknown(name, known, "Add it to the factors table.")
+        elif not pair and not model.factors[name].currencies():
+            yield "underlying", f"{name} is a {model.factors[name].model} factor, not a price. Name a price."
         elif message := next(
             filter(None, (currency_flaw(c, market, model.routes) for c in pair or ())), None
         ):

@@ -19,11 +19,13 @@ class Counterparty(Record):
     proxy: str | None = None
     """The credit curve to use for a name that has none of its own."""
     wrong_way: str | None = None
-    """How default depends on the market: `alpha`, `share`, `value` or `intensity`. Empty: not at all."""
+    """How default depends on the market: `alpha`, `share`, `value` or `intensity`. Empty: only
+    through the shocks that name the counterparty, if any."""
     alpha: Positive | None = None
     """For `alpha`: CVA_W is this multiple of CVA_I."""
     share: str | None = None
-    """The factor that drives the hazard. For `share`, the S in a·S^b."""
+    """The factor that drives the hazard. For `share`, the S in a·S^b. For `intensity`, a `cir` factor;
+    if empty, the one named after the counterparty."""
     a: Positive | None = None
     """For `share` without a credit curve: the a in a·S^b. With a curve, a(t) is fitted to it instead."""
     b: float | None = None

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvagraph_core.arrays import Bools, Floats
+from cvagraph_core.arrays import Bools, Floats, Time
 from cvagraph_core.credit.common_shocks import Copula
 
 
@@ -27,7 +27,7 @@ class Default:
     others: Floats
     """(name, path) default times from every other cause."""
 
-    def alive_before(self, time: Floats) -> Bools:
+    def alive_before(self, time: Time) -> Bools:
         """(name, path) the state at times up to just before the default."""
         return self.others > time
 

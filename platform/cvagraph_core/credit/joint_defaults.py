@@ -11,10 +11,9 @@ from pydantic import BeforeValidator, Field
 
 from cvagraph_core.arrays import DAYS_PER_YEAR
 from cvagraph_core.credit.common_shocks import Copula, Group, copula
-from cvagraph_core.market.credit_curves import USUAL_RECOVERY
 from cvagraph_core.market.curve import Curve
-from cvagraph_core.market.market import Market
-from cvagraph_core.market.quotes import _tenor_or_date
+from cvagraph_core.market.market import USUAL_RECOVERY, Market
+from cvagraph_core.market.quotes import TenorOrDate
 from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.problems import Fault, unknown
 from cvagraph_core.records import Fraction, Record
@@ -50,7 +49,7 @@ class Shock(Record):
     takes its wrong-way risk from the shock."""
     intensity: Fraction
     """Arrivals a year. It is part of each name's hazard, not an addition to it."""
-    until: Annotated[date | Tenor, BeforeValidator(_tenor_or_date)] | None = None
+    until: TenorOrDate | None = None
     """The tenor or date at which this row's intensity ends. The last intensity carries on for ever."""
 
     def end(self, as_of: date) -> date:

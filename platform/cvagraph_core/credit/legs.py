@@ -6,11 +6,23 @@ come from, a default in a premium period is discounted from the middle of what i
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Time
-from cvagraph_core.credit.pool import Layer
+from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Bools, Floats, Ints, Time
+from cvagraph_core.credit.payoff_tables import Regressed
+from cvagraph_core.credit.pool import Layer, Pool
+from cvagraph_core.market.dates import as_days
+from cvagraph_core.market.market import Market
+from cvagraph_core.market.schedule import Schedule
+
+_FEW_STATES = 8  # up to here, discounting every state on every path beats picking each path's flows
+
+Bonds = Callable[[Floats], Floats]
+"""From (flow, path) payment times to the value of 1 paid then. Either path axis may have length 1."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,16 @@ class Tranche:
     """The start of the first period, and the end of each, when its premium is paid."""
     accruals: tuple[float, ...]
 
+    @classmethod
+    def of(
+        cls, market: Market, points: tuple[float, float], start: date, maturity: date, premiums: Schedule
+    ) -> Self:
+        """With the periods that end today or later, of which there must be one."""
+        periods = premiums.periods(as_days([start]), as_days([maturity]))
+        periods = periods[periods.end >= market.today]
+        dates = market.time(np.concatenate([periods.start[:1], periods.end]))
+        return cls(*points, tuple(dates.tolist()), tuple(periods.accrual.tolist()))
+
     @property
     def layers(self) -> tuple[Layer, Layer]:
         """Losses write the pool down from the bottom, and recoveries from the top."""
@@ -31,29 +53,25 @@ class Tranche:
             Layer("recovery", 1 - self.detachment, 1 - self.attachment),
         )
 
-    def legs(
-        self, time: Time, lost: Floats, recovered: Floats, bond: Callable[[Time], Time], paid_until: Time
-    ) -> tuple[Floats, Floats]:
-        """(path) values of the protection, and of a premium of 1 a year with what accrues to a default.
+    def flows(self, time: Time, cutoff: Time, lost: Floats, recovered: Floats) -> tuple[Floats, Floats]:
+        """(flow, path) payment times, and (leg, flow, path) amounts expected at `time` to be paid after
+        `cutoff`. `lost` and `recovered` are the (date, path) expected fills of the two layers."""
+        dates, accrual = np.array(self.dates)[:, None], np.array(self.accruals)[:, None]
+        over = np.count_nonzero(dates[1:] <= np.min(cutoff))
+        start, end, accrual = dates[over:-1], dates[over + 1 :], accrual[over:]
+        lost, outstanding = lost[over:], (self.detachment - self.attachment - lost - recovered)[over:]
 
-        `lost` and `recovered` are the (date, path) expected fills of the two layers. `bond` gives the
-        value at `time` of 1 paid later. Premiums due by `paid_until` no longer count.
-        """
-        outstanding = self.detachment - self.attachment - lost - recovered
-        protection, annuity = np.zeros((2, lost.shape[1]))
-        for period, accrual in enumerate(self.accruals):
-            start, end = self.dates[period : period + 2]
-            if np.all(end <= paid_until):
-                continue
-            at_risk_from = np.maximum(start, time)
-            days_left = np.maximum(end - at_risk_from + INSTANT, 0) * DAYS_PER_YEAR
-            default = at_risk_from + days_left // 2 / DAYS_PER_YEAR
-            at_default = bond(default)
-            protection += at_default * (lost[period + 1] - lost[period])
-            written_down = outstanding[period] - outstanding[period + 1]
-            annuity += at_default * accrual * (default - start) / (end - start) * written_down
-            annuity += (end > paid_until) * bond(np.maximum(end, time)) * accrual * outstanding[period + 1]
-        return protection, annuity
+        at_risk_from = np.maximum(start, time)
+        left = np.maximum(end - at_risk_from, INSTANT)
+        default = at_risk_from + (left + INSTANT) * DAYS_PER_YEAR // 2 / DAYS_PER_YEAR
+        counted = np.clip((end - cutoff + INSTANT) / left, 0, 1)  # below 1 only for a margin call's cutoff
+        protection = counted * np.diff(lost, axis=0)
+        accrued = counted * accrual * (default - start) / (end - start) * -np.diff(outstanding, axis=0)
+        premium = (end > cutoff) * accrual * outstanding[1:]
+        times = np.concatenate([default, np.maximum(end, time)])
+        return times, np.array(
+            [np.concatenate([protection, 0 * premium]), np.concatenate([accrued, premium])]
+        )
 
     def due(self, time: Floats, lost: Floats, recovered: Floats) -> tuple[Floats, Floats]:
         """What each leg owes at once for defaults that fill the layers by these (path) amounts at `time`."""
@@ -62,3 +80,69 @@ class Tranche:
         accrued = np.array(self.accruals)[period] * (time - dates[period]) / np.diff(dates)[period]
         protected = (dates[0] < time) & (time <= dates[-1])
         return protected * lost, protected * accrued * (lost + recovered)
+
+
+@dataclass(frozen=True, eq=False)
+class TranchePricer:
+    """Tranches of one pool, priced together because they share its loss law.
+
+    Results are (leg, tranche, path): the protection, then the premium of 1 a year.
+    """
+
+    pool: Pool
+    tranches: tuple[Tranche, ...]
+    regressed: Regressed | None = None
+    """If given, it stands in for the recursion in the states that it has fitted."""
+
+    @cached_property
+    def layers(self) -> list[Layer]:
+        return sorted({layer for tranche in self.tranches for layer in tranche.layers})
+
+    @cached_property
+    def horizons(self) -> Floats:
+        return np.unique(np.concatenate([tranche.dates for tranche in self.tranches]))
+
+    def legs(self, time: Time, cutoff: Time, alive: Bools, bonds: Bonds) -> Floats:
+        """The value at `time`, in the state `alive`, of what is paid after `cutoff`."""
+        state = np.arange(alive.shape[1])
+        if np.ndim(time) == np.ndim(cutoff) == 0:  # paths in one state expect the same flows
+            _, distinct, state = np.unique(self.pool.state(alive), return_index=True, return_inverse=True)
+            alive = alive[:, distinct]
+        expected = self._forecast(time, alive)
+        legs = []
+        for tranche in self.tranches:
+            rows = np.searchsorted(self.horizons, tranche.dates)
+            fills = (expected[rows, self.layers.index(layer)] for layer in tranche.layers)
+            times, amounts = tranche.flows(time, cutoff, *fills)
+            legs.append(
+                _discounted(amounts, state, bonds(times)) if len(times) else np.zeros((2, len(state)))
+            )
+        return np.stack(legs, axis=1)
+
+    def due(self, time: Floats, before: Bools, after: Bools) -> Floats:
+        """What falls due at once when the state jumps at `time`."""
+        jump = self.pool.filled(self.layers, after) - self.pool.filled(self.layers, before)
+        legs = [
+            tranche.due(time, *(jump[self.layers.index(layer)] for layer in tranche.layers))
+            for tranche in self.tranches
+        ]
+        return np.stack(legs, axis=1)
+
+    def _forecast(self, time: Time, alive: Bools) -> Floats:
+        if self.regressed is None:
+            return self.pool.forecast(self.layers, self.horizons, time, alive)
+        widths = np.array([[layer.width] for layer in self.layers])
+        expected = np.clip(self.regressed(time, alive), self.pool.filled(self.layers, alive), widths)
+        if (rare := np.isnan(expected).any(axis=(0, 1))).any():
+            when = np.asarray(time)[rare] if np.ndim(time) else time
+            expected[..., rare] = self.pool.forecast(self.layers, self.horizons, when, alive[:, rare])
+        return expected
+
+
+def _discounted(amounts: Floats, state: Ints, bonds: Floats) -> Floats:
+    """(leg, path) values of (leg, flow, state) amounts, given each path's state."""
+    if bonds.shape[1] == 1:
+        return (bonds[:, 0] @ amounts)[:, state]
+    if amounts.shape[2] <= _FEW_STATES:
+        return (amounts.mT @ bonds)[:, state, np.arange(len(state))]
+    return np.einsum("lfp,fp->lp", amounts[..., state], bonds)

@@ -4,7 +4,7 @@ Amounts are shares of the pool's original notional. A state is a (name, path) ar
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -36,11 +36,6 @@ class Layer:
     @property
     def width(self) -> float:
         return self.upper - self.lower
-
-
-Forecast = Callable[[Time, Bools], Floats]
-"""From a time and a state, the (horizon, layer, path) expected fill of some layers by some horizons.
-By a horizon that has passed, it is the fill so far."""
 
 
 @dataclass(frozen=True)
@@ -119,15 +114,10 @@ class Pool:
         return sorted(filter(self.tallies[part].binds, ends))
 
     def forecast(self, layers: Sequence[Layer], horizons: Floats, time: Time, alive: Bools) -> Floats:
-        """The exact `Forecast`."""
-        if np.ndim(time) == 0:  # paths in one state share a price
-            _, chosen, back = np.unique(self.state(alive), return_index=True, return_inverse=True)
-            times = np.atleast_1d(time)
-        else:
-            chosen = np.argsort(time)
-            back, times = np.argsort(chosen), np.asarray(time)[chosen]
-        alive = alive[:, chosen]
-        expected = np.empty((len(horizons), len(layers), len(chosen)))
+        """(horizon, layer, path) expected fills; for a horizon that has passed, the fill so far."""
+        order = np.argsort(np.broadcast_to(time, alive.shape[1]))  # lets the recursion skip past horizons
+        times, alive = np.asarray(time)[order] if np.ndim(time) else np.array([time]), alive[:, order]
+        expected = np.empty((len(horizons), len(layers), len(order)))
         for part, tally in self.tallies.items():
             mean = self._mean(tally, horizons, times, alive)
             caps = self._binding_caps(part, layers)
@@ -139,7 +129,7 @@ class Pool:
                         for end in (layer.lower, layer.upper)
                     )
                     expected[:, row] = above - below
-        return expected[..., back]
+        return expected[..., np.argsort(order)]
 
     def _mean(self, tally: Tally, horizons: Floats, times: Floats, alive: Bools) -> Floats:
         """(horizon, path) expected sum, which needs only each name's own curve."""

@@ -7,7 +7,7 @@ shocks that partly overlap others are conditioned on, and each of those doubles 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from cvagraph_core.jit import kernel
 
 _ENTER, _NAME, _LEAVE = range(3)
 _LANES = 64  # paths that go through the recursion side by side, so that it vectorises
+_NEGLIGIBLE = 1e-19  # the law is not carried to losses less likely than this
 
 
 @dataclass(frozen=True)
@@ -71,80 +72,83 @@ def expected_room(
     path's time and by the horizon; nothing further is lost by a horizon that has passed. `room`
     (cap, path) is what is left below each cap. Paths in order of time run fastest.
     """
-    arrays: list[Any] = [np.ascontiguousarray(each) for each in (alive, survived, survival, room)]
-    return _expected_room(tree.walk, tree.crossing, tree.crossing_members, units, *arrays)
+    expected = np.zeros((survival.shape[1], *room.shape))
+    odds, room = np.ascontiguousarray(1 / survived), np.ascontiguousarray(room)
+    points = int(np.clip(np.ceil(room.max()), 1, units.sum() + 1))
+    stack = len(survival) - len(units) + 1, points
+    ahead, at_risk = np.ascontiguousarray(survival.T), np.ascontiguousarray(alive, dtype=np.float64)
+    for outcome in product([False, True], repeat=len(tree.crossing)):
+        arrived = np.array(outcome, dtype=bool)
+        struck = np.zeros(len(survival), dtype=bool)
+        struck[: len(units)] = tree.crossing_members[arrived].any(axis=0)
+        spared = np.minimum(ahead[:, tree.crossing, None] * odds[tree.crossing], 1.0)
+        weight = np.where(arrived[:, None], 1 - spared, spared).prod(axis=1)
+        given = _expected_room(tree.walk, stack, units, at_risk, odds, ahead * ~struck, room)
+        expected += weight[:, None] * given
+    return expected
 
 
 @kernel
 def _expected_room(
     walk: Ints,
-    crossing: Ints,
-    crossing_members: Bools,
+    stack: tuple[int, int],
     units: Ints,
-    alive: Bools,
-    survived: Floats,
-    survival: Floats,
+    at_risk: Floats,
+    odds: Floats,
+    ahead: Floats,
     room: Floats,
 ) -> Floats:
-    (names, paths), (causes, horizons), caps = alive.shape, survival.shape, len(room)
+    """As `expected_room` without crossing shocks. A cause is spared with the chance `ahead` × `odds`."""
+    (horizons, causes), (caps, paths), (levels, points) = ahead.shape, room.shape, stack
     expected = np.zeros((horizons, caps, paths))
     for first in range(0, paths, _LANES):
-        last = min(first + _LANES, paths)
-        lanes, left = last - first, room[:, first:last].copy()
-        points = min(int(np.ceil(max(left.max(), 1.0))), units.sum() + 1)
-        laws = np.empty((causes - names + 1, points, lanes))
-        at_risk, odds = alive[:, first:last].astype(np.float64), 1 / survived[:, first:last]
-        chance, weight, mean = np.empty((causes, lanes)), np.empty(lanes), np.empty(lanes)
-        struck = np.empty(names, np.bool_)
+        lanes = min(_LANES, paths - first)
+        laws, chance = np.empty((levels, points, lanes)), np.empty((causes, lanes))
+        own = slice(first, first + lanes)
         for horizon in range(horizons):
             exposed = 0.0
             for cause in range(causes):
-                reached = survival[cause, horizon]
+                spared, own_odds = ahead[horizon, cause], odds[cause, own]
                 for lane in range(lanes):
-                    chance[cause, lane] = max(1 - reached * odds[cause, lane], 0.0)
+                    chance[cause, lane] = max(1 - spared * own_odds[lane], 0.0)
                     exposed += chance[cause, lane]
-            if exposed == 0:  # the horizon has passed on every path
-                expected[horizon, :, first:last] = np.maximum(left, 0)
-                continue
-            for arrived in range(1 << crossing.size):
-                weight[:], struck[:] = 1.0, False
-                for bit, cause in enumerate(crossing):
-                    if arrived >> bit & 1:
-                        weight *= chance[cause]
-                        struck |= crossing_members[bit]
-                    else:
-                        weight *= 1 - chance[cause]
-                _loss_law(laws, walk, units, at_risk, chance, struck)
-                for cap in range(caps):
-                    mean[:] = 0.0
-                    for loss in range(min(int(np.ceil(left[cap].max())), points)):
-                        for lane in range(lanes):
-                            mean[lane] += max(left[cap, lane] - loss, 0.0) * laws[0, loss, lane]
+            reach = _loss_law(laws, walk if exposed else walk[:0], units, at_risk, first, chance)
+            for cap in range(caps):
+                left, mean = room[cap, own], expected[horizon, cap, own]
+                for loss in range(reach + 1):
                     for lane in range(lanes):
-                        expected[horizon, cap, first + lane] += weight[lane] * mean[lane]
+                        mean[lane] += max(left[lane] - loss, 0.0) * laws[0, loss, lane]
     return expected
 
 
 @kernel
-def _loss_law(laws: Floats, walk: Ints, units: Ints, at_risk: Floats, chance: Floats, struck: Bools) -> None:
-    """Leave in `laws[0]` (loss, lane) the law of the further loss; deeper rows are the walk's stack."""
+def _loss_law(laws: Floats, walk: Ints, units: Ints, at_risk: Floats, first: int, chance: Floats) -> int:
+    """Leave the law of the further loss in `laws[0]` (loss, lane), and return the last loss that it holds.
+
+    The deeper rows of `laws` are the walk's stack: the law as it was on entering each shock.
+    """
     levels, points, lanes = laws.shape
-    law = laws[0]
-    law[:], law[0] = 0.0, 1.0
-    met = np.zeros((levels, lanes))  # the units at risk met so far, stacked alike
-    falls = np.empty(lanes)
+    law, falls = laws[0], np.empty(lanes)
+    met = np.zeros((levels, lanes))  # the units at risk so far, stacked alike
+    law.fill(0.0)
+    law[0].fill(1.0)
     depth = reach = 0
     for step in range(len(walk)):
         action, cause = walk[step, 0], walk[step, 1]
         if action == _NAME:
-            size, at_least = units[cause], 1.0 * struck[cause]
+            size, alive = units[cause], at_risk[cause, first : first + lanes]
             for lane in range(lanes):
-                met[0, lane] += size * at_risk[cause, lane]
-                falls[lane] = max(chance[cause, lane], at_least) * at_risk[cause, lane]
-            reach = min(reach + size, points - 1)
-            for loss in range(reach, size - 1, -1):
+                met[0, lane] += size * alive[lane]
+                falls[lane] = chance[cause, lane] * alive[lane]
+            tail = 0.0
+            for loss in range(max(reach + 1 - size, 0), reach + 1):
                 for lane in range(lanes):
-                    law[loss, lane] += falls[lane] * (law[loss - size, lane] - law[loss, lane])
+                    tail += law[loss, lane]
+            reach = min(reach + size * (tail > _NEGLIGIBLE), points - 1)
+            for loss in range(reach, size - 1, -1):
+                here, below = law[loss], law[loss - size]
+                for lane in range(lanes):
+                    here[lane] += falls[lane] * (below[lane] - here[lane])
             for loss in range(min(size, reach + 1)):
                 for lane in range(lanes):
                     law[loss, lane] *= 1 - falls[lane]
@@ -159,8 +163,12 @@ def _loss_law(laws: Floats, walk: Ints, units: Ints, at_risk: Floats, chance: Fl
             for loss in range(reach + 1):
                 for lane in range(lanes):
                     law[loss, lane] *= 1 - chance[cause, lane]
+            before = reach
             for lane in range(lanes):
                 size = int(met[0, lane] - met[depth, lane])
-                for loss in range(size, reach + 1):
+                last = min(before + size, points - 1)
+                for loss in range(size, last + 1):
                     law[loss, lane] += chance[cause, lane] * laws[depth, loss - size, lane]
+                reach = max(reach, last)
             depth -= 1
+    return reach

@@ -1,0 +1,16 @@
+"""What collateral leaves uncovered at a time that may differ from path to path."""
+
+import numpy as np
+
+from cvagraph_core.arrays import INSTANT, Floats, Time
+from cvagraph_core.exposure.collateral import margin_due
+from cvagraph_core.exposure.netting import NettingSet
+
+
+def uncovered(terms: NettingSet, lag: float, time: Time, value: Floats, called_on: Floats) -> Floats:
+    """(path,), from the set's value at `time` and at the last margin call, with no minimum transfer."""
+    held = margin_due(terms, called_on)
+    if terms.balance is not None:
+        held = np.where((time < lag - INSTANT) | (time == 0), terms.balance, held)
+    ended = (value == 0) & (called_on == 0) & (time > 0)
+    return np.maximum(value - held - terms.independent_amount, 0) * ~ended

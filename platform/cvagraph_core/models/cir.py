@@ -1,0 +1,79 @@
+"""A square-root factor, such as a default intensity."""
+
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from cvagraph_core.arrays import INSTANT, Floats, Time
+from cvagraph_core.market.market import Market
+from cvagraph_core.models.factor import FACTORS, Factor
+from cvagraph_core.models.gaussian import Driver
+from cvagraph_core.models.paths import time_key
+from cvagraph_core.models.square_root import SquareRoot
+from cvagraph_core.models.vol import PiecewiseVol
+from cvagraph_core.records import ColumnError, Currency, NonNegative, Positive
+from cvagraph_core.sampling import draws
+
+if TYPE_CHECKING:
+    from cvagraph_core.models.scenarios import Scenarios
+
+
+@FACTORS.register("cir")
+class CoxIngersollRoss(Factor):
+    """dX = κ(θ − X)dt + σ√X dW, which stays at or above zero."""
+
+    spot: NonNegative
+    """Today's level."""
+    mean_reversion: Positive
+    """κ."""
+    long_run: Positive | None = None
+    """θ. Empty: today's level."""
+    currency: Currency | None = None
+    """Plays no part: the level is a pure number."""
+
+    @model_validator(mode="after")
+    def _is_a_square_root_law(self) -> Self:
+        if len(self.vol.values) > 1:
+            raise ColumnError("vol", "a cir factor has one vol for all times. Write a single number")
+        if not (self.long_run or self.spot):
+            raise ColumnError("long_run", "is needed when the spot is 0")
+        return self
+
+    @property
+    def law(self) -> SquareRoot:
+        return SquareRoot(self.mean_reversion, self.long_run or self.spot, self.vol.values[0])
+
+    def driver(self, market: Market) -> Driver:
+        """∫exp(−κ(t − s)) dW: over a step, the Gaussian that moves most nearly as X does."""
+        return Driver(PiecewiseVol((1.0,)), self.mean_reversion)
+
+    def level(self, scenarios: "Scenarios", time: Time) -> Floats:
+        """One exact step from the grid date before, on the draws of the whole interval, so that a time
+        between grid dates has the right law and leads up to the next date without a jump."""
+        on_grid, times = self.on_grid(scenarios), np.broadcast_to(time, len(scenarios.paths))
+        date = np.searchsorted(scenarios.grid, times + INSTANT) - 1
+        level, since = on_grid[date, np.arange(len(date))], scenarios.grid[date]
+        if (times - since <= INSTANT).all():
+            return level
+        stepped = self._step(scenarios, level, since if np.ndim(time) else float(since[0]), time)
+        return np.where(times - since > INSTANT, stepped, level)
+
+    def on_grid(self, scenarios: "Scenarios") -> Floats:
+        """(date, path)."""
+
+        def simulate() -> Floats:
+            levels = [np.full(len(scenarios.paths), self.spot)]
+            for start, end in zip(scenarios.grid, scenarios.grid[1:], strict=False):
+                levels.append(self._step(scenarios, levels[-1], float(start), float(end)))
+            return np.array(levels)
+
+        return scenarios.remembered(self.factor, simulate)
+
+    def _step(self, scenarios: "Scenarios", level: Floats, start: Time, end: Time) -> Floats:
+        own, elapsed = scenarios.model.component[self.factor], np.maximum(end - start, INSTANT)
+        kept = np.exp(-self.mean_reversion * elapsed)
+        deviation = np.sqrt(-np.expm1(-2 * self.mean_reversion * elapsed) / (2 * self.mean_reversion))
+        normal = (scenarios.state(end)[own] - kept * scenarios.state(start)[own]) / deviation
+        key = time_key(draws.stream(scenarios.seed, "square root", self.factor), start)
+        return self.law.step(level, elapsed, normal, draws.uniforms(key, 1, scenarios.paths)[0])
