@@ -168,7 +168,11 @@ def test_unions_take_the_member_that_fits(column):
 
 
 def test_lists_and_piecewise_vols_are_split(column):
-    assert column("names", "A  007", "A,B", "Acme, Inc.; Big Bank") == [("A", "007"), ("A", "B"), ("Acme, Inc.", "Big Bank")]
+    assert column("names", "A  007", "A,B", "Acme, Inc.; Big Bank") == [
+        ("A", "007"),
+        ("A", "B"),
+        ("Acme, Inc.", "Big Bank"),
+    ]
     steps = ((date(2027, 3, 31), 8.5e6), (date(2028, 4, 3), 1000))
     assert column("steps", "31/03/2027:8,5m 03/04/2028:1.000") == [steps]
     assert "joined by a colon" in column("steps", "2027-03-31 8m")
