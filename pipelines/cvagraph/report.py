@@ -1,14 +1,34 @@
-"""report.html."""
+"""report.html: one file without a script, which can be mailed, printed and opened anywhere."""
 
-from jinja2 import Template
-
+from cvagraph.pages.overview import BREACH_COLUMNS, COUNTERPARTY_COLUMNS, SET_COLUMNS, Overview, headline
+from cvagraph.pages.rendering import render
+from cvagraph.pages.tables import written
 from cvagraph.stored_run import Run
 
-_PAGE = """<!doctype html><meta charset="utf-8"><title>CVA report</title>
-<h1>Counterparty risk as of {{ run.manifest.as_of }}, in {{ run.manifest.currency }}</h1>
-<ul>{% for warning in run.warnings %}<li>{{ warning }}</li>{% endfor %}</ul>{{ table | safe }}"""
+_PROFILES = 6
+_ROWS = slice(2000)
+"""Of any one table. It keeps the file under 10 MB whatever the book."""
 
 
 def report_html(run: Run) -> str:
-    table = run.summary.to_html(index=False, float_format="{:,.2f}".format)
-    return Template(_PAGE, autoescape=True).render(run=run, table=table)
+    book = Overview(run)
+    largest = book.counterparties.head(_PROFILES).to_dict("records")
+    return render(
+        "report.html",
+        book=book,
+        ranking=run.plot_cva(),
+        exposure=run.plot_exposure(),
+        largest=[
+            (row, headline(row, book.currency), run.plot_exposure(counterparty=row["counterparty"]))
+            for row in largest
+        ],
+        breaches=written(book.breaches, BREACH_COLUMNS, book.currency, _ROWS),
+        counterparties=written(book.counterparties, COUNTERPARTY_COLUMNS, book.currency, _ROWS),
+        netting_sets=written(book.netting_sets, SET_COLUMNS, book.currency, _ROWS),
+    )
+
+
+def notebook_html(run: Run) -> str:
+    book = Overview(run)
+    largest = written(book.counterparties, COUNTERPARTY_COLUMNS, book.currency, slice(10))
+    return render("notebook.html", book=book, counterparties=largest)

@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from cvagraph.charts.cva import ranking_chart, trades_chart
+from cvagraph.charts.exposure import book_profile, fan_chart, profile_chart
+from cvagraph.stored_paths import read_fan
 from cvagraph_core.problems import CvagraphError, unknown
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import RunFolder, StoreError
@@ -16,6 +19,8 @@ from cvagraph_storage.spreadsheets import frame_from_csv
 
 if TYPE_CHECKING:
     import xarray
+
+    from cvagraph.charts.chart import Chart
 
 INPUTS = "inputs"
 REPORT = "report.html"
@@ -110,6 +115,47 @@ class Run:
             {name: self._folder.read_bytes(f"{INPUTS}/{name}") for name in self.manifest["inputs"]}
         )
 
+    def plot_cva(self, most: int = 10) -> "Chart":
+        """The largest counterparties' CVA_I and CVA_W, with error bars."""
+        return ranking_chart(self.counterparties, self.manifest["currency"], most)
+
+    def plot_exposure(self, netting_set: str | None = None, *, counterparty: str | None = None) -> "Chart":
+        """EE, ENE, PFE and exposure at default of a netting set, of a counterparty, or of the book."""
+        if netting_set is not None and counterparty is not None:
+            raise CvagraphError("Name a netting set or a counterparty, not both.")
+        if netting_set is not None:
+            profile = rows_of(self.table("profiles"), "netting_set", netting_set)
+        elif counterparty is not None:
+            profile = rows_of(self.table("counterparty_profiles"), "counterparty", counterparty)
+        else:
+            profile = book_profile(self.table("counterparty_profiles"))
+        title = f"Exposure of {netting_set or counterparty or 'the whole book'}"
+        return profile_chart(title, profile, self.manifest["currency"])
+
+    def plot_paths(self, netting_set: str) -> "Chart":
+        """A fan of the set's value before collateral: quantiles over all paths, and the first few paths."""
+        rows_of(self.summary, "netting_set", netting_set)
+        fan = read_fan(Cube(self._folder), [netting_set])
+        return fan_chart(f"Value of {netting_set}", fan, self.manifest["currency"])
+
+    def plot_trades(self, netting_set: str) -> "Chart":
+        """The marginal CVA of the set's largest trades."""
+        rows_of(self.summary, "netting_set", netting_set)
+        return trades_chart(self.trades[self.trades["netting_set"] == netting_set], self.manifest["currency"])
+
+    def _repr_html_(self) -> str:
+        from cvagraph.report import notebook_html
+
+        return notebook_html(self)
+
     def __repr__(self) -> str:
         cva = f"CVA_W {self.totals['cva_w']:,.2f} {self.manifest['currency']}"
         return f"<Run {self.path} as of {self.manifest['as_of']}: {cva}>"
+
+
+def rows_of(table: pd.DataFrame, column: str, name: str) -> pd.DataFrame:
+    """Raises CvagraphError, with a suggestion, if there are none."""
+    rows = table[table[column] == name]
+    if rows.empty:
+        raise CvagraphError(f"The {column.replace('_', ' ')} {unknown(name, set(table[column]))}")
+    return rows

@@ -1,0 +1,81 @@
+"""Charts of exposure over time and across paths."""
+
+import numpy as np
+import pandas as pd
+
+from cvagraph.charts.chart import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    PURPLE,
+    SKY,
+    VERMILION,
+    Axis,
+    Band,
+    Bars,
+    Chart,
+    Line,
+    Mark,
+    Strands,
+)
+from cvagraph.charts.numbers import amount
+from cvagraph.stored_paths import Distribution, Fan
+from cvagraph_core.arrays import Floats
+
+YEARS = Axis("Years from the valuation date")
+
+
+def profile_chart(title: str, profile: pd.DataFrame, currency: str, limit: float | None = None) -> Chart:
+    """From the rows of one netting set or counterparty in a table of profiles. ENE is drawn below zero."""
+    levels = [name for name in profile if name.startswith("pfe_")]
+    profile = profile.iloc[: _life(profile[["ee", "ene"]].to_numpy().any(axis=1))]
+    time, ee, at_default = (profile[name].to_numpy() for name in ("time", "ee", "ee_at_default"))
+    wrong_way = not np.allclose(ee, at_default, rtol=1e-6, atol=0)
+    marks: list[Mark] = [Band("", time, 0 * ee, ee, BLUE, 0.1), Line("EE", time, ee, BLUE)]
+    if wrong_way:
+        marks.append(Line("EE at default", time, at_default, VERMILION, dashed=True))
+    for k, name in enumerate(levels):
+        marks.append(Line(f"PFE {name[4:]}%", time, profile[name].to_numpy(), PURPLE, dashed=k > 0))
+    marks.append(Line("−ENE", time, -profile["ene"].to_numpy(), GREEN))
+    if limit is not None:
+        marks.append(Line("Limit", time[[0, -1]], np.full(2, limit), INK, dashed=True))
+    return Chart(title, YEARS, Axis(f"Exposure ({currency})"), marks, tips=list(profile["date"]))
+
+
+def book_profile(profiles: pd.DataFrame) -> pd.DataFrame:
+    """The sum over counterparties of the profiles that add up, which PFE does not."""
+    return profiles.groupby(["time", "date"], as_index=False)[["ee", "ene", "ee_at_default"]].sum()
+
+
+def fan_chart(title: str, fan: Fan, currency: str) -> Chart:
+    life = _life(fan.quantiles.any(axis=0))
+    time, (p1, p5, p25, median, p75, p95, p99) = fan.time[:life], fan.quantiles[:, :life]
+    marks: list[Mark] = [
+        Band("1–99%", time, p1, p99, SKY, 0.16),
+        Band("5–95%", time, p5, p95, SKY, 0.32),
+        Band("25–75%", time, p25, p75, SKY, 0.55),
+        Strands(f"{len(fan.strands)} paths", time, fan.strands[:, :life], GREY),
+        Line("Median", time, median, BLUE),
+    ]
+    return Chart(title, YEARS, Axis(f"Value ({currency})"), marks, tips=fan.dates[:life])
+
+
+def distribution_chart(title: str, found: Distribution, currency: str) -> Chart:
+    """A histogram whose outermost bars also hold the paths beyond them."""
+    low, high, share = found.edges[:-1], found.edges[1:], 100 * found.shares
+    middle, width = (low + high) / 2, 0.92 * float(high[0] - low[0])
+    tips = np.array(
+        [f"{amount(a)} to {amount(b)}: {p:.2f}% of paths" for a, b, p in zip(low, high, share, strict=True)]
+    )
+    marks: list[Mark] = [
+        Bars(label, middle[side], 0 * share[side], share[side], width, colour, tips[side].tolist())
+        for label, colour, side in (("We owe", GREEN, middle < 0), ("We are owed", BLUE, middle >= 0))
+        if side.any()
+    ]
+    return Chart(title, Axis(f"Value less collateral ({currency})"), Axis("Share of paths (%)"), marks)
+
+
+def _life(alive: Floats) -> int:
+    """How many dates to show: up to the first on which nothing is left."""
+    return int(np.flatnonzero(alive)[-1]) + 2 if alive.any() else len(alive)

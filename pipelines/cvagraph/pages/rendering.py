@@ -1,0 +1,40 @@
+"""Templates escape every value. Only what this package has itself escaped is marked safe."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from cvagraph.charts.numbers import amount, counted, duration
+from cvagraph.charts.svg import svg
+
+STATIC = Path(__file__).with_name("static")
+
+
+def render(template: str, block: str | None = None, **context: Any) -> str:
+    """A page, or one of its blocks. A block computes only what it shows."""
+    page = _environment().get_template(template)
+    return page.render(context) if block is None else "".join(page.blocks[block](page.new_context(context)))
+
+
+def blocks_of(template: str) -> list[str]:
+    return list(_environment().get_template(template).blocks)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters |= {"amount": amount, "counted": counted, "duration": duration}
+    environment.filters["svg"] = lambda chart, width=520: Markup(svg(chart, width))
+    environment.globals["inline"] = lambda name: Markup((STATIC / name).read_text(encoding="utf-8"))
+    environment.globals["show"] = environment.get_template("parts.html").module
+    return environment
