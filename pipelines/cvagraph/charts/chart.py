@@ -1,5 +1,6 @@
 """What a chart shows, apart from how it is drawn."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -30,6 +31,8 @@ class Axis:
     names: Sequence[str] = ()
     """If given, they stand at 0, 1, 2 ... in place of numbers; on the y axis, from the top down."""
     from_zero: bool = True
+    reach: float = math.nan
+    """A value to leave room for."""
 
     def ticks(self, most: int) -> dict[int, str]:
         """At most that many of the names, evenly spaced and shortened to fit, by position."""
@@ -72,7 +75,7 @@ class Strands:
 
 @dataclass(frozen=True)
 class Bars:
-    """They lie flat if the y axis has names. Each runs from `start` to `end`, and `errors` belong to `end`."""
+    """They lie flat if the y axis has names. Each runs from `start` to `end`, where its error bar is."""
 
     label: str
     at: Floats
@@ -145,7 +148,7 @@ def extents(chart: Chart) -> tuple[tuple[float, float], tuple[float, float]]:
 def _extent(axis: Axis, arrays: Sequence[Floats], margin: float) -> tuple[float, float]:
     if axis.names:
         return -0.6, len(axis.names) - 0.4
-    values = np.concatenate([[0.0] * axis.from_zero, *arrays])
+    values = np.concatenate([[0.0] * axis.from_zero, [axis.reach], *arrays])
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
     if high - low <= 1e-9 * abs(high):
@@ -154,5 +157,6 @@ def _extent(axis: Axis, arrays: Sequence[Floats], margin: float) -> tuple[float,
 
 
 def legend(chart: Chart) -> list[Mark]:
-    """The marks that need naming: those with a label, unless there is only one mark."""
-    return [mark for mark in chart.marks if mark.label] if len(chart.marks) > 1 else []
+    """The marks that have a label, if there are several to tell apart."""
+    labelled = [mark for mark in chart.marks if mark.label]
+    return labelled if len(labelled) > 1 else []
