@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 
@@ -55,7 +55,7 @@ class Book:
     """The user's own columns of the trades table."""
     left_out: Sequence[LeftOut]
     warnings: Sequence[str]
-    seconds_to_read: float
+    seconds_to_read: float = 0.0
 
     @property
     def market(self) -> Market:
@@ -114,7 +114,11 @@ def as_job(job: JobLike) -> Job:
 def load_book(job: JobLike) -> Book:
     """Raises InputError with every problem that can be found."""
     began, job = time.perf_counter(), as_job(job)
-    tables = read_job(job)
+    return replace(book_of(job, read_job(job)), seconds_to_read=time.perf_counter() - began)
+
+
+def book_of(job: Job, tables: JobTables) -> Book:
+    """The book of tables that have been read, and perhaps altered since."""
     findings = checks.Findings(list(tables.problems), list(tables.warnings))
     checks.identifiers(tables, findings)
     if (settings := tables.settings) is None:
@@ -142,7 +146,6 @@ def load_book(job: JobLike) -> Book:
         {name: [texts[k] for k in kept] for name, texts in tables.trades.labels.items()},
         list(left_out.values()),
         findings.warnings,
-        time.perf_counter() - began,
     )
 
 

@@ -35,7 +35,11 @@ def problems(job):
         ({"trades": [swap(currency="USD", index="SOFR")]}, "trades row 2, currency", "fx factor USDEUR"),
         ({"trades": [option(payoff="gap-call")]}, "trades row 2, trigger", "needs a trigger"),
         ({"trades": [swap(netting_set="N5")], "netting_sets": [SET]}, "trades row 2, netting_set", "Add it"),
-        ({"netting_sets": [SET | {"treshold": 1}]}, "netting_sets row 1", "threshold"),
+        (
+            {"netting_sets": [SET | {"collateral": "two-way", "treshold": 1}]},
+            "netting_sets row 1",
+            "threshold",
+        ),
         ({"netting_sets": [SET | {"threshold": 1}]}, "netting_sets row 2, threshold", "collateral"),
         ({"netting_sets": [SET | {"counterparty": "CPTX"}]}, "netting_sets row 2, counterparty", '"CPTY"'),
         ({"factors": [SHARE | {"vol": 25}]}, "factors row 2, vol", "25%"),

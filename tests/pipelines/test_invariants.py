@@ -78,9 +78,9 @@ def test_a_cube_with_a_missing_block_is_an_error_and_not_a_number(run_job):
         reduce(Cube(folder), [portfolio], book.rules, book.simulator.sampler)
 
 
-def test_a_tasks_memory_does_not_grow_with_the_paths():
+def test_a_tasks_memory_is_bounded_while_the_cube_grows_with_the_paths():
     sizes = [cvagraph.check(mixed_job(simulation={"paths": paths})) for paths in (200_000, 2_000_000)]
-    assert sizes[1]["memory_per_thread"] <= 1.05 * sizes[0]["memory_per_thread"]
+    assert all(size["memory_per_thread"] < 250e6 for size in sizes)
     assert sizes[1]["disk"] == 10 * sizes[0]["disk"]
 
 

@@ -66,8 +66,8 @@ def time_average(grid: Floats, profile: Floats, horizon: float) -> float:
 
 
 def effective_maturity(grid: Floats, ee: Floats, discount: Floats) -> float:
-    """Basel's M without its cap of five years: 1 + later discounted EE over the first year's effective EE."""
+    """Basel's M: 1 + later discounted EE over the first year's effective EE, and at most five years."""
     early = np.diff(np.minimum(grid, 1.0))
     first_year = early @ (effective(ee) * discount)[1:]
     later = (np.diff(grid) - early) @ (ee * discount)[1:]
-    return float(1 + later / first_year) if first_year > 0 else math.nan if later > 0 else 1.0
+    return 5.0 if later > 4 * first_year else float(1 + later / first_year) if later else 1.0

@@ -27,7 +27,7 @@ def read_correlations(
     try:
         grid = source.grid(options, names.is_column)
         is_list = any(sum(map(names.is_column, row)) > 1 for row in grid.rows[:100])
-        if is_list:
+        if is_list or not any(text_of(cell) for row in grid.rows for cell in row):
             return read_grid(file, grid, names, {"": record}, None, options)
         return _read_matrix(file, grid, _matrix_top(grid), record, options)
     except UnreadableError as error:

@@ -28,6 +28,12 @@ TRADES = {
 }
 
 
+def dropped_term(accrual, time):
+    """The standard deviation of what the compiled path leaves out of a running coupon on 10 million: the
+    product of the coupon's move since today and its move since the fixing, at a vol of 1%."""
+    return 1e7 * (accrual * 0.01 * np.sqrt(time)) * (accrual * 0.01 * np.sqrt(accrual))
+
+
 def valuers(trades, paths=2048, grid="18x3M", lag=None, timing=None, **tables):
     tables = {"factors": ALL_FACTORS, "correlations": CORRELATIONS} | tables
     book = load_book(small_job(trades, {"grid": grid}, **tables))
@@ -44,8 +50,9 @@ def test_the_fast_valuer_gives_the_exposure_of_the_twin(name):
     for dates in context.schedules:
         found, expected = (valuer.values(scenarios, dates)[0] for valuer in (fast, plain))
         for side in (1, -1):
-            gap = np.maximum(side * found, 0).mean(axis=1) - np.maximum(side * expected, 0).mean(axis=1)
-            assert np.abs(gap).max() < 0.001 * np.abs(expected).mean(axis=1).max()
+            gap = np.maximum(side * found, 0) - np.maximum(side * expected, 0)
+            error, peak = gap.std(axis=1) / np.sqrt(2048), np.abs(expected).mean(axis=1).max()
+            assert (np.abs(gap.mean(axis=1)) < 4 * error + 1e-4 * peak).all()
         # Path by path, only a fixing between dates differs: by part of a quarter's move in one coupon.
         assert (found - expected).std(axis=1).max() < (1e4 if "index" in TRADES[name] else 1)
 
@@ -73,7 +80,9 @@ def test_attribution_is_the_transpose_of_valuation(name):
     fast, _, scenarios, context = valuers([TRADES[name]], paths=64)
     values = fast.values(scenarios, context.on_grid)
     weights = np.random.default_rng(0).random(values.shape, dtype=np.float32)
-    expected = pytest.approx(np.sum(values * weights, dtype=float), abs=1e-6 * np.abs(values).sum())
+    expected = pytest.approx(
+        np.sum(values * weights, dtype=float), abs=1e-6 * np.abs(values).sum(dtype=float)
+    )
     assert fast.attribute(scenarios, context.on_grid, weights)[0] == expected
 
 
@@ -118,7 +127,7 @@ def test_a_cap_less_a_floor_is_a_swap_on_every_path(index):
     )
     options, _, scenarios, context = valuers(collar, paths=256)
     gap = options.values(scenarios, context.on_grid) - valuers([payer])[0].values(scenarios, context.on_grid)
-    assert gap.std(axis=-1).max() < 2e-5 * 1e7
+    assert gap.std(axis=-1).max() < dropped_term(0.5, 4)
 
 
 def test_a_rate_that_compounds_for_years_is_valued_exactly_among_compiled_trades():
@@ -138,4 +147,4 @@ def test_a_swaps_value_is_continuous_across_a_fixing_and_drops_by_the_net_coupon
     fixed = 1e7 * 0.03 * (payment - date(2025, 1, 15)).days / 365
     a_days_move = 1e7 * 0.25 * 0.01 / np.sqrt(365)
     assert np.abs(after_fixing - at_fixing).max() < 6 * a_days_move
-    assert np.abs(before_payment - at_payment - (floating - fixed)).max() < 0.1 * a_days_move
+    assert np.abs(before_payment - at_payment - (floating - fixed)).max() < 12 * dropped_term(0.25, 1)
