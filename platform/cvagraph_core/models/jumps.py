@@ -5,7 +5,7 @@ A path is a pure function of (stream, path number, time), so dates may be asked 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from cvagraph_core.arrays import DAYS_PER_YEAR, Floats, Ints, Time
 from cvagraph_core.sampling.draws import normal_quantile, normals, uniforms
 
-Complexes = NDArray[np.complex128]
+Complexes = NDArray[np.inexact[Any]]
 JumpPaths = Callable[[Time], Floats]
 """J(t) − t·log E[exp J(1)] on each path, whose exponential is a martingale."""
 
@@ -50,14 +50,16 @@ class _CompoundPoisson:
 
     def paths(self, key: int, paths: Ints) -> JumpPaths:
         drift = compensator(self)
-        times = sizes = np.zeros((1, len(paths)))
+        table: Floats = np.zeros((2, 1, len(paths)))
 
         def at(time: Time) -> Floats:
-            nonlocal times, sizes
+            nonlocal table  # replaced whole, since the threads that share a block all read it
+            times, sizes = table[0], table[1]
             while self.intensity > 0 and np.any(times[-1] <= time):
                 count = 2 * len(times)  # draws are addressed by row, so a longer table extends the shorter
                 times = np.cumsum(-np.log(uniforms(key, count, paths)), axis=0) / self.intensity
                 sizes = self.size(uniforms(key + 1, count, paths))
+                table: Floats = np.array([times, sizes])
             return sizes.sum(axis=0, where=times <= time) - drift * time
 
         return at

@@ -14,7 +14,7 @@ from cvagraph_core.records import ColumnError, Currency, Positive, Rate
 from cvagraph_core.trades.underlying import currency_pair
 
 if TYPE_CHECKING:
-    from cvagraph_core.models.model import Model
+    from cvagraph_core.models.model import Claim, Model
     from cvagraph_core.models.scenarios import Scenarios
 
 
@@ -46,6 +46,9 @@ class Tradable(Factor):
 class Share(Tradable):
     """A price in one currency that pays a continuous dividend."""
 
+    storable: ClassVar[bool] = True
+    """If so, deliveries of all maturities move alike, and forwards can be compiled."""
+
     currency: Currency
     """The currency of the price."""
     dividend: Rate = 0.0
@@ -58,6 +61,10 @@ class Share(Tradable):
         yield from super().flaws(market)
         if currency_pair(self.factor, market):
             yield "model", f'"{self.factor}" reads as an exchange rate. Set the model to fx, or rename it'
+
+    def delivery(self, model: "Model", time: Time, maturity: Time) -> "Claim":
+        """One unit at `maturity`, as seen at `time`, leaving out its jumps."""
+        return model.delivery(self.factor, maturity)
 
     def jumps(self, scenarios: "Scenarios", time: Time) -> Time:
         """(path,): the factor by which jumps have moved the price; a martingale that starts at 1."""

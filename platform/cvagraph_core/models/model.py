@@ -72,9 +72,9 @@ class Model:
         return Claim(self.routes[currency].spot, self._conversion(currency))
 
     def delivery(self, name: str, maturity: Time) -> Claim:
-        """One share at `maturity`, as seen at any earlier time, leaving out its jumps."""
+        """One storable share at `maturity`, as seen at any earlier time, leaving out its jumps."""
         share = self.factors[name]
-        assert isinstance(share, Share)
+        assert isinstance(share, Share) and share.storable
         today = self.routes[share.currency].spot * share.spot * np.exp(-share.dividend * maturity)
         return Claim(today, combine(self._conversion(share.currency), {self.component[name]: 1.0}))
 
@@ -82,7 +82,9 @@ class Model:
         """A unit of a share or exchange rate, and of the currency that it is quoted in, at `maturity`."""
         if pair := currency_pair(underlying, self.market):
             return self.bond(pair[0], time, maturity), self.bond(pair[1], time, maturity)
-        return self.delivery(underlying, maturity), self.bond(self.quoted_in(underlying), time, maturity)
+        share = self.factors[underlying]
+        assert isinstance(share, Share)
+        return share.delivery(self, time, maturity), self.bond(share.currency, time, maturity)
 
     def quoted_in(self, underlying: str) -> str:
         return (currency_pair(underlying, self.market) or self.factors[underlying].currencies())[-1]
@@ -90,6 +92,11 @@ class Model:
     def is_tradable(self, underlying: str) -> bool:
         """Whether `legs` applies: the underlying is a share or an exchange rate."""
         return bool(currency_pair(underlying, self.market)) or isinstance(self.factors.get(underlying), Share)
+
+    def is_storable(self, underlying: str) -> bool:
+        """Whether a forward on it is only a way of holding it, as for a share but not a commodity."""
+        share = self.factors.get(underlying)
+        return share.storable if isinstance(share, Share) else self.is_tradable(underlying)
 
     def real_world_shift(self, time: Time) -> Loading:
         """The mean of the state under the real-world measure."""

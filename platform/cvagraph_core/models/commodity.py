@@ -1,0 +1,48 @@
+"""A log-price that reverts to a mean (Schwartz 1997, model 1)."""
+
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from cvagraph_core.arrays import Time
+from cvagraph_core.market.market import Market
+from cvagraph_core.models.factor import FACTORS
+from cvagraph_core.models.gaussian import Driver, combine
+from cvagraph_core.models.lognormal import Share
+from cvagraph_core.records import ColumnError, Positive
+
+if TYPE_CHECKING:
+    from cvagraph_core.models.model import Claim, Model
+
+
+@FACTORS.register("ou")
+class MeanReverting(Share):
+    """A commodity: d log S = a (log L − log S) dt + σ dW, risk-neutral in its own currency."""
+
+    storable: ClassVar[bool] = False
+
+    mean_reversion: Annotated[float, Field(gt=0, le=20)]
+    """a, per year."""
+    long_run: Positive | None = None
+    """L, the price that it reverts to. Default: the spot."""
+
+    @model_validator(mode="after")
+    def _pays_no_dividend(self) -> Self:
+        if self.dividend:
+            raise ColumnError("dividend", "an ou factor's forwards follow from long_run. Empty this cell")
+        return self
+
+    def driver(self, market: Market) -> Driver:
+        return Driver(self.vol.in_model_time(market), self.mean_reversion)
+
+    def delivery(self, model: "Model", time: Time, maturity: Time) -> "Claim":
+        """It cannot be stored, so a delivery is a bond for a lognormal amount, on which shocks fade."""
+        own, at_delivery = {model.component[self.factor]: 1.0}, model.cash(self.currency, maturity).loading
+        discounting = combine(at_delivery, model.deposit(self.currency).loading, -1.0)
+        level, remaining = self.long_run or self.spot, np.exp(-self.mean_reversion * maturity)
+        convexity = model.state.covariance_of(own, combine(discounting, own, 0.5), maturity)
+        forward = level * (self.spot / level) ** remaining * np.exp(convexity)
+        bond = model.bond(self.currency, time, maturity)
+        loading = combine(bond.loading, own, np.exp(self.mean_reversion * (time - maturity)))
+        return type(bond)(bond.today * forward, loading)
