@@ -1,54 +1,86 @@
-"""Options on shares, commodities and exchange rates."""
+"""European, Bermudan and American options on shares, commodities, exchange rates and baskets of them."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+import numpy as np
+from pydantic import Field, model_validator
 
-from cvagraph_core.records import ColumnError, NonNegative, Positive
-from cvagraph_core.trades.trade import PRODUCTS, LongOrShort, Trade
+from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT
+from cvagraph_core.market.market import Market
+from cvagraph_core.records import ColumnError
+from cvagraph_core.trades.observations import Count, DateList, check_dates
+from cvagraph_core.trades.payoff import PayoffTerms
+from cvagraph_core.trades.trade import PRODUCTS
+
+AMERICAN_RIGHTS = 365
+"""An American option may be exercised daily, or on this many evenly spread days if its life is longer."""
 
 
 @PRODUCTS.register("option")
-class Option(Trade):
-    """An option on `notional` units, settled in cash when it is exercised. It expires at `maturity`."""
+class Option(PayoffTerms):
+    """An option on `notional` units, settled in cash when the holder exercises it."""
 
-    side: LongOrShort
-    """`long` holds the option."""
-    underlying: tuple[str, ...]
-    """A share, a commodity, or a currency pair such as `USDEUR`."""
-    payoff: Literal["call", "put", "digital-call", "digital-put", "gap-call", "gap-put"]
-    """A digital pays 1 per unit beyond the strike. A gap option pays the difference from the strike,
-    gain or loss, beyond the trigger."""
-    strike: NonNegative
-    """In `currency`, which is the one that the underlying is quoted in."""
-    trigger: Positive | None = None
-    """For a gap option, the level beyond which it pays."""
+    underlying: Annotated[tuple[str, ...], Field(min_length=1)]
+    """A share, a commodity, or a currency pair such as `USDEUR`. Several, apart by spaces, make a basket."""
+    basket: Literal["geometric", "arithmetic", "max"] | None = None
+    """How several underlyings become one level: an equally weighted mean, or the highest."""
+    exercises: Literal["american"] | Count | DateList = 1
+    """When the holder may exercise: a count of rights, equally spaced from `start` (or else the as-of date)
+    up to `maturity`; or dates, to which `maturity` is added; or `american`. Past rights have lapsed."""
+    method: Literal["cos", "sgbm", "srbm", "srm", "lsm"] | None = None
+    """How the option is valued. Default: the most accurate that applies."""
+    bundles: Annotated[int, Field(ge=1, le=1024)] | None = None
+    """For `sgbm` and `srbm`: how many bundles, a power of two. Default: 32 or 64."""
+    bundling: Literal["reduced", "full"] | None = None
+    """For `sgbm` and `srbm`: bundle by the basket's level, or by each asset's. Default: reduced."""
+    training_paths: Annotated[int, Field(ge=1024, le=2**20)] | None = None
+    """For the regression methods: the paths of the fit. Default: 65,536, or fewer for the largest fits."""
 
     @model_validator(mode="after")
-    def _only_gap_options_have_a_trigger(self) -> Self:
-        if self.payoff.startswith("gap") != (self.trigger is not None):
+    def _terms_agree(self) -> Self:
+        if len(set(self.underlying)) < len(self.underlying):
+            raise ColumnError("underlying", "a name appears twice. List each once")
+        if len(self.underlying) > 1 and self.basket is None:
+            raise ColumnError("basket", "several underlyings need one: geometric, arithmetic or max")
+        if self.bundles and self.bundles.bit_count() > 1:
             raise ColumnError(
-                "trigger", "a gap-call or gap-put needs a trigger, and no other payoff takes one"
+                "bundles", f"{self.bundles} is not a power of two. Write 16, 32, 64 or the like"
             )
+        for column in ("bundles", "bundling"):
+            if getattr(self, column) and self.method not in ("sgbm", "srbm"):
+                raise ColumnError(
+                    column, "this is for the methods sgbm and srbm. Name one, or empty the cell"
+                )
+        if self.training_paths and self.method in (None, "cos"):
+            raise ColumnError(
+                "training_paths", "this is for the regression methods. Name one, or empty the cell"
+            )
+        check_dates("exercises", self.exercises, self)
         return self
 
     def factors(self) -> tuple[str, ...]:
         return self.underlying
 
     @property
-    def is_plain_european(self) -> bool:
-        """One underlying and one exercise date."""
-        return len(self.underlying) == 1
-
-    def linear_payoff(self) -> tuple[float, float, float, float]:
-        """(sign, trigger, slope, constant): the holder of one unit gets slope × S + constant, provided
-        that sign × (S − trigger) > 0."""
-        sign = 1.0 if self.payoff.endswith("call") else -1.0
-        if self.payoff.startswith("digital"):
-            return sign, self.strike, 0.0, 1.0
-        return sign, self.trigger or self.strike, sign, -sign * self.strike
+    def is_european(self) -> bool:
+        return self.exercises in (1, (self.maturity,))
 
     @property
-    def units(self) -> float:
-        """The notional, negative if we sold."""
-        return self.notional if self.side == "long" else -self.notional
+    def is_plain_european(self) -> bool:
+        """One underlying, one exercise date, and no method asked for."""
+        return len(self.underlying) == 1 and self.is_european and self.method is None
+
+    def rights(self, market: Market, american_rights: int = AMERICAN_RIGHTS) -> list[float]:
+        """The times from today on at which the holder may exercise; none once the option has expired."""
+        first, last = market.time(self.start or market.as_of), market.time(self.maturity)
+        if isinstance(self.exercises, tuple):
+            times = np.array([market.time(day) for day in {*self.exercises, self.maturity}])
+        elif self.exercises == "american":
+            days = np.linspace(max(first, 0.0), last, american_rights + 1) * DAYS_PER_YEAR
+            times = np.rint(days[first <= 0 :]) / DAYS_PER_YEAR
+        else:
+            times = np.linspace(min(first, last), last, self.exercises + 1)[1:]
+        return np.unique(np.maximum(times[times > -INSTANT], 0.0)).tolist() if last >= 0 else []
+
+    def jump_times(self, market: Market) -> list[float]:
+        return [] if self.exercises == "american" else self.rights(market)[:-1]

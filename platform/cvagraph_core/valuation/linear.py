@@ -17,7 +17,7 @@ from cvagraph_core.valuation.compiled.ladder import Ladder
 from cvagraph_core.valuation.compiled.pillars import LONGEST_COUPON
 from cvagraph_core.valuation.compiled.terms import terms_of, unit_of
 from cvagraph_core.valuation.dates import Context, Dates
-from cvagraph_core.valuation.method import METHODS, Combined, Method, Twin, Valuer
+from cvagraph_core.valuation.method import METHODS, Method, Twin, Valuer
 from cvagraph_core.valuation.textbook import FlowByFlow
 
 
@@ -27,7 +27,7 @@ class Linear(Method[LinearTrade]):
     cost: ClassVar[float] = 1.0
 
     def accepts(self, trade: Trade, model: Model) -> bool:
-        return isinstance(trade, LinearTrade) and all(map(model.is_tradable, trade.factors()))
+        return isinstance(trade, LinearTrade) and all(map(model.is_storable, trade.factors()))
 
     def twin(self, trade: LinearTrade, context: Context) -> Twin:
         return FlowByFlow(trade.flows([trade], context.model.market))
@@ -42,11 +42,7 @@ class Linear(Method[LinearTrade]):
         if not slow.any():
             return Compiled(flows, rows, context)
         # A rate that compounds for years is too far from linear in the state, so it is valued plainly.
-        shares = [(self.prepare_plain, np.flatnonzero(slow)), (self.prepare, np.flatnonzero(~slow))]
-        valuers = [
-            make([trades[k] for k in own.tolist()], rows[own], context) for make, own in shares if own.size
-        ]
-        return Combined(valuers, [own for _, own in shares if own.size], rows)
+        return self.prepare_apart(trades, rows, context, slow)
 
 
 def flows_of(trades: Sequence[LinearTrade], market: Market) -> list[Flows]:

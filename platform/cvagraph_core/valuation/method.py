@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Generic, Protocol
 
 import numpy as np
 
-from cvagraph_core.arrays import Floats, Ints, Time, sum_by
+from cvagraph_core.arrays import Bools, Floats, Ints, Time, sum_by
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios, Simulator
 from cvagraph_core.problems import Fault
@@ -65,9 +65,20 @@ class Method(Generic[Product]):
 
     def prepare_plain(self, trades: Sequence[Product], rows: Ints, context: Context) -> Valuer:
         twins = tuple(self.twin(trade, context) for trade in trades)
-        today = Simulator(context.model, np.array([0.0, 1.0]), SAMPLERS["pseudo"](0), 0)(range(1))
-        npv = np.array([twin(today, 0.0, context.timing.cutoff(0.0))[0] for twin in twins])
-        return TradeByTrade(twins, rows, npv)
+        return TradeByTrade(twins, rows, values_today(twins, context))
+
+    def prepare_apart(self, trades: Sequence[Product], rows: Ints, context: Context, plain: Bools) -> Valuer:
+        """For a `prepare` that must leave some of its trades to their twins."""
+        shares = [(self.prepare_plain, np.flatnonzero(plain)), (self.prepare, np.flatnonzero(~plain))]
+        valuers = [
+            make([trades[k] for k in own.tolist()], rows[own], context) for make, own in shares if own.size
+        ]
+        return Combined(valuers, [own for _, own in shares if own.size], rows)
+
+
+def values_today(twins: Sequence[Twin], context: Context) -> Floats:
+    today = Simulator(context.model, np.array([0.0, 1.0]), SAMPLERS["pseudo"](0), 0)(range(1))
+    return np.array([twin(today, 0.0, context.timing.cutoff(0.0))[0] for twin in twins])
 
 
 METHODS: Registry[type[Method[Any]]] = Registry("cvagraph_core.valuation")

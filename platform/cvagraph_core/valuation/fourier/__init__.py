@@ -1,0 +1,1 @@
+"""Backward induction by cosine expansions: Bermudans, barriers, Asians and swaptions, as arrays."""
