@@ -59,7 +59,7 @@ class _CompoundPoisson:
                 count = 2 * len(times)  # draws are addressed by row, so a longer table extends the shorter
                 times = np.cumsum(-np.log(uniforms(key, count, paths)), axis=0) / self.intensity
                 sizes = self.size(uniforms(key + 1, count, paths))
-                table: Floats = np.array([times, sizes])
+                table = np.array([times, sizes])
             return sizes.sum(axis=0, where=times <= time) - drift * time
 
         return at
