@@ -8,10 +8,10 @@ from pydantic import Field, field_validator
 from cvagraph_core.estimators.rule import CvaRule
 from cvagraph_core.exposure.grid import EqualSteps, parse_steps
 from cvagraph_core.market.index import Index
-from cvagraph_core.problems import unknown
 from cvagraph_core.records import Currency, Plausible, Rate, Record
 from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_storage.tables import ReadOptions
+from cvagraph_storage.tables.keywords import Keywords
 
 Level = Annotated[float, Plausible(1.0), Field(gt=0, lt=1)]
 
@@ -40,9 +40,7 @@ class Simulation(Record):
     @field_validator("sampler")
     @classmethod
     def _sampler_exists(cls, name: str) -> str:
-        if name.lower() not in SAMPLERS:
-            raise ValueError(unknown(name, SAMPLERS))
-        return name.lower()
+        return Keywords(SAMPLERS).read(name)
 
     @field_validator("grid")
     @classmethod
@@ -72,6 +70,17 @@ class Metrics(Record):
     """What surplus cash earns us above the discount rate. By default, `funding_spread`."""
 
 
+class RiskSettings(Record):
+    """The `[risk]` section. `cvagraph risk` turns on whatever is not set here."""
+
+    sensitivities: tuple[
+        Literal["credit", "rate", "spot", "vol", "correlation", "recovery", "default"], ...
+    ] = ()
+    """The risks to write to sensitivities.csv."""
+    stress: bool = False
+    """Whether to run the scenarios of the stress table."""
+
+
 class Settings(Record):
     """The top of job.toml."""
 
@@ -83,6 +92,7 @@ class Settings(Record):
     """Leave out trades that cannot be read or valued, flag their netting sets, and exit with status 3."""
     simulation: Simulation = Simulation()
     metrics: Metrics = Metrics()
+    risk: RiskSettings = RiskSettings()
     indices: dict[str, Index] = Field(default_factory=dict)
     """Rate indices beyond the built-in ones."""
     inputs: dict[str, str] = Field(default_factory=dict)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvagraph_core.arrays import INSTANT, Floats, Time
-from cvagraph_core.exposure.collateral import margin_due
+from cvagraph_core.arrays import Floats, Time
 from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.exposure.uncovered import uncovered
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.valuation.dates import Timing
 from cvagraph_core.valuation.method import Twin
@@ -33,8 +33,4 @@ class DirectExposure:
         called_on = sum(
             (twin(scenarios, *self.timing.margin_call(time, lag)) for twin in self.twins), nothing
         )
-        held = margin_due(terms, called_on)
-        if terms.balance is not None:
-            held = np.where((time < lag - INSTANT) | (time == 0), terms.balance, held)
-        ended = (value == 0) & (called_on == 0) & (time > 0)
-        return np.maximum(value - held - terms.independent_amount, 0) * ~ended
+        return uncovered(terms, lag, time, value, called_on)

@@ -8,7 +8,7 @@ import numpy as np
 
 from cvagraph_core.arrays import Floats, Ints
 from cvagraph_core.jit import inline, kernel
-from cvagraph_core.sampling.draws import _mix as mix
+from cvagraph_core.sampling.draws import mix
 
 BITS = 24
 """Binary digits of a point before scrambling, which bounds a batch at 16.7 million paths."""

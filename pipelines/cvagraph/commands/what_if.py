@@ -1,0 +1,79 @@
+"""`cvagraph what-if`."""
+
+from cvagraph.commands import COMMANDS, Json, RunPath
+
+_SHOWN = {
+    "incremental_cva_i": "incremental CVA_I",
+    "incremental_cva_w": "incremental CVA_W",
+    "standalone_cva_i": "stand-alone CVA_I",
+    "standalone_cva_w": "stand-alone CVA_W",
+    "running_spread_i": "running spread for CVA_I, bp",
+    "running_spread_w": "running spread for CVA_W, bp",
+    "npv": "change in value",
+    "peak_pfe_before": "peak PFE before",
+    "peak_pfe_change": "change in peak PFE",
+}
+
+
+@COMMANDS.register("what-if")
+def what_if(
+    run: RunPath,
+    trades: str | None = None,
+    /,
+    *,
+    unwind: list[str] | None = None,
+    netting_sets: str | None = None,
+    out: str | None = None,
+    json: Json = False,
+) -> None:
+    """Price new trades and unwinds against a finished run, without changing it.
+
+    Parameters
+    ----------
+    trades
+        A table of new trades, with the columns of a job's.
+    unwind
+        The trade_id of a trade to take out. Repeat it for several.
+    netting_sets
+        A table of the netting sets that the new trades open.
+    out
+        A CSV file for the results, with a row per netting set.
+    """
+    import pandas as pd
+
+    from cvagraph import terminal
+    from cvagraph.deals import pricing
+    from cvagraph_core.problems import CvagraphError
+    from cvagraph_storage.folder import RunFolder
+    from cvagraph_storage.spreadsheets import csv_text
+
+    folder, _, name = RunFolder(out or ".").url.rpartition("/")
+    given = [RunFolder(path).url for path in (trades, netting_sets) if path]
+    if out and (f"{folder}/".startswith(f"{RunFolder(run).url}/") and RunFolder(folder).exists(name)):
+        raise CvagraphError(f"{out} is a file of the run, which a what-if never changes. Choose another.")
+    if out and RunFolder(out).url in given:
+        raise CvagraphError(f"{out} is an input. Choose another file for the results.")
+
+    priced = pricing.what_if(run, trades, unwind=unwind or (), netting_sets=netting_sets)
+    if out:
+        RunFolder(folder or "/").write_bytes(name, csv_text(priced).encode())
+    terminal.warn([f"{row.netting_set}: {row.note}" for row in priced.itertuples() if row.note])
+    if json:
+        terminal.show_json({"netting_sets": priced})
+        return
+    for row in priced.to_dict("records"):
+        lines = [
+            (
+                label,
+                *(
+                    row.get(column + ending, float("nan")) * (1e4 if "spread" in column else 1)
+                    for ending in ("", "_se")
+                ),
+            )
+            for column, label in _SHOWN.items()
+        ]
+        table = pd.DataFrame(lines, columns=["", "amount", "±"]).dropna(subset="amount")
+        for column in ("amount", "±"):
+            table[column] = table[column].map("{:z,.2f}".format, na_action="ignore")
+        terminal.show_table(table, f"{row['netting_set']} ({row['counterparty']})")
+    print("± is one standard error.")
