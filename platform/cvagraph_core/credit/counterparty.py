@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.market import Market
-from cvagraph_core.records import Fraction, Positive, Record
+from cvagraph_core.records import Fraction, NonNegative, Positive, Record
 
 
 class Counterparty(Record):
@@ -35,6 +35,9 @@ class Counterparty(Record):
     @classmethod
     def _in_any_case(cls, link: str | None) -> str | None:
         return None if link is None or link.lower() == "none" else link.lower()
+
+    pfe_limit: NonNegative | None = None
+    """The most that PFE may reach, at the first level of `metrics.pfe`. Breaches go to breaches.csv."""
 
     def survival(self, market: Market) -> Curve | None:
         """Its own credit curve, else its proxy's."""

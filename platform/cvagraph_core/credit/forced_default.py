@@ -46,17 +46,5 @@ def forced_default(copula: Copula, name: str, horizon: float, arrivals: Floats, 
         time = copula.arrival(hazard, probability * uniform)
         knot = copula.knot(time)
         weights = probability * copula.intensity[causes][:, knot] / hazard[knot]
-    return Default(time, weights, copula.strikes[causes], _without(copula, causes, arrivals))
-
-
-def natural_default(copula: Copula, name: str, horizon: float, arrivals: Floats) -> Default:
-    """The default as it falls, with weight 1 on the cause that came first and 0 on paths without one:
-    the sampling of Crépey and Rahal 2013, formula 17."""
-    causes = copula.strikes[:, copula.names.index(name)]
-    time = np.minimum(arrivals[causes].min(axis=0), horizon)
-    weights = (arrivals[causes] == time).astype(float)
-    return Default(time, weights, copula.strikes[causes], _without(copula, causes, arrivals))
-
-
-def _without(copula: Copula, causes: Bools, arrivals: Floats) -> Floats:
-    return copula.default_times(np.where(causes[:, None], np.inf, arrivals))
+    others = copula.default_times(np.where(causes[:, None], np.inf, arrivals))
+    return Default(time, weights, copula.strikes[causes], others)

@@ -128,6 +128,17 @@ class TranchePricer:
         ]
         return np.stack(legs, axis=1)
 
+    def in_rare_state(self, time: float, alive: Bools) -> Bools:
+        """(tranche, path) whether the recursion has to stand in for a regression."""
+        rare = np.zeros((len(self.tranches), alive.shape[1]), dtype=bool)
+        state = self.pool.state(alive)
+        for row, tranche in enumerate(self.tranches):
+            if self.regressed and time < tranche.dates[-1]:
+                # The nearest horizon has the fewest visits before it.
+                nearest = np.searchsorted(self.horizons, min(day for day in tranche.dates if day > time))
+                rare[row] = ~np.isin(state, self.regressed.fits[int(nearest)].states)
+        return rare
+
     def _forecast(self, time: Time, alive: Bools) -> Floats:
         if self.regressed is None:
             return self.pool.forecast(self.layers, self.horizons, time, alive)
@@ -135,7 +146,8 @@ class TranchePricer:
         expected = np.clip(self.regressed(time, alive), self.pool.filled(self.layers, alive), widths)
         if (rare := np.isnan(expected).any(axis=(0, 1))).any():
             when = np.asarray(time)[rare] if np.ndim(time) else time
-            expected[..., rare] = self.pool.forecast(self.layers, self.horizons, when, alive[:, rare])
+            exact = self.pool.forecast(self.layers, self.horizons, when, alive[:, rare])
+            expected[..., rare] = np.where(np.isnan(expected[..., rare]), exact, expected[..., rare])
         return expected
 
 

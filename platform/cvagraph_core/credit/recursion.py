@@ -74,7 +74,7 @@ def expected_room(
     """
     expected = np.zeros((survival.shape[1], *room.shape))
     odds, room = np.ascontiguousarray(1 / survived), np.ascontiguousarray(room)
-    points = int(np.clip(np.ceil(room.max()), 1, units.sum() + 1))
+    points = int(min(np.ceil(room.max(initial=1)), units.sum() + 1))
     stack = len(survival) - len(units) + 1, points
     ahead, at_risk = np.ascontiguousarray(survival.T), np.ascontiguousarray(alive, dtype=np.float64)
     for outcome in product([False, True], repeat=len(tree.crossing)):

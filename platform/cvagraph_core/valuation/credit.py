@@ -123,6 +123,12 @@ class PoolTrades:
         legs = self.pricer.due(np.asarray(at.time), before, after)
         return self._held(legs) * at.scenarios.exchange_rate(self.currency, at.time)
 
+    def rare_paths(self, scenarios: Scenarios) -> Ints:
+        """(trade,) how many paths are, on some grid date, in a state that the regression did not fit."""
+        times = default_times(self.copula, scenarios)
+        rare = [self.pricer.in_rare_state(time, times > time) for time in scenarios.grid.tolist()]
+        return np.any(rare, axis=0).sum(axis=1)[self.tranches]
+
     def npv(self, context: Context) -> Floats:
         """(trade,), always by recursion."""
         alive = np.ones((len(self.copula.names), 1), dtype=bool)

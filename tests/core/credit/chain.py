@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from cvagraph_core.credit.joint_defaults import PoolMember, Shock, build_joint_defaults
-from cvagraph_core.credit.pool import pool_of
+from cvagraph_core.credit.pool import Layer, pool_of
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.market import Market
 
@@ -74,3 +74,34 @@ def overlapping():
     own = [(0.05, 0.1), (0.1, 0.02), (0.0, 0.2), (0.15, 0.15), (0.08, 0.0)]
     shocks = {(0, 1): (0.04, 0.02), (1, 2, 3): (0.03, 0.06), (0, 1, 2, 3, 4): (0.02, 0.03)}
     return Chain(own, shocks, [0.4, 0.25, 0.4, 0.1, 0.55])
+
+
+class DayByDay:
+    """A two-year tranche's value in every state, by backward induction on the chain a day at a time.
+
+    Each default is paid and discounted on its own day, with the premium accrued to it.
+    """
+
+    def __init__(self, chain, attachment, detachment, premium, rate=0.03):
+        self.lost = chain.payoff(Layer("loss", attachment, detachment))
+        recovered = chain.payoff(Layer("recovery", 1 - detachment, 1 - attachment))
+        self.outstanding, self.premium = detachment - attachment - self.lost - recovered, premium
+        self.pay_days = np.array([0, 90, 181, 273, 365, 455, 546, 638, 730])
+        steps = [chain.transition(start, start + 1 / 365) for start in (0, 1)]
+        self.values = np.zeros((731, len(self.lost)))
+        for day in range(729, -1, -1):
+            step, coupon = steps[day >= 365], (day + 1 in self.pay_days) * self.accrued(day + 1)
+            held = step @ (self.values[day + 1] - coupon * self.outstanding) * np.exp(-rate / 365)
+            self.values[day] = held + (step * self.owed(day + 0.5)).sum(axis=1) * np.exp(-rate / 730)
+
+    def accrued(self, day):
+        return self.premium * (day - self.pay_days[self.pay_days < day].max()) / 360
+
+    def owed(self, day):
+        """(from state, to state) what a jump on that day pays the buyer of protection."""
+        gain = self.lost + self.accrued(day) * self.outstanding
+        return gain - gain[:, None]
+
+    def at_noon(self, day):
+        coupon = (day + 1 in self.pay_days) * self.accrued(day + 1)
+        return (self.values[day] + self.values[day + 1] - coupon * self.outstanding) / 2

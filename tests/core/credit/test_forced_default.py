@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cvagraph_core.credit.common_shocks import independent_draws
-from cvagraph_core.credit.forced_default import forced_default, natural_default
+from cvagraph_core.credit.forced_default import forced_default
 from tests.core.credit.chain import overlapping
 
 HORIZON, PATHS = 2.0, 40_000
@@ -25,10 +25,11 @@ def by_quadrature(chain, name):
     return total
 
 
-def samples(default):
-    def state(alive):
-        return 2 ** np.arange(5) @ ~alive
+def state(alive):
+    return 2 ** np.arange(5) @ ~alive
 
+
+def samples(default):
     before = state(default.alive_before(default.time))
     return default.time * sum(
         weight * LOSS[before, state(default.alive_after(cause))]
@@ -42,7 +43,9 @@ def test_forced_and_natural_defaults_both_give_the_expected_loss_of_the_chain(na
     copula = chain.pool().copula
     arrivals = copula.arrivals(draw)
     forced = samples(forced_default(copula, f"N{name}", HORIZON, arrivals, draw("time")))
-    natural = samples(natural_default(copula, f"N{name}", HORIZON, arrivals))
+    times = copula.default_times(arrivals)
+    fell = np.where(times[name] < HORIZON, times[name], 0.0)
+    natural = fell * LOSS[state(times >= fell), state(times > fell)]
     for losses in (forced, natural):
         assert losses.mean() == pytest.approx(by_quadrature(chain, name), abs=4 * losses.std() / PATHS**0.5)
     assert forced.var() < natural.var() / 4
