@@ -95,9 +95,9 @@ def test_exposure_at_default_is_the_expected_claim_given_a_default_then(run):
 def test_collateral_hides_the_jump_from_cva_i_but_not_from_cva_w(run):
     found = run.summary.set_index("netting_set")
     assert found.cva_i.CONTINUOUS == 0
-    assert found.cva_w.CONTINUOUS > found.cva_w.NAKED / 2
+    assert found.cva_w["CONTINUOUS"] > found.cva_w["NAKED"] / 2
     assert found.cva_w.SOLD < found.cva_i.SOLD
-    assert run.counterparties.set_index("counterparty").cva_w.N1 == pytest.approx(
+    assert run.counterparties.set_index("counterparty").cva_w["N1"] == pytest.approx(
         found.cva_w.drop("SAFE").sum()
     )
 
