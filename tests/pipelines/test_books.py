@@ -7,6 +7,7 @@ from cvagraph import Job
 from cvagraph.book import load_book
 from cvagraph.books.synthetic import write_synthetic
 from cvagraph.cli import main
+from cvagraph_core.trades.trade import PRODUCTS
 
 
 def contents(folder):
@@ -20,19 +21,10 @@ def sample(tmp_path_factory):
     return folder
 
 
-def test_the_sample_book_is_sound_and_shows_the_rate_products_and_each_kind_of_agreement(sample):
+def test_the_sample_book_is_sound_and_shows_every_product_and_kind_of_agreement(sample):
     book = load_book(sample)
     assert list(book.warnings) == []
-    assert {trade.type for trade in book.trades} >= {
-        "swap",
-        "basis-swap",
-        "cross-currency-swap",
-        "fra",
-        "cap",
-        "floor",
-        "forward",
-        "option",
-    }
+    assert {trade.type for trade in book.trades} == set(PRODUCTS)
     agreements = {(each.netting, each.collateral) for each in book.netting_sets.values()}
     assert agreements == {(False, None), (True, None), (True, "one-way"), (True, "two-way")}
     assert any(each.proxy for each in book.counterparties.values())
@@ -42,7 +34,7 @@ def test_the_sample_book_runs_and_its_wrong_way_risk_goes_the_wrong_way(sample, 
     run = run_job(Job.load(sample).with_settings({"simulation": {"paths": 256}}))
     summary = run.summary.reset_index().set_index("netting_set")
     assert (summary.cva_i > 0).all()
-    assert {"CARDBOARD-CSA", "HOPSCOTCH-CSA", "PAPERPLANE", "RURITANIA"} <= set(
+    assert {"CARDBOARD-CSA", "FOGHORN", "HOPSCOTCH-CSA", "PAPERPLANE", "RURITANIA"} <= set(
         summary.index[summary.cva_w > summary.cva_i]
     )
     assert run.trades.npv[run.trades.status == "matured"].tolist() == [0]
@@ -61,6 +53,17 @@ def test_a_linear_book_has_the_trades_asked_for_in_very_unequal_sets(tmp_path):
     lives = [book.market.time(trade.maturity) for trade in book.trades]
     assert 0 < min(lives) < 1
     assert 29 < max(lives) <= book.grid[-1]
+
+
+def test_a_mixed_book_has_its_shares_of_options_collateral_and_wrong_way_risk(tmp_path):
+    write_synthetic(tmp_path, 5000, mixed=True)
+    book = load_book(tmp_path)
+    options = Counter(trade.is_european for trade in book.trades if trade.type == "option")
+    swaptions = [trade for trade in book.trades if trade.type == "swaption" and len(trade.exercises) > 1]
+    assert (options[True], options[False], len(swaptions), list(book.warnings)) == (500, 5, 5, [])
+    sets = book.netting_sets.values()
+    assert sum(each.collateral is not None for each in sets) == 25
+    assert sum(book.counterparties[each.counterparty].wrong_way is not None for each in sets) == 5
 
 
 @pytest.mark.parametrize(("trades", "sets"), [(1, None), (7, 7), (300, 1)])

@@ -10,7 +10,6 @@ import numpy as np
 from cvagraph_core.arrays import Floats
 from cvagraph_core.market.cds import CdsLegs, cds_legs
 from cvagraph_core.market.curve import Curve
-from cvagraph_core.market.market import USUAL_RECOVERY as USUAL_RECOVERY
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.pillars import in_date_order, pillar_name
 from cvagraph_core.market.quotes import Quote
