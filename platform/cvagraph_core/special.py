@@ -1,4 +1,4 @@
-"""exp and the normal distribution for kernels. Unlike the C library's, these have no calls or
+"""exp, log and the normal distribution for kernels. Unlike the C library's, these have no calls or
 branches, so a loop over paths compiles to vector instructions."""
 
 import numpy as np
@@ -6,6 +6,8 @@ import numpy as np
 from cvagraph_core.jit import inline
 
 _LOG_2 = 0.6931471805599453
+_ROOT_2 = 1.4142135623730951
+_ODD_RECIPROCALS = 1 / np.arange(19.0, 0, -2)
 _TAYLOR = 1 / np.cumprod([1.0, *range(1, 13)])[::-1]
 
 # Hart's (1968) rational form of the normal tail over exp(−x²/2), highest power first.
@@ -36,6 +38,16 @@ _TAIL_BELOW = np.array(
 
 
 @inline
+def _bits(number: float) -> int:
+    return np.float64(number).view(np.int64)  # type: ignore[return-value]
+
+
+@inline
+def _number(bits: int) -> float:
+    return np.int64(bits).view(np.float64)
+
+
+@inline
 def exp(x: float) -> float:
     """To a relative 1e-13. Arguments are held to ±700."""
     x = min(max(x, -700.0), 700.0)
@@ -43,7 +55,18 @@ def exp(x: float) -> float:
     rest, series = x - twos * _LOG_2, 0.0
     for k in range(13):
         series = series * rest + _TAYLOR[k]
-    return series * np.int64((np.int64(twos) + 1023) << 52).view(np.float64)
+    return series * _number((int(twos) + 1023) << 52)
+
+
+@inline
+def log(x: float) -> float:
+    """To an absolute 1e-15 or so, for a normal positive number."""
+    twos = (_bits(x * _ROOT_2) >> 52) - 1023
+    mantissa = _number(_bits(x) - (twos << 52))
+    ratio, series = (mantissa - 1) / (mantissa + 1), 0.0
+    for k in range(10):
+        series = series * ratio * ratio + _ODD_RECIPROCALS[k]
+    return twos * _LOG_2 + 2 * ratio * series
 
 
 @inline

@@ -1,7 +1,7 @@
 """The exposure of some netting sets on one block of paths, and each trade's part in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,39 +55,37 @@ class Exposures:
 
 
 def exposures(sets: Sequence[NettingSet], holdings: Sequence[Holding], scenarios: Scenarios) -> Exposures:
-    def blank(needed: bool) -> Floats | None:
-        return np.zeros_like(value) if needed else None
-
-    value = np.zeros((len(sets), len(scenarios.grid), len(scenarios.paths)), dtype=np.float32)
-    margined = any(terms.collateral for terms in sets)
-    margin_value, collateral, gross = (
-        blank(margined),
-        blank(margined),
-        blank(not all(s.netting for s in sets)),
-    )
+    shape = (len(sets), len(scenarios.grid), len(scenarios.paths))
+    value, margin_value, gross = _Total(shape), _Total(shape), _Total(shape)
     for holding in holdings:
         rows = holding.valuer.values(scenarios, holding.on_grid)
-        _add_rows(value, holding.sets, rows)
-        if gross is not None and not holding.netted:
-            _add_rows(gross, holding.sets, np.maximum(rows, 0))
-        if margin_value is not None and holding.on_calls is not None:
-            if holding.on_calls != holding.on_grid:
-                rows = holding.valuer.values(scenarios, holding.on_calls)
-            _add_rows(margin_value, holding.sets, rows)
+        if not holding.netted:
+            gross.add(holding.sets, np.maximum(rows, 0))
+        if holding.on_calls == holding.on_grid:
+            margin_value.add(holding.sets, rows)
+        elif holding.on_calls is not None:
+            margin_value.add(holding.sets, holding.valuer.values(scenarios, holding.on_calls))
+        value.add(holding.sets, rows)
+    found = Exposures(value.array, gross=None if all(terms.netting for terms in sets) else gross.array)
+    if not any(terms.collateral for terms in sets):
+        return found
+    collateral = np.zeros(shape, dtype=np.float32)
     for k, terms in enumerate(sets):
-        lag = terms.lag(scenarios.model.market)
-        if lag is not None and collateral is not None and margin_value is not None:
-            collateral[k] = collateral_held(terms, scenarios.grid, lag, value[k], margin_value[k])
-    return Exposures(value, margin_value, collateral, gross)
+        if (lag := terms.lag(scenarios.model.market)) is not None:
+            collateral[k] = collateral_held(terms, scenarios.grid, lag, found.value[k], margin_value.array[k])
+    return replace(found, margin_value=margin_value.array, collateral=collateral)
 
 
 def loss_by_path(
     sets: Sequence[NettingSet], found: Exposures, deflator: Floats, loss_rates: Floats
 ) -> Floats:
     """(path,): the sets' total CVA_I on each path. `loss_rates` is (set, date): LGD times default mass."""
-    weights = loss_rates.astype(np.float32)
-    losses = (weights[k] @ (found.positive(k, terms) * deflator) for k, terms in enumerate(sets))
-    return sum(losses, np.zeros(deflator.shape[1]))
+    loss = np.zeros(deflator.shape[1])
+    for k, terms in enumerate(sets):
+        _add_loss(
+            loss, found.net(k, terms) if terms.netting else found.positive(k, terms), loss_rates[k], deflator
+        )
+    return loss
 
 
 def contributions(
@@ -124,9 +122,35 @@ def add_up(parts: Floats, total: float) -> Floats:
     return parts + (total - parts.sum()) * sizes / max(sizes.sum(), np.finfo(float).tiny)
 
 
-def _add_rows(total: Floats, sets: Ints, rows: Floats) -> None:
-    for k, row in zip(sets, rows, strict=True):
-        total[k] += row
+class _Total:
+    """A (set, date, path) sum. Rows that are already the whole of it are borrowed instead of copied."""
+
+    def __init__(self, shape: tuple[int, int, int]) -> None:
+        self._shape = shape
+        self._sum: Floats | None = None
+        self._borrowed = False
+
+    @property
+    def array(self) -> Floats:
+        if self._sum is None:
+            self._sum = np.zeros(self._shape, dtype=np.float32)
+        return self._sum
+
+    def add(self, sets: Ints, rows: Floats) -> None:
+        if self._sum is None and np.array_equal(sets, np.arange(self._shape[0])):
+            self._sum, self._borrowed = np.ascontiguousarray(rows, dtype=np.float32), True
+            return
+        if self._borrowed:
+            self._sum, self._borrowed = self.array.copy(), False
+        for k, row in zip(sets, rows, strict=True):
+            self.array[k] += row
+
+
+@kernel
+def _add_loss(loss: Floats, exposure: Floats, rates: Floats, deflator: Floats) -> None:
+    for date in range(len(rates)):
+        for p in range(len(loss)):
+            loss[p] += rates[date] * (deflator[date, p] * max(exposure[date, p], np.float32(0)))
 
 
 @kernel
@@ -136,10 +160,12 @@ def _where_exposed(
     weights = np.empty((len(sets), *deflator.shape), dtype=np.float32)
     for row, k in enumerate(sets):
         for date in range(len(deflator)):
-            rate = np.float32(rates[row, date])
-            for p in range(deflator.shape[1]):
-                floor = np.float32(0) if collateral is None else collateral[k, date, p]
-                weights[row, date, p] = rate * deflator[date, p] * (value[k, date, p] > floor)
+            rate, nothing = np.float32(rates[row, date]), np.float32(0)
+            values, deflators, out = value[k, date], deflator[date], weights[row, date]
+            for p in range(len(out)):
+                floor = nothing if collateral is None else collateral[k, date, p]
+                weight = rate * deflators[p]
+                out[p] = weight if values[p] > floor else nothing
     return weights
 
 

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cvagraph_core.arrays import INSTANT, Floats
+from cvagraph_core.arrays import INSTANT, Bools, Floats
 from cvagraph_core.jit import kernel
 from cvagraph_core.sampling.sampler import Sampler
 
 _LANES = 256
+_SAMPLE = 512
 
 
 class BatchSums:
@@ -45,13 +46,38 @@ def potential_future_exposure(exposure: Floats, levels: Sequence[float]) -> Floa
     """(level, date): order statistic ⌈level × paths⌉ of the (date, path) exposures."""
     paths = exposure.shape[1]
     ranks = np.array([max(math.ceil(level * paths - 1e-9), 1) - 1 for level in levels])
-    quantiles = np.zeros((len(levels), len(exposure)))
-    # Most rows of a real book are zero far into the tail, and selection is slowest on ties.
-    exposed = np.count_nonzero(exposure, axis=1) >= paths - ranks.max()
-    tail = exposure[exposed]
-    tail.partition(ranks.min(), axis=1)
-    quantiles[:, exposed] = np.sort(tail[:, ranks.min() :], axis=1)[:, ranks - ranks.min()].T
-    return quantiles
+    from_top = paths - ranks
+    needed = int(from_top.max())
+    if paths < 4 * _SAMPLE or needed > paths // 4:
+        return np.sort(exposure, axis=1)[:, ranks].T.astype(float)
+
+    # Sorting the tail alone is ten times cheaper. A sample suggests a floor for it, and a count checks that.
+    share = needed / paths
+    generous = share + 4 * math.sqrt(share / _SAMPLE) + 4 / _SAMPLE
+    floor = np.sort(exposure[:, :_SAMPLE], axis=1)[:, -math.ceil(generous * _SAMPLE)].copy()
+    tail = np.empty((len(exposure), int(1.5 * generous * paths)), dtype=exposure.dtype)
+    missed = ~_fill_tail(np.ascontiguousarray(exposure), floor, needed, tail)
+    tail.sort(axis=1)
+    quantiles = tail[:, -from_top].astype(float)
+    quantiles[missed] = np.sort(exposure[missed], axis=1)[:, ranks]
+    return quantiles.T
+
+
+@kernel
+def _fill_tail(exposure: Floats, floor: Floats, needed: int, tail: Floats) -> Bools:
+    """Copy what exceeds each date's floor, and pad with the floor. True where that holds the `needed` largest."""
+    holds, found = np.empty(len(floor), dtype=np.bool_), np.empty(exposure.shape[1] + 1, dtype=tail.dtype)
+    for date in range(len(floor)):
+        row, level, count, reaching = exposure[date], floor[date], np.uint64(0), 0
+        for p in range(len(row)):
+            reaching += row[p] >= level
+        for p in range(len(row)):
+            found[count] = row[p]
+            count += np.uint64(row[p] > level)
+        holds[date] = reaching >= needed and count <= tail.shape[1]
+        for k in range(tail.shape[1]):
+            tail[date, k] = found[k] if k < count else level
+    return holds
 
 
 def effective(ee: Floats) -> Floats:

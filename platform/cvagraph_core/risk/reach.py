@@ -116,7 +116,9 @@ class Reach:
             for position in positions:
                 self._whole[self._set_of[position]].add(footprint)
         links = {name: link_of(world.counterparties[name]) for name in self._sets_of}
-        self._link = {name: _footprint(model, (), link.factors) for name, link in links.items() if link.factors}
+        self._link = {
+            name: _footprint(model, (), link.factors) for name, link in links.items() if link.factors
+        }
         self._entwined = [name for name, link in links.items() if link.uses_value]
         self._users: dict[str, list[str]] = defaultdict(list)
         for name in self._sets_of:

@@ -156,7 +156,9 @@ class _Draft:
     def _rebuilt_market(self) -> Market:
         """CDS quotes are held, so a new recovery or discount curve changes the hazard that they imply."""
         quotes, rows = self._inputs.quotes, self._inputs.rows
-        recoveries = {name: cells["recovery"] for name, cells in self._counterparties.items() if "recovery" in cells}
+        recoveries = {
+            name: cells["recovery"] for name, cells in self._counterparties.items() if "recovery" in cells
+        }
         moves = {k: 0.0 for name in recoveries for k in rows.get(name, ())}
         moves |= {k: level - quotes[k].quote for k, level in self._quotes.items()}
         needed: Sequence[int] = range(len(quotes))
@@ -277,7 +279,9 @@ def _changed(row: Row, cells: Mapping[str, Any] | None, name: str) -> Row:
     if not cells:
         return row
     try:
-        return row.model_validate({column: getattr(row, column) for column in row.model_fields_set} | dict(cells))
+        return row.model_validate(
+            {column: getattr(row, column) for column in row.model_fields_set} | dict(cells)
+        )
     except ValidationError as error:
         moved = ", ".join(f"{column} {level}" for column, level in cells.items())
         reason = error.errors()[0]["msg"].removeprefix("Value error, ")

@@ -11,7 +11,9 @@ import numpy as np
 
 from cvagraph_core.arrays import Floats, Ints
 from cvagraph_core.jit import inline, kernel
+from cvagraph_core.special import log
 
+_FAR = math.exp(-25)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -87,15 +89,18 @@ def _rational(coefficients: Floats, x: float) -> float:
 
 @kernel
 def _normal_quantile(probability: Floats) -> Floats:
-    out = np.empty(probability.size)
-    for i in range(out.size):  # free of branches, so it vectorises; the tails are then redone
+    out, far = np.empty(probability.size), 0
+    for i in range(out.size):  # computing both pieces, in vectors, is cheaper than branching
         q = probability[i] - 0.5
-        out[i] = q * _rational(_CENTRE, 0.180625 - q * q)
-    for i in range(out.size):
-        q = probability[i] - 0.5
-        if abs(q) > 0.425:
-            r = math.sqrt(-math.log(min(probability[i], 1 - probability[i])))
-            out[i] = math.copysign(_rational(_TAIL, r - 1.6) if r <= 5 else _rational(_FAR_TAIL, r - 5), q)
+        beyond = min(probability[i], 1 - probability[i])
+        centre = q * _rational(_CENTRE, 0.180625 - q * q)
+        tail = math.copysign(_rational(_TAIL, math.sqrt(-log(beyond)) - 1.6), q)
+        out[i] = centre if abs(q) <= 0.425 else tail
+        far += beyond < _FAR
+    for i in range(out.size if far else 0):
+        beyond = min(probability[i], 1 - probability[i])
+        if beyond < _FAR:
+            out[i] = math.copysign(_rational(_FAR_TAIL, math.sqrt(-math.log(beyond)) - 5), out[i])
     return out
 
 

@@ -65,3 +65,12 @@ def test_the_default_grid_rises_from_today_to_the_last_maturity(maturity, includ
     assert grid[0] == 0 and (np.diff(grid) > 0).all()
     assert days <= round(grid[-1] * 365) <= max(days, 1) + 1
     assert min(days, 50) <= len(grid) < 200
+
+
+def test_sorting_only_the_tail_stays_exact_with_ties_and_a_misleading_sample():
+    draws = np.random.default_rng(0).normal(size=5000).astype(np.float32)
+    rising = np.sort(draws)
+    rows = [draws, draws - 1.7, draws - 9, np.minimum(draws, 1), draws.round(), rising, rising[::-1]]
+    exposure, levels = np.maximum(rows, 0), [0.9375, 0.96875, 1 - 2**-13]
+    expected = np.quantile(exposure, levels, axis=1, method="inverted_cdf")
+    assert np.array_equal(potential_future_exposure(exposure, levels), expected)

@@ -54,6 +54,9 @@ class Ladder:
             dates.times, last, rates.mean_reversion if rates else 0.0, self._variance
         )
         self.widths = np.where(dates.cutoffs < terms.pay.max(), self._pillars.count + 2 * depth, 0)
+        self._means = [
+            self._knot_means(now, count) for now, count in zip(self._knot_of_date, depth, strict=True)
+        ]
         self._shape = (
             int(rows.max()) + 1,
             len(dates),
@@ -90,11 +93,7 @@ class Ladder:
 
     def basis(self, scenarios: Scenarios) -> Callable[[int, Floats], None]:
         """A function that writes a date's basis into a (term, path) array."""
-        model, times = scenarios.model, self._dates.column
-        is_cash = self.unit in model.routes
-        claim = model.cash(self.unit, times) if is_cash else model.delivery(self.unit, times)
-        unit = scenarios.deflated(claim, times) / claim.today / scenarios.deflator(times)
-        unit *= scenarios.jumps(self.unit, times)
+        unit = scenarios.remembered((Ladder, self.unit, self._dates), lambda: self._unit_value(scenarios))
         if self._components:
             knots = scenarios.state(self._knots[:, None])[self._components]
         else:
@@ -102,14 +101,25 @@ class Ladder:
         durations = self._pillars.durations
 
         def write(date: int, out: Floats) -> None:
-            now = self._knot_of_date[date]
-            back = now - np.arange(max((len(out) - self._pillars.count) // 2, 1))
-            # Means under the measure of the bond that matures on the date, which keep martingales exact.
-            duration = decay_integral(self._pillars.mean_reversion, self._knots[now] - self._knots[back])
-            means = (self._covariances[:, 0, back] - duration * self._covariances[:, 1, back]).T.copy()
+            now, means = self._knot_of_date[date], self._means[date]
             fill_basis(out, unit[date], durations[date], self._variance[date], knots, now, means)
 
         return write
+
+    def _unit_value(self, scenarios: Scenarios) -> Floats:
+        """(date, path): the value on the date of what costs 1 today and pays the unit then."""
+        model, times = scenarios.model, self._dates.column
+        is_cash = self.unit in model.routes
+        claim = model.cash(self.unit, times) if is_cash else model.delivery(self.unit, times)
+        unit = scenarios.deflated(claim, times) / claim.today / scenarios.deflator(times)
+        unit *= scenarios.jumps(self.unit, times)
+        return unit
+
+    def _knot_means(self, now: int, count: int) -> Floats:
+        """(knots back, x or I), under the measure of the bond that matures now: martingales stay exact."""
+        back = now - np.arange(max(count, 1))
+        duration = decay_integral(self._pillars.mean_reversion, self._knots[now] - self._knots[back])
+        return (self._covariances[:, 0, back] - duration * self._covariances[:, 1, back]).T.copy()
 
     def _sweep(self, amounts: Floats, table: Floats) -> Floats:
         pillars = self._pillars
