@@ -4,13 +4,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cvagraph.deals.pricing import what_if
     from cvagraph.pipeline import run
     from cvagraph.preflight import check
     from cvagraph.stored_run import Run, open_run
     from cvagraph_core.problems import CvagraphError, InputError
     from cvagraph_storage.job import Job
 
-__all__ = ["CvagraphError", "InputError", "Job", "Run", "check", "open_run", "run"]
+__all__ = ["CvagraphError", "InputError", "Job", "Run", "check", "open_run", "run", "what_if"]
 
 # Each is imported on first use, so that the command line starts at once.
 _HOMES = {
@@ -21,6 +22,7 @@ _HOMES = {
     "check": "cvagraph.preflight",
     "open_run": "cvagraph.stored_run",
     "run": "cvagraph.pipeline",
+    "what_if": "cvagraph.deals.pricing",
 }
 
 

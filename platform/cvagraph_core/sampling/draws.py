@@ -102,6 +102,3 @@ def _normal_quantile(probability: Floats) -> Floats:
         if beyond < _FAR:
             out[i] = math.copysign(_rational(_FAR_TAIL, math.sqrt(-math.log(beyond)) - 5), out[i])
     return out
-
-
-_mix = mix
