@@ -138,9 +138,18 @@ class Cube:
                 part[...] = buffer[in_chunk]
         return result.astype("datetime64[D]") if name == "date" else result
 
-    def checksum(self, key: str) -> int:
-        """The checksum of a stored chunk, after checking its bytes against it."""
-        return self._read_chunk(key)[0]
+    def confirm(self, key: str, checksum: int | None) -> None:
+        """Raises StoreError unless the chunk is whole and, given a checksum from `write`, the same one."""
+        if checksum not in (self._read_chunk(key)[0], None):
+            raise self._damaged(key, "it is not the chunk that was written there")
+
+    def copy_from(self, source: "Cube", key: str) -> None:
+        self.folder.copy_from(source.folder, f"{CUBE}/{key}")
+
+    def descriptive_files(self) -> list[str]:
+        """Metadata and coordinates: all that is in cube.zarr besides the variables' chunks."""
+        metadata = [f"{name}/zarr.json" for name in self._arrays]
+        return ["zarr.json", *metadata, *(f"{name}/c/0" for name in self.coordinates)]
 
     def layout(self, name: str) -> Layout:
         try:
@@ -231,7 +240,7 @@ class Cube:
         except ValueError as error:
             raise self._damaged(key, error) from error
 
-    def _damaged(self, key: str, reason: Exception) -> StoreError:
+    def _damaged(self, key: str, reason: object) -> StoreError:
         return StoreError(f"{self.folder.locate(f'{CUBE}/{key}')} is damaged: {reason}.")
 
 

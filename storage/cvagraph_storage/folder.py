@@ -8,10 +8,11 @@ import os
 import shutil
 import uuid
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,10 @@ from cvagraph_core.problems import CvagraphError
 UNFINISHED = ".unfinished"
 """The suffix of a file that is still being written, or whose writer was killed."""
 
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_REQUESTS_AT_ONCE = 8
 _REMEDIES = {
     errno.ENOSPC: "The disk is full: free some space, then run the same command again.",
     errno.EDQUOT: "The disk quota is used up: free some space, then run the same command again.",
@@ -104,6 +109,10 @@ class RunFolder:
                 Path(self.locate(name)).parent.mkdir(parents=True, exist_ok=True)
                 os.link(source.locate(name), self.locate(name))
                 return
+        elif self.url.split("://")[0] == source.url.split("://")[0]:
+            with self._explained("write", name) as path:
+                self._remote().cp_file(source.locate(name), path)
+                return
         self.write_bytes(name, source.read_bytes(name))
 
     def read_json(self, name: str) -> Any:
@@ -142,6 +151,22 @@ class RunFolder:
             else:
                 Path(path).unlink()
 
+    def sweep(self) -> None:
+        """Delete the part-written files that killed processes left. An object store keeps none."""
+        if self.is_local:
+            for name in self.walk():
+                if name.endswith(UNFINISHED):
+                    self.remove(name)
+
+    def walk(self) -> Sequence[str]:
+        """The names of all files, at any depth."""
+        with self._explained("list", "") as root:
+            if self.is_local:
+                found = [f"{folder}/{file}" for folder, _, files in os.walk(root) for file in files]
+                return [name[len(root) + 1 :].replace(os.sep, "/") for name in found]
+            prefix = self._remote()._strip_protocol(root)
+            return [name[len(prefix) + 1 :] for name in self._remote().find(root)]
+
     def list(self, subfolder: str = "") -> list[str]:
         """The sorted bare names of the files and folders directly in `subfolder`; none if it is absent."""
         paths: Sequence[str | Path] = []
@@ -171,6 +196,15 @@ class RunFolder:
             ) from error
         except Exception as error:  # an object store's client has its own errors, with no common base
             raise StoreError(f"Cannot {action} {path}: {error}") from error
+
+
+def side_by_side(action: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    """Act on many files. An object store is slow to answer, and answers many at once."""
+    pool = ThreadPoolExecutor(_REQUESTS_AT_ONCE)
+    try:
+        return list(pool.map(action, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _create(path: Path, data: bytes) -> None:

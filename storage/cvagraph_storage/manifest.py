@@ -1,5 +1,7 @@
 """manifest.json: what a run is and how far it got."""
 
+import hashlib
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -32,5 +34,15 @@ def read_manifest(folder: RunFolder) -> dict[str, Any]:
 
 
 def write_manifest(folder: RunFolder, manifest: Mapping[str, Any]) -> None:
-    """Replace the manifest in one step, adding the format version."""
-    folder.write_json(MANIFEST, {"format_version": FORMAT_VERSION, **manifest})
+    """Replace the manifest in one step, adding the format version and a checksum of its own."""
+    content = json.loads(json.dumps({"format_version": FORMAT_VERSION, **manifest}))
+    folder.write_json(MANIFEST, content | {"checksum": _checksum(content)})
+
+
+def is_intact(manifest: Mapping[str, Any]) -> bool:
+    return manifest.get("checksum") == _checksum(manifest)
+
+
+def _checksum(manifest: Mapping[str, Any]) -> str:
+    content = {key: value for key, value in manifest.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
