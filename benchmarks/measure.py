@@ -13,9 +13,7 @@ from pathlib import Path
 
 import psutil
 
-CVAGRAPH = (sys.executable, "-c", "from cvagraph.cli import main; main()")
-"""What the `cvagraph` script does, with this interpreter."""
-
+CVAGRAPH = (sys.executable, "-m", "cvagraph")
 SAMPLING_INTERVAL = 0.1
 
 

@@ -4,5 +4,5 @@ metadata:
   name: cvagraph
 spec:
   cluster: cvagraph
-  minimum: 1 # a run checks its workers before it submits anything, so one must be there
+  minimum: 1
   maximum: 32

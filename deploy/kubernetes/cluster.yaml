@@ -15,16 +15,16 @@ spec:
       containers:
         - name: scheduler
           image: cvagraph:0.1.0
-          args: [scheduler, $(POD_IP), --no-dashboard]
+          args: [scheduler, $(POD_IP)]
           env:
             - name: POD_IP
               valueFrom: {fieldRef: {fieldPath: status.podIP}}
-            # The operator scales the cluster over plain HTTP. Only its API is served, and only to it:
-            # see network-policy.yaml.
+            # The operator scales the cluster over plain HTTP, so network-policy.yaml opens this port to it
+            # alone. People reach the dashboard with `kubectl port-forward`.
             - name: CVAGRAPH_HTTP
-              value: $(POD_IP):8787
+              value: ":8787"
             - name: DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES
-              value: '["distributed.http.health", "distributed.http.scheduler.api"]'
+              value: '["distributed.http.health", "distributed.http.statics", "distributed.http.scheduler.api"]'
           ports:
             - {name: tcp-comm, containerPort: 8786, protocol: TCP}
             - {name: http-dashboard, containerPort: 8787, protocol: TCP}

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -20,9 +21,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         help="Counterparty credit risk: exposure, PFE and CVA, with wrong-way risk and error bars.",
         default_parameter=Parameter(negative=()),
         result_action="return_value",
+        suppress_keyboard_interrupt=False,
     )
     for name, command in COMMANDS.items():
         app.command(command, name=name)
+    if arguments is None:  # else the process is the caller's
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         return int(app(arguments, exit_on_error=False) or 0)
     except CycloptsError:
@@ -35,7 +39,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(error, file=sys.stderr)
         return FAILED
     except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
+        print("Interrupted. The same command resumes a run from its finished blocks.", file=sys.stderr)
+        return FAILED
+    except MemoryError:
+        print("Out of memory. `cvagraph check` estimates what a job needs.", file=sys.stderr)
         return FAILED
     except BrokenPipeError:  # as in `cvagraph run ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

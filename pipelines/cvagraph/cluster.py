@@ -15,8 +15,6 @@ from threadpoolctl import threadpool_limits
 from cvagraph_core.problems import CvagraphError
 
 LOOPBACK = "127.0.0.1"
-DASHBOARD_ROUTES: list[str] = []
-"""Modules that add cvagraph's pages to Dask's dashboard."""
 
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
@@ -86,8 +84,7 @@ def _local_cluster(workers: int | None, dashboard: bool) -> LocalCluster:
     else:
         shape = {"protocol": "tcp://", "host": LOOPBACK, "n_workers": workers, "threads_per_worker": 1}
     with _PROCESS.starting:
-        standard_routes = dask.config.get("distributed.scheduler.http.routes")
-        routes = [*standard_routes, *DASHBOARD_ROUTES] if dashboard else []
+        routes = dask.config.get("distributed.scheduler.http.routes") if dashboard else []
         with dask.config.set(_LOCAL_SETTINGS | {"distributed.scheduler.http.routes": routes}):
             return LocalCluster(
                 **shape,

@@ -1,24 +1,29 @@
 """The Dask graph of a run."""
 
 import time
-import uuid
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
-from distributed import Client, Future, as_completed
+from distributed import Client
 
 from cvagraph.book import Book
+from cvagraph.limits import refuse_oversized
+from cvagraph.origin import Origin
 from cvagraph.plan import Plan
+from cvagraph.results import Results
+from cvagraph.stages.inherit import adopt, adopt_for_new_losses, is_sound
 from cvagraph.stages.prepare import GroupTerms, Order, loss_rates, prepare
-from cvagraph.stages.receipt import Receipt, receipt_name
+from cvagraph.stages.receipt import RECEIPTS, Receipt, receipt_name
 from cvagraph.stages.reduce import Portfolio, reduce
 from cvagraph.stages.value import simulate, store_scenarios, value
 from cvagraph.tally import Tally
+from cvagraph.tasks import Task as Task
+from cvagraph.tasks import as_finished, submit
 from cvagraph_core.arrays import Floats
 from cvagraph_core.estimators.estimate import Estimate
 from cvagraph_core.estimators.grid import CounterpartyFigures
@@ -26,7 +31,6 @@ from cvagraph_core.exposure.block import Holding
 from cvagraph_storage.cube import Cube
 
 Label = TypeVar("Label")
-Task = Future[Any]
 
 
 @dataclass(frozen=True)
@@ -49,15 +53,26 @@ class Engine:
     Everything on the workers is made by a task, so Dask can make it again when a worker is lost.
     """
 
-    def __init__(self, client: Client, book: Book, plan: Plan, watchers: Sequence[Watcher] = ()) -> None:
-        self.client, self.book, self.plan, self._watchers = client, book, plan, watchers
+    def __init__(
+        self,
+        client: Client,
+        book: Book,
+        plan: Plan,
+        watchers: Sequence[Watcher] = (),
+        origin: Origin | None = None,
+    ) -> None:
+        self.client, self.book, self.plan, self._watchers, self._origin = client, book, plan, watchers, origin
         self.timings: dict[str, float] = {}
         """Seconds by stage."""
+        self.receipts: set[str] = set()
+        """The names of those that account for the cube."""
+        self.resumed = 0
+        """How many tasks an earlier attempt had finished."""
         self._so_far: tuple[int, Estimate | None] = (0, None)
 
     def submit(self, stage: str, function: Callable[..., Any], *arguments: Any) -> Task:
         """A task that Dask's dashboard shows under the name of its stage."""
-        return self.client.submit(function, *arguments, key=f"{stage}-{uuid.uuid4().hex}", pure=False)
+        return submit(self.client, stage, function, *arguments)
 
     def share(self, stage: str, shared: object) -> Task:
         """Send something once, for many tasks to refer to."""
@@ -67,18 +82,19 @@ class Engine:
         self, stage: str, tasks: Iterable[tuple[Label, Task]], total: int
     ) -> Iterator[tuple[Label, Any]]:
         """Results as they finish. `tasks` is drawn on only as workers fall free, which bounds memory."""
-        waiting, labels = iter(tasks), dict[Task, Label]()
-        running = as_completed(loop=self.client.loop)
         with self.timed(stage):
             self._report(Progress(stage, 0, total, *self._so_far))
-            for done in range(1, total + 1):
-                room = 2 * max(self._threads(), 1) + 2 - len(labels)
-                for label, task in islice(waiting, max(room, 0)):
-                    labels[task] = label
-                    running.add(task)
-                finished = next(running)
-                yield labels.pop(finished), finished.result()
+            for done, outcome in enumerate(as_finished(self.client, islice(tasks, total)), start=1):
+                yield outcome
                 self._report(Progress(stage, done, total, *self._so_far))
+
+    def counted(self, stage: str, items: Sequence[Label]) -> Iterator[Label]:
+        """The items, for work that is done on each in turn, with its progress reported."""
+        with self.timed(stage):
+            for done, item in enumerate(items):
+                self._report(Progress(stage, done, len(items), *self._so_far))
+                yield item
+            self._report(Progress(stage, len(items), len(items), *self._so_far))
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:
@@ -130,31 +146,62 @@ class Engine:
             npv[list(part.trades)] = values
         return npv
 
-    def fill(self, cube: Cube, finished: Collection[str] = ()) -> Floats:
-        """Run the tasks whose receipts are not among those `finished`. Returns each trade's contribution."""
-        groups: list[int | None] = [None, *range(len(self.plan.groups))]
+    def measure(self, cube: Cube) -> Results:
+        return Results.of(self.prepare(), self.fill(cube), self.reduce(cube))
+
+    def extend(self, cube: Cube, paths: int) -> Floats:
+        """Grow the cube to `paths` paths, valuing only the new ones. Returns what `fill` does, for all."""
+        self.plan = replace(self.plan, paths=paths)
+        refuse_oversized(self.book, self.plan)
+        cube.resize(paths)
+        return self.fill(cube)
+
+    def fill(self, cube: Cube) -> Floats:
+        """Make the cube whole. Returns each trade's contribution to CVA_I."""
+        blocks, groups = self.plan.blocks, [None, *range(len(self.plan.groups))]
+        names = [receipt_name(paths, group) for paths in blocks for group in groups]
+        finished = self._finished(cube, names)
 
         def tasks() -> Iterator[tuple[tuple[int, int | None], Task]]:
-            for block, paths in enumerate(self.plan.blocks):
-                scenarios = None
+            for block, paths in enumerate(blocks):
+                scenarios = cache(partial(self.scenarios, paths))
                 for group in groups:
-                    name = receipt_name(block, group)
+                    name = receipt_name(paths, group)
                     if name in finished:
                         yield (block, group), self.submit("resume", Receipt.read, cube.folder, name)
-                        continue
-                    scenarios = scenarios or self.scenarios(paths)
-                    if group is None:
-                        yield (block, group), self.submit("simulate", store_scenarios, cube, name, scenarios)
                     else:
-                        needs = (*self.group_terms[group], *self.holdings[group])
-                        yield (block, group), self.submit("value", value, cube, name, scenarios, *needs)
+                        yield (block, group), self._block_task(cube, name, group, scenarios)
 
         tally = Tally(self.plan, self.book.simulator.sampler, len(self.book.trades))
-        for (block, group), receipt in self.gather("value", tasks(), len(self.plan.blocks) * len(groups)):
+        for (block, group), receipt in self.gather("value", tasks(), len(names)):
             if group is not None:
                 tally.add(block, group, receipt)
                 self._so_far = (tally.paths, tally.cva)
+        self.receipts = set(names)
         return tally.contributions / self.plan.paths
+
+    def _finished(self, cube: Cube, names: Sequence[str]) -> set[str]:
+        """The tasks that this engine has run, and an earlier attempt's whose chunks are still whole."""
+        found = sorted({*cube.folder.list(RECEIPTS)}.intersection(names) - self.receipts)
+        checks = ((name, self.submit("resume", is_sound, cube, name)) for name in found)
+        sound = (
+            {name for name, is_whole in self.gather("resume", checks, len(found)) if is_whole}
+            if found
+            else set()
+        )
+        self.resumed += len(sound)
+        return sound | self.receipts
+
+    def _block_task(self, cube: Cube, name: str, group: int | None, scenarios: Callable[[], Task]) -> Task:
+        origin = self._origin if self._origin and name in self._origin.receipts else None
+        if origin and (group is None or origin.same_losses):
+            return self.submit("adopt", adopt, origin.cube, cube, name)
+        if group is None:
+            return self.submit("simulate", store_scenarios, cube, name, scenarios())
+        needs = (cube, name, scenarios(), *self.group_terms[group], *self.holdings[group])
+        if origin:
+            return self.submit("adopt", adopt_for_new_losses, origin.cube, *needs)
+        return self.submit("value", value, *needs)
 
     def reduce(self, cube: Cube) -> Mapping[str, CounterpartyFigures]:
         book, groups = self.book, self.plan.counterparty_groups
@@ -175,9 +222,6 @@ class Engine:
             for name, figures in some.items()
         }
         return dict(sorted(found.items()))
-
-    def _threads(self) -> int:
-        return sum(self.client.nthreads().values())
 
     def _report(self, progress: Progress) -> None:
         for watcher in self._watchers:

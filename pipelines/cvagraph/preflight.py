@@ -3,6 +3,7 @@
 from typing import Any
 
 from cvagraph.book import JobLike, load_book
+from cvagraph.limits import refuse_oversized
 from cvagraph.plan import make_plan
 
 
@@ -13,6 +14,7 @@ def check(job: JobLike) -> dict[str, Any]:
     """
     book = load_book(job)
     plan = make_plan(book)
+    refuse_oversized(book, plan)
     return {
         "trades": len(book.trades),
         "trades_left_out": len(book.left_out),

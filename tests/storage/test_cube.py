@@ -104,8 +104,11 @@ def test_a_chunk_of_zeros_takes_next_to_no_space(tmp_path):
 def test_a_write_returns_the_checksums_of_what_is_stored(tmp_path):
     cube = new_cube(tmp_path)
     receipt = cube.write("value", (0, 0, 0), random_values())
-    assert receipt == {key: cube.checksum(key) for key in cube.layout("value").chunk_keys()}
-    assert len(set(receipt.values())) == 9
+    assert list(receipt) == cube.layout("value").chunk_keys()
+    for key, checksum in receipt.items():
+        cube.confirm(key, checksum)
+    with pytest.raises(StoreError, match="not the chunk that was written"):
+        cube.confirm("value/c/0/0/0", receipt["value/c/0/0/1"])
 
 
 def test_a_resized_cube_keeps_its_paths_and_takes_more(tmp_path):

@@ -16,7 +16,7 @@ import pytest
 from cvagraph_storage import lease
 from cvagraph_storage.folder import MissingFileError, RunFolder, StoreError
 from cvagraph_storage.lease import FolderInUseError, hold
-from cvagraph_storage.manifest import FORMAT_VERSION, read_manifest, write_manifest
+from cvagraph_storage.manifest import FORMAT_VERSION, is_intact, read_manifest, write_manifest
 from tests.stores import s3  # noqa: F401
 
 
@@ -89,9 +89,12 @@ def test_a_store_that_cannot_be_written_is_explained(tmp_path, s3):  # noqa: F81
         RunFolder("s4://bucket/run").write_bytes("a", b"")
 
 
-def test_a_manifest_carries_its_format(folder):
+def test_a_manifest_carries_its_format_and_shows_a_change(folder):
     write_manifest(folder, {"state": "complete"})
-    assert read_manifest(folder) == {"format_version": FORMAT_VERSION, "state": "complete"}
+    manifest = read_manifest(folder)
+    assert (manifest["format_version"], manifest["state"]) == (FORMAT_VERSION, "complete")
+    assert is_intact(manifest)
+    assert not is_intact(manifest | {"state": "running"})
 
 
 @pytest.mark.parametrize(

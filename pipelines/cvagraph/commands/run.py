@@ -1,6 +1,7 @@
 """`cvagraph run`."""
 
 import sys
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
@@ -21,6 +22,9 @@ from cvagraph.commands import (
 )
 
 if TYPE_CHECKING:
+    from cvagraph.book import Book
+    from cvagraph.origin import Origin
+    from cvagraph.stored_run import Run
     from cvagraph_storage.job import Job
 
 
@@ -42,18 +46,39 @@ def run(
 ) -> int:
     """Simulate a job, and write its exposures, CVA and report.
 
+    If the run is cut short, the same command resumes it.
+
     Parameters
     ----------
     live
         Serve Dask's dashboard on loopback while the job runs. By default, when run from a terminal.
     """
-    from cvagraph import terminal
     from cvagraph.book import load_book
+
+    book = load_book(overridden(job, paths, seed, skip_bad_trades))
+    return carry_out(book, out, workers, scheduler, overwrite, xlsx, json, live=live)
+
+
+def carry_out(
+    book: "Book",
+    out: str,
+    workers: int | None,
+    scheduler: str | None,
+    overwrite: bool,
+    xlsx: bool,
+    json: bool,
+    *,
+    live: bool | None = False,
+    origin: "Origin | None" = None,
+    show: Callable[["Run", bool], None] | None = None,
+) -> int:
+    """Run a book with a progress bar, print its summary, and return the exit status."""
+    from cvagraph import terminal
     from cvagraph.cluster import connect
+    from cvagraph.live.bulletin import live_link
     from cvagraph.pipeline import execute
     from cvagraph_storage.folder import RunFolder
 
-    book = load_book(overridden(job, paths, seed, skip_bad_trades))
     terminal.warn(book.warnings)
     live = sys.stderr.isatty() if live is None else live
     with (
@@ -61,10 +86,12 @@ def run(
         terminal.progress() as watcher,
     ):
         if live or scheduler:
-            terminal.note(f"Dashboard: {client.dashboard_link}")
-        done = execute(book, RunFolder(out), client, overwrite=overwrite, xlsx=xlsx, watchers=[watcher])
+            terminal.note(f"Dashboard: {live_link(client)}")
+        done = execute(
+            book, RunFolder(out), client, overwrite=overwrite, xlsx=xlsx, watchers=[watcher], origin=origin
+        )
     terminal.warn(done.warnings[len(book.warnings) :])
-    terminal.show_run(done, json)
+    (show or terminal.show_run)(done, json)
     return TRADES_LEFT_OUT if book.left_out else 0
 
 

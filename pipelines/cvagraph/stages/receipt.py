@@ -1,5 +1,6 @@
 """What a task leaves behind once its chunks are written."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self
@@ -7,14 +8,24 @@ from typing import Self
 import numpy as np
 
 from cvagraph_core.arrays import Floats
-from cvagraph_storage.folder import RunFolder
+from cvagraph_storage.folder import RunFolder, StoreError, side_by_side
 
 RECEIPTS = "receipts"
 
 
-def receipt_name(block: int, group: int | None) -> str:
+def receipt_name(paths: range, group: int | None) -> str:
     """Of a value task, or with no group, of the task that stores the block's scenarios."""
-    return f"block-{block:05}-" + ("scenarios" if group is None else f"group-{group:05}") + ".npz"
+    part = "scenarios" if group is None else f"group-{group:05}"
+    return f"paths-{paths.start:08}-{paths.stop:08}-{part}.npz"
+
+
+def digest(folder: RunFolder) -> str:
+    """One fingerprint for all the receipts, and through their checksums, for the cube."""
+    paths = [f"{RECEIPTS}/{name}" for name in folder.list(RECEIPTS)]
+    hashes = side_by_side(
+        lambda path: hashlib.sha256(path.encode() + folder.read_bytes(path)).digest(), paths
+    )
+    return hashlib.sha256(b"".join(hashes)).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -39,5 +50,7 @@ class Receipt:
     @classmethod
     def read(cls, folder: RunFolder, name: str) -> Self:
         arrays = folder.read_arrays(f"{RECEIPTS}/{name}")
+        if arrays.keys() != {"chunks", "checksums", "contributions", "loss"}:
+            raise StoreError(f"{folder.locate(f'{RECEIPTS}/{name}')} is damaged: it is not a receipt.")
         checksums = dict(zip(arrays["chunks"].tolist(), arrays["checksums"].tolist(), strict=True))
         return cls(checksums, arrays["contributions"], arrays["loss"])

@@ -1,0 +1,57 @@
+"""Blocks that need no valuing: those of an earlier attempt, and those of a run that is built on."""
+
+import numpy as np
+
+from cvagraph.stages.prepare import GroupTerms
+from cvagraph.stages.receipt import Receipt
+from cvagraph_core.arrays import Floats
+from cvagraph_core.exposure.block import Exposures, Holding, contributions, loss_by_path
+from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.sampling.errors import batch_totals
+from cvagraph_storage.cube import Cube
+from cvagraph_storage.folder import StoreError
+
+
+def is_sound(cube: Cube, name: str) -> bool:
+    """Whether the task of this receipt left every chunk as it says. A crash can lose any of them."""
+    try:
+        for key, checksum in Receipt.read(cube.folder, name).checksums.items():
+            cube.confirm(key, checksum)
+    except StoreError:
+        return False
+    return True
+
+
+def adopt(origin: Cube, cube: Cube, name: str) -> Receipt:
+    return _copy_chunks(origin, cube, name).write(cube.folder, name)
+
+
+def adopt_for_new_losses(
+    origin: Cube,
+    cube: Cube,
+    name: str,
+    scenarios: Scenarios,
+    group: GroupTerms,
+    loss_rates: Floats,
+    *holdings: Holding,
+) -> Receipt:
+    """As `value`, with the exposures read instead of computed."""
+    checksums = _copy_chunks(origin, cube, name).checksums
+    first, sets = int(scenarios.paths[0]), slice(group.first, group.first + len(group.sets))
+    paths = slice(first, first + len(scenarios.paths))
+    needed = ["value"]
+    needed += ["margin_value", "collateral"] * any(terms.collateral for terms in group.sets)
+    needed += ["gross"] * (not all(terms.netting for terms in group.sets))
+    found = Exposures(**{variable: cube.read(variable, sets, slice(None), paths) for variable in needed})
+    deflator = cube.read("deflator", slice(None), paths)
+    parts = contributions(holdings, found, scenarios, deflator, loss_rates)
+    loss = batch_totals(loss_by_path(group.sets, found, deflator, loss_rates), scenarios.sampler, first)
+    return Receipt(checksums, np.concatenate([[], *parts]), loss).write(cube.folder, name)
+
+
+def _copy_chunks(origin: Cube, cube: Cube, name: str) -> Receipt:
+    receipt = Receipt.read(origin.folder, name)
+    for key, checksum in receipt.checksums.items():
+        origin.confirm(key, checksum)
+        cube.copy_from(origin, key)
+    return receipt
