@@ -1,0 +1,1 @@
+"""The nightly job: a folder of dated runs, and what monitoring reads of it."""
