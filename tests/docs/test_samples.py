@@ -1,0 +1,90 @@
+"""Every `sh` and `python` block of the manual, run in the order of its page."""
+
+import re
+import shlex
+import signal
+import subprocess
+import sys
+import urllib.request
+from pathlib import Path
+
+import pytest
+
+import cvagraph
+from cvagraph.cli import main
+from cvagraph.commands.demo import SAMPLE_BOOK
+from cvagraph_core.trades.trade import PRODUCTS
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def named(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    """An empty working folder, but for `book/`: the sample book on a few paths."""
+    job = cvagraph.Job.load(SAMPLE_BOOK).with_settings({"simulation": {"paths": 256}})
+    (tmp_path / "book").mkdir()
+    for name, data in job.files().items():
+        (tmp_path / "book" / name).write_bytes(data)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
+    products = dict(PRODUCTS)
+    yield
+    for name in set(PRODUCTS) - set(products):
+        del PRODUCTS._entries[name]
+
+
+def serve_and_fetch(words):
+    command = [sys.executable, "-u", "-m", *words]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as server:
+        try:
+            address = next(
+                found for line in server.stdout if (found := re.search(r"http://127\.0\.0\.1\S+", line))
+            )
+            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            assert direct.open(address[0], timeout=60).status == 200
+        finally:
+            server.send_signal(signal.SIGINT)
+
+
+def run_shell(script):
+    """cvagraph runs in this process, to save its start-up. The CI script does the installing for real."""
+    for command in re.findall(
+        r"^.*<<'?EOF'?\n(?s:.*?)^EOF$|^\S.*$", script.replace("\\\n", " "), re.MULTILINE
+    ):
+        words = shlex.split(command.partition("\n")[0], comments=True)
+        if words[:1] == ["make"]:
+            subprocess.run(["make", "--dry-run", *words[1:]], cwd=ROOT, check=True, capture_output=True)
+        elif words[:1] == ["source"] or words[:2] == ["pip", "install"]:
+            assert command.partition("#")[0].strip() in (ROOT / ".ci/run").read_text()
+        elif words[:2] == ["cvagraph", "dashboard"]:
+            serve_and_fetch(words)
+        elif words[:1] == ["cvagraph"] and not re.search(r"[|>&$*]", command):
+            assert main(words[1:]) == 0, command
+        else:
+            subprocess.run(["bash", "-euo", "pipefail", "-c", command], check=True)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=named)
+def test_the_pages_samples_run(page, scratch):
+    names = {"__name__": __name__}
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "sh":
+            run_shell(code)
+        else:
+            exec(compile(code, named(page), "exec"), names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=named)
+def test_the_pages_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
