@@ -99,9 +99,7 @@ def main() -> None:
             print(f"{rate / options.ore_rate:.0f} times ORE's rate (target: at least 150)")
     if "mixed" in parts:
         mixed = timed("mixed book", book(TRADES, mixed=True))
-        print(
-            f"{mixed.wall / linear.wall:.2f} times the linear book's wall time (target: at most 3; under 6 GB)"
-        )
+        print(f"{mixed.wall / linear.wall:.2f} times the linear book's wall time (target: at most 3)")
     if "growth" in parts:
         growth()
     if "one-set" in parts:

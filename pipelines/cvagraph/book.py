@@ -20,7 +20,7 @@ from cvagraph_core.market.market import Market
 from cvagraph_core.models.correlation import correlation_matrix, inconsistency, nearest_correlation
 from cvagraph_core.models.model import Model, factor_faults, simulation_order
 from cvagraph_core.models.scenarios import Simulator
-from cvagraph_core.problems import InputError, Problem
+from cvagraph_core.problems import InputError, Problem, closest
 from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.dates import Timing
@@ -158,8 +158,9 @@ def recoveries(tables: JobTables) -> dict[str, float]:
 def _model(tables: JobTables, settings: Settings, findings: checks.Findings) -> Model:
     """As much of the model as the good rows allow, so that trades can be checked against it too."""
     quotes, fixings = tables.curves.records, tables.fixings.records
+    named = checks.names_in(tables.factors, "factor")
     market, in_quotes, in_fixings = build_market(
-        settings.as_of, settings.currency, quotes, settings.indices, fixings, recoveries(tables)
+        settings.as_of, settings.currency, quotes, settings.indices, fixings, recoveries(tables), named
     )
     defaults, in_pools, in_shocks = build_joint_defaults(market, tables.pools.records, tables.shocks.records)
     findings.refuse(tables.curves, in_quotes)
@@ -174,9 +175,15 @@ def _model(tables: JobTables, settings: Settings, findings: checks.Findings) -> 
     unsound = {fault.position for fault in in_factors}
     sound = {factor.factor: factor for k, factor in enumerate(tables.factors.records) if k not in unsound}
     factors = simulation_order(sound.values(), settings.currency)
-    return Model(
-        market, factors, _correlation(tables, settings, [f.factor for f in factors], findings), defaults
-    )
+    correlation = _correlation(tables, settings, [factor.factor for factor in factors], findings)
+    model = Model(market, factors, correlation, defaults)
+    for name in sorted(market.discount.keys() - model.routes.keys()):
+        if index := closest(name, market.indices, cutoff=0.8):
+            message = (
+                f'"{name}" is read as a currency, and nothing uses it. Did you mean the index "{index}"?'
+            )
+            findings.warnings.append(f"{tables.curves.file}: {message}")
+    return model
 
 
 def _correlation(

@@ -1,6 +1,7 @@
 """Every `sh` and `python` block of the manual, run in the order of its page."""
 
 import re
+import runpy
 import shlex
 import signal
 import subprocess
@@ -72,12 +73,13 @@ def run_shell(script):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=named)
 def test_the_pages_samples_run(page, scratch):
-    names = {"__name__": __name__}
-    for language, code in BLOCK.findall(page.read_text()):
+    names = {}
+    for number, (language, code) in enumerate(BLOCK.findall(page.read_text())):
         if language == "sh":
             run_shell(code)
         else:
-            exec(compile(code, named(page), "exec"), names)
+            Path(f"sample_{number}.py").write_text(code)
+            names = runpy.run_path(f"sample_{number}.py", names, "__main__")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=named)

@@ -139,3 +139,9 @@ def test_a_job_without_factors_or_a_grid_has_a_deterministic_answer(run_job):
     totals = run_job(job.with_settings({"simulation": {"grid": None}})).totals
     assert totals["cva_i"] == pytest.approx(0.6 * totals["npv"] * -np.expm1(-0.04), rel=1e-3)
     assert totals["cva_i_se"] < 1e-12
+
+
+def test_a_curve_whose_name_is_nearly_an_indexs_is_warned_of():
+    curves = [flat("EUR", 0.03), flat("EST", 0.02), flat("CPTY", 0.02, "hazard")]
+    (warning,) = cvagraph.check(small_job([swap()], curves=curves))["warnings"]
+    assert 'Did you mean the index "ESTR"?' in warning

@@ -1,13 +1,11 @@
 """Blocks that need no valuing: those of an earlier attempt, and those of a run that is built on."""
 
-import numpy as np
-
 from cvagraph.stages.prepare import GroupTerms
 from cvagraph.stages.receipt import Receipt
+from cvagraph.stages.value import receipt_of
 from cvagraph_core.arrays import Floats
-from cvagraph_core.exposure.block import Exposures, Holding, contributions, loss_by_path
+from cvagraph_core.exposure.block import Exposures, Holding
 from cvagraph_core.models.scenarios import Scenarios
-from cvagraph_core.sampling.errors import batch_totals
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import StoreError
 
@@ -43,10 +41,7 @@ def adopt_for_new_losses(
     needed += ["margin_value", "collateral"] * any(terms.collateral for terms in group.sets)
     needed += ["gross"] * (not all(terms.netting for terms in group.sets))
     found = Exposures(**{variable: cube.read(variable, sets, slice(None), paths) for variable in needed})
-    deflator = cube.read("deflator", slice(None), paths)
-    parts = contributions(holdings, found, scenarios, deflator, loss_rates)
-    loss = batch_totals(loss_by_path(group.sets, found, deflator, loss_rates), scenarios.sampler, first)
-    return Receipt(checksums, np.concatenate([[], *parts]), loss).write(cube.folder, name)
+    return receipt_of(checksums, found, scenarios, group, loss_rates, holdings).write(cube.folder, name)
 
 
 def _copy_chunks(origin: Cube, cube: Cube, name: str) -> Receipt:

@@ -1,6 +1,6 @@
 """The simulate and value stages: one block of paths goes into the cube."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -35,22 +35,34 @@ def value(
     cube: Cube, name: str, scenarios: Scenarios, group: GroupTerms, loss_rates: Floats, *holdings: Holding
 ) -> Receipt:
     checksums: dict[str, int] = {}
-    for prefix, measured in _measures(cube, scenarios).items():
+    for prefix, measured in reversed(_measures(cube, scenarios).items()):  # the risk-neutral one last
         found = exposures(group.sets, holdings, measured)
         _refuse_overflow(found, group)
         for variable, array in vars(found).items():
             if prefix + variable in cube.variables:
                 array = np.broadcast_to(np.float32(0), found.value.shape) if array is None else array
                 checksums |= cube.write(prefix + variable, (group.first, 0, int(scenarios.paths[0])), array)
-        if not prefix:
-            deflator = scenarios.deflator(scenarios.grid[:, None]).astype(np.float32)
-            parts = contributions(holdings, found, scenarios, deflator, loss_rates)
-            loss = loss_by_path(group.sets, found, deflator, loss_rates)
+    return receipt_of(checksums, found, scenarios, group, loss_rates, holdings).write(cube.folder, name)
+
+
+def receipt_of(
+    checksums: Mapping[str, int],
+    found: Exposures,
+    scenarios: Scenarios,
+    group: GroupTerms,
+    loss_rates: Floats,
+    holdings: Sequence[Holding],
+) -> Receipt:
+    deflator = scenarios.remembered(
+        "deflator on the grid", lambda: scenarios.deflator(scenarios.grid[:, None]).astype(np.float32)
+    )
+    parts = contributions(holdings, found, scenarios, deflator, loss_rates)
+    loss = loss_by_path(group.sets, found, deflator, loss_rates)
     by_batch = batch_totals(loss, scenarios.sampler, int(scenarios.paths[0]))
-    return Receipt(checksums, np.concatenate([[], *parts]), by_batch).write(cube.folder, name)
+    return Receipt(checksums, np.concatenate([[], *parts]), by_batch)
 
 
-def _measures(cube: Cube, scenarios: Scenarios) -> Mapping[str, Scenarios]:
+def _measures(cube: Cube, scenarios: Scenarios) -> dict[str, Scenarios]:
     real_world = {REAL_WORLD: scenarios.under_real_world()} if REAL_WORLD + "value" in cube.variables else {}
     return {"": scenarios, **real_world}
 

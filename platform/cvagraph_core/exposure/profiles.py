@@ -65,7 +65,7 @@ def potential_future_exposure(exposure: Floats, levels: Sequence[float]) -> Floa
 
 @kernel
 def _fill_tail(exposure: Floats, floor: Floats, needed: int, tail: Floats) -> Bools:
-    """Copy what exceeds each date's floor, and pad with the floor. True where that holds the `needed` largest."""
+    """Copy what exceeds each date's floor, padded with the floor. True where the `needed` are in it."""
     holds, found = np.empty(len(floor), dtype=np.bool_), np.empty(exposure.shape[1] + 1, dtype=tail.dtype)
     for date in range(len(floor)):
         row, level, count, reaching = exposure[date], floor[date], np.uint64(0), 0
