@@ -180,7 +180,7 @@ def _model(tables: JobTables, settings: Settings, findings: checks.Findings) -> 
     for name in sorted(market.discount.keys() - model.routes.keys()):
         if index := closest(name, market.indices, cutoff=0.8):
             message = (
-                f'"{name}" is read as a currency, and nothing uses it. Did you mean the index "{index}"?'
+                f'"{name}" is read as a currency that nothing uses. Did you mean the index "{index}"?'
             )
             findings.warnings.append(f"{tables.curves.file}: {message}")
     return model

@@ -110,7 +110,7 @@ class Ladder:
         """(date, path): the value on the date of what costs 1 today and pays the unit then."""
         model, times = scenarios.model, self._dates.column
         if self.unit == model.market.currency:
-            return np.ones((len(times), len(scenarios.paths)))
+            return np.repeat(1 / model.market.discount[self.unit](times), len(scenarios.paths), axis=1)
         is_cash = self.unit in model.routes
         claim = model.cash(self.unit, times) if is_cash else model.delivery(self.unit, times)
         unit = scenarios.deflated(claim, times) / claim.today / scenarios.deflator(times)
