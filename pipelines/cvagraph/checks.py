@@ -10,6 +10,7 @@ from cvagraph_core.credit.links.link import LINKS, link_of
 from cvagraph_core.market.market import Market
 from cvagraph_core.models.model import Model, currency_flaw
 from cvagraph_core.problems import Fault, Problem, unknown
+from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.trade import Trade, by_product
 from cvagraph_core.trades.underlying import currency_pair
 from cvagraph_core.valuation.method import METHODS, choose_methods
@@ -170,6 +171,7 @@ def trades(table: Table[Trade], tables: JobTables, model: Model, findings: Findi
     if is_spoilt(tables.curves) or is_spoilt(tables.factors):
         return methods
     faults, blocked = _market_faults(records, tables, model)
+    blocked |= _on_refused_credit(records, tables)
     for product, positions in by_product(records).items():
         faults += _placed(product.faults([records[k] for k in positions], model.market), positions)
     blocked |= {fault.position for fault in faults}
@@ -186,6 +188,17 @@ def trades(table: Table[Trade], tables: JobTables, model: Model, findings: Findi
         faults += _placed(METHODS[name]().faults([records[k] for k in positions], model), positions)
     findings.refuse(table, faults)
     return methods
+
+
+def _on_refused_credit(records: Sequence[Trade], tables: JobTables) -> set[int]:
+    """The credit trades whose pool or curve has a row that was refused."""
+    refused = {cells.get("pool") for cells in tables.pools.rejected.values()}
+    refused |= {cells.get("curve") for cells in tables.curves.rejected.values()}
+    if not refused:
+        return set()
+    return {
+        k for k, trade in enumerate(records) if isinstance(trade, CreditTrade) and trade.underlying in refused
+    }
 
 
 def _placed(faults: Iterable[Fault], positions: Sequence[int]) -> list[Fault]:

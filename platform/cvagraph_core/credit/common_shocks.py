@@ -62,15 +62,17 @@ class Copula:
         """(name, knot) total hazard, shocks included."""
         return self.strikes.T @ self.intensity
 
+    @cached_property
+    def _spans(self) -> Floats:
+        return np.diff(self.knots, append=np.inf)[:, None]
+
     def knot(self, time: Floats) -> Ints:
         """The knot whose intensities hold at each time."""
         return np.searchsorted(self.knots, time, side="right") - 1
 
     def survival(self, intensity: Floats, time: Time) -> Floats:
         """(row, time) chances of no arrival, for (row, knot) intensities."""
-        spent = np.clip(
-            np.atleast_1d(time) - self.knots[:, None], 0, np.diff(self.knots, append=np.inf)[:, None]
-        )
+        spent = np.minimum(np.maximum(time - self.knots[:, None], 0), self._spans)
         return np.exp(-np.minimum(intensity @ spent, _CERTAIN))
 
     def arrival(self, intensity: Floats, uniform: Floats) -> Floats:

@@ -106,8 +106,7 @@ class TranchePricer:
         """The value at `time`, in the state `alive`, of what is paid after `cutoff`."""
         state = np.arange(alive.shape[1])
         if np.ndim(time) == np.ndim(cutoff) == 0:  # paths in one state expect the same flows
-            _, distinct, state = np.unique(self.pool.state(alive), return_index=True, return_inverse=True)
-            alive = alive[:, distinct]
+            alive, state = self.pool.distinct(alive)
         expected = self._forecast(time, alive)
         legs = []
         for tranche in self.tranches:
@@ -156,5 +155,5 @@ def _discounted(amounts: Floats, state: Ints, bonds: Floats) -> Floats:
     if bonds.shape[1] == 1:
         return (bonds[:, 0] @ amounts)[:, state]
     if amounts.shape[2] <= _FEW_STATES:
-        return (amounts.mT @ bonds)[:, state, np.arange(len(state))]
+        return np.take_along_axis(np.ascontiguousarray(amounts.mT) @ bonds, state[None, None], axis=1)[:, 0]
     return np.einsum("lfp,fp->lp", amounts[..., state], bonds)

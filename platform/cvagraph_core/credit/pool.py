@@ -86,6 +86,13 @@ class Pool:
         """(path) labels. Among a million states, two share one with a chance of 3e-8."""
         return np.sum(np.broadcast_to(self.keys[:, None], alive.shape), axis=0, where=~alive)
 
+    def distinct(self, alive: Bools) -> tuple[Bools, Ints]:
+        """States to price, and which of them each path is in."""
+        if len(alive) == 1:  # a book may hold thousands of single names, and they need no sorting
+            return np.array([[False, True]]), alive[0].astype(np.intp)
+        _, first, state = np.unique(self.state(alive), return_index=True, return_inverse=True)
+        return alive[:, first], state
+
     def filled(self, layers: Sequence[Layer], alive: Bools) -> Floats:
         """(layer, path) how much of each layer the defaults so far have filled."""
         sums = {part: tally.so_far(alive) for part, tally in self.tallies.items()}

@@ -77,11 +77,17 @@ def default_times(copula: Copula, scenarios: Scenarios) -> Floats:
 
 
 class Discounting:
-    """The bonds of a block at one time, shared by the trades that are valued then."""
+    """The bonds and exchange rates of a block at one time, shared by the trades that are valued then."""
 
     def __init__(self, scenarios: Scenarios, time: Time, cutoff: Time) -> None:
         self.scenarios, self.time, self.cutoff = scenarios, time, cutoff
         self._bonds: dict[tuple[str, float], Floats] = {}
+        self._exchange_rates: dict[str, Time] = {scenarios.model.market.currency: 1.0}
+
+    def exchange_rate(self, currency: str) -> Time:
+        if currency not in self._exchange_rates:
+            self._exchange_rates[currency] = self.scenarios.exchange_rate(currency, self.time)
+        return self._exchange_rates[currency]
 
     def bonds(self, currency: str, maturities: Floats) -> Floats:
         model = self.scenarios.model
@@ -116,12 +122,12 @@ class PoolTrades:
 
     def values(self, at: Discounting, alive: Bools) -> Floats:
         legs = self.pricer.legs(at.time, at.cutoff, alive, lambda paid: at.bonds(self.currency, paid))
-        return self._held(legs) * at.scenarios.exchange_rate(self.currency, at.time)
+        return self._held(legs) * at.exchange_rate(self.currency)
 
     def due(self, at: Discounting, before: Bools, after: Bools) -> Floats:
         """The protection and accrued premium owed at once if the state jumps."""
         legs = self.pricer.due(np.asarray(at.time), before, after)
-        return self._held(legs) * at.scenarios.exchange_rate(self.currency, at.time)
+        return self._held(legs) * at.exchange_rate(self.currency)
 
     def rare_paths(self, scenarios: Scenarios) -> Ints:
         """(trade,) how many paths are, on some grid date, in a state that the regression did not fit."""

@@ -194,3 +194,9 @@ def test_regression_is_close_to_the_recursion_and_falls_back_on_it_in_rare_state
 def test_a_bad_credit_trade_is_refused_with_its_remedy(trade, changes, words):
     with pytest.raises(InputError, match=words):
         load_book(pool_job(replace(overlapping(), **changes), [trade]))
+
+
+def test_a_refused_pool_row_causes_no_second_complaint_about_its_trades():
+    with pytest.raises(InputError) as refusal:
+        load_book(pool_job(overlapping(), [tranche()], pools=[{"pool": "P", "name": "N2", "recovery": 40}]))
+    assert [problem.column for problem in refusal.value.problems] == ["recovery"]
