@@ -11,6 +11,7 @@ from cvagraph_core.market.quotes import Fixing, Quote
 from cvagraph_core.models.correlation import Correlation
 from cvagraph_core.models.factor import FACTORS
 from cvagraph_core.records import Record
+from cvagraph_core.risk.shifts import Stress
 from cvagraph_core.trades.trade import PRODUCTS
 from cvagraph_storage.tables import ReadOptions, Source, Table, read_correlations, read_table
 
@@ -44,4 +45,5 @@ TABLES = {
     "fixings": TableKind("a published value of an index", Fixing),
     "pools": TableKind("a name in the pool of an index or tranche", PoolMember),
     "shocks": TableKind("a common cause of default", Shock),
+    "stress": TableKind("a shift in a scenario for `cvagraph risk`", Stress),
 }

@@ -11,6 +11,7 @@ from cvagraph_core.market.quotes import Fixing, Quote
 from cvagraph_core.models.correlation import Correlation
 from cvagraph_core.models.factor import Factor
 from cvagraph_core.problems import Problem
+from cvagraph_core.risk.shifts import Stress
 from cvagraph_core.trades.trade import Trade
 from cvagraph_storage.job.catalogue import TABLES
 from cvagraph_storage.job.job import Job, source_of
@@ -36,6 +37,7 @@ class JobTables:
     trades: Table[Trade]
     pools: Table[PoolMember]
     shocks: Table[Shock]
+    stress: Table[Stress]
 
 
 def read_job(job: Job) -> JobTables:

@@ -1,0 +1,157 @@
+"""One pass back from CVA to today's curves and spots, through compiled trades.
+
+A flow is worth its value today times a martingale that no curve or spot moves, over the deflator. So the
+market enters CVA in three places: those values today, the discount factor in the deflator, and the forward
+of a share that drives the hazard. Trades that are not compiled are held at their values in money of the day.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from cvagraph_core.arrays import Floats
+from cvagraph_core.exposure.block import Exposures, Holding, exposures
+from cvagraph_core.models.model import Model
+from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.risk.gradient import Axis, Gradient
+from cvagraph_core.risk.losses import MEASURES, Obligor, placed, sets_of, valued
+from cvagraph_core.risk.margin import on_margin_call
+from cvagraph_core.trades.flows import Flows
+from cvagraph_core.valuation.compiled.terms import unit_of
+from cvagraph_core.valuation.dates import Dates
+from cvagraph_core.valuation.linear import Compiled
+
+
+@dataclass(frozen=True)
+class Traced:
+    """A holding, and if it is compiled, the flows behind its terms, by unit."""
+
+    holding: Holding
+    flows: Mapping[str, Sequence[Flows]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, holding: Holding, flows: Sequence[Flows], model: Model) -> Self:
+        by_unit = defaultdict(list)
+        for some in flows:
+            if len(some.pay):
+                by_unit[unit_of(some, model)].append(some)
+        return cls(holding, dict(by_unit))
+
+
+@dataclass(frozen=True)
+class _Pull:
+    """The derivatives of one CVA by one netting set's paths, (date, path) each."""
+
+    output: int
+    """measure × sets + the place of the set whose CVA it is."""
+    on_exposure: Floats | None
+    on_value: Floats | None = None
+    """Apart from the exposure: through a hazard that follows the value."""
+
+
+def gradient(
+    obligors: Sequence[Obligor], traced: Sequence[Traced], scenarios: Scenarios
+) -> Mapping[Axis, Floats]:
+    """By axis, (measure, set, coordinate): the derivatives of CVA, summed over the block's paths."""
+    block = _Block(obligors, traced, scenarios)
+    for pulls in (block.independent(), *block.dependent()):
+        block.pull_back(pulls)
+    found = {
+        axis: table.reshape(len(MEASURES), len(block.sets), -1) for axis, table in block.total.by_axis.items()
+    }
+    for obligor, places in placed(obligors):
+        for table in found.values() if obligor.hazard is None else ():
+            table[1, places] = obligor.multiplier * table[0, places]
+    return found
+
+
+class _Block:
+    def __init__(self, obligors: Sequence[Obligor], traced: Sequence[Traced], scenarios: Scenarios) -> None:
+        self._obligors, self._traced, self._scenarios = obligors, traced, scenarios
+        self.sets = sets_of(obligors)
+        self._valued = [valued(each.holding, scenarios) for each in traced]
+        self._found: Exposures = exposures(self.sets, self._valued, scenarios)
+        self._deflator = scenarios.deflator(scenarios.grid[:, None]).astype(np.float32)
+        self.total = Gradient(scenarios.model, len(MEASURES) * len(self.sets))
+
+    def independent(self) -> dict[int, _Pull]:
+        """Those of CVA_I, by the place of the set."""
+        pulls = {}
+        for obligor, places in placed(self._obligors):
+            rates = (obligor.loss_given_default * obligor.default_mass).astype(np.float32)
+            weight = rates[:, None] * self._deflator
+            pulls |= {k: _Pull(k, weight) for k in places}
+        return pulls
+
+    def dependent(self) -> Iterator[dict[int, _Pull]]:
+        """Those of CVA_W under fitted hazards, in as few rounds as leave each set one CVA to answer to."""
+        turns = [self._turns(obligor, places) for obligor, places in placed(self._obligors) if obligor.hazard]
+        while pulls := {k: pull for each in turns for k, pull in next(each, {}).items()}:
+            yield pulls
+
+    def _turns(self, obligor: Obligor, places: range) -> Iterator[dict[int, _Pull]]:
+        hazard, defaults = obligor.hazard, obligor.defaults(self._found.value[places], self._scenarios)
+        assert hazard and defaults
+        scale = obligor.loss_given_default * obligor.multiplier
+        weight, together = (scale * defaults.lost * self._deflator).astype(np.float32), {}
+        for k, terms in zip(places, obligor.sets, strict=True):
+            output, exposure = len(self.sets) + k, self._found.positive(k, terms) * self._deflator
+            by_score = defaults.by_score(exposure - obligor.multipliers[terms.netting_set][:, None])
+            on_driver = np.zeros_like(weight)
+            for date, read in enumerate(hazard.read):
+                on_driver[read] += scale * hazard.slope * by_score[date]
+            if hazard.link.uses_value:
+                yield {other: _Pull(output, weight if other == k else None, on_driver) for other in places}
+                continue
+            together[k] = _Pull(output, weight)
+            if self._scenarios.model.is_tradable(name := hazard.link.factors[0]):
+                self.total.add(("forward", name), output, on_driver.sum(axis=1, dtype=float))
+        yield together
+
+    def pull_back(self, pulls: Mapping[int, _Pull]) -> None:
+        grid, found, on_call = self._scenarios.grid, self._found, {}
+        for k, pull in pulls.items():
+            if pull.on_exposure is None:
+                continue
+            terms = self.sets[k]
+            by_deflator = _dots(pull.on_exposure, found.positive(k, terms))
+            self.total.add_discounting(np.array([pull.output]), grid, by_deflator)
+            if (lag := terms.lag(self._scenarios.model.market)) is not None and found.margin_value is not None:
+                paths = (found.value[k], found.margin_value[k], found.net(k, terms), pull.on_exposure)
+                on_call[k] = on_margin_call(terms, grid, lag, *paths)
+
+        for traced, block in zip(self._traced, self._valued, strict=True):
+            places = block.sets.tolist()
+            if not traced.flows or pulls.keys().isdisjoint(places):
+                continue
+            outputs = [pulls[k].output if k in pulls else 0 for k in places]
+            rows = block.valuer.values(self._scenarios, block.on_grid)
+            weights = np.zeros(rows.shape, dtype=np.float32)
+            for row, k in enumerate(places):
+                if k in pulls and (on_exposure := pulls[k].on_exposure) is not None:
+                    net = found.net(k, self.sets[k]) if block.netted else rows[row]
+                    np.multiply(on_exposure, net > 0, out=weights[row])
+                if k in pulls and (on_value := pulls[k].on_value) is not None:
+                    weights[row] += on_value
+            self._through_flows(traced, block, block.on_grid, outputs, weights)
+            if block.on_calls is not None:
+                for row, k in enumerate(places):
+                    weights[row] = on_call.get(k, 0.0)
+                self._through_flows(traced, block, block.on_calls, outputs, weights)
+
+    def _through_flows(
+        self, traced: Traced, block: Holding, dates: Dates, outputs: Sequence[int], weights: Floats
+    ) -> None:
+        valuer, by_row = traced.holding.valuer, np.array(outputs)
+        assert isinstance(valuer, Compiled)
+        self.total.add_discounting(by_row, dates.times, -_dots(weights, block.valuer.values(self._scenarios, dates)))
+        for unit, by_term in valuer.term_weights(self._scenarios, dates, weights).items():
+            self.total.add_flows(traced.flows[unit], by_row[valuer.rows], by_term * valuer.terms[unit].today)
+
+
+def _dots(first: Floats, second: Floats) -> Floats:
+    """Sums over paths of the product."""
+    return np.vecdot(first, second).astype(float)

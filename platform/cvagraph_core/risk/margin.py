@@ -1,0 +1,85 @@
+"""The adjoint of `collateral_held`: from weights on a set's exposure to weights on its values."""
+
+import numpy as np
+
+from cvagraph_core.arrays import INSTANT, Floats
+from cvagraph_core.exposure.collateral import margin_due
+from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.jit import inline, kernel
+
+_BAND = 0.25
+"""Calls that miss the minimum transfer by less than this share of it stand for those right at the edge."""
+
+
+def on_margin_call(
+    terms: NettingSet, grid: Floats, lag: float, value: Floats, called_on: Floats, net: Floats, weight: Floats
+) -> Floats:
+    """The derivative of Σ weight × max(net, 0) by the value on which each date's collateral was called.
+
+    All arrays are (date, path), and `net` is the value less the collateral.
+    """
+    slope = called_on >= terms.threshold
+    if terms.collateral == "two-way":
+        slope |= called_on < -terms.own_threshold
+    called_today = (grid < lag + INSTANT) | (grid == 0)
+    standing = ((grid < lag - INSTANT) | (grid == 0)) & (terms.balance is not None)
+    slope[standing] = False
+    if not terms.minimum_transfer:
+        return -weight * (slope & (net > 0))
+    due = margin_due(terms, called_on)
+    due[standing] = terms.balance or 0.0
+    running = (value != 0) | (called_on != 0) | (grid == 0)[:, None]
+    by_path = (np.ascontiguousarray(a.T, float) for a in (due, value - terms.independent_amount, weight * running))
+    return slope * _on_due(*by_path, terms.balance or 0.0, terms.minimum_transfer, int(called_today.sum())).T
+
+
+@kernel
+def _on_due(
+    due: Floats, at_risk: Floats, weight: Floats, opening: float, minimum: float, certain_dates: int
+) -> Floats:
+    """(path, date), like the arguments.
+
+    A balance answers to the last call that was met. And a change of value tips some calls over the minimum,
+    which makes the loss jump: that term is the jump times the density of calls at the edge. The density is
+    read from below, with a kernel that is exact for a sloping one, because above the edge lie the balances
+    that exist only by having just passed it.
+    """
+    paths, dates = due.shape
+    on_due, held, tips = np.zeros((paths, dates)), np.empty(dates + 1), np.empty(dates)
+    for p in range(paths):
+        held[0], return_refused = opening, False
+        for date in range(dates):
+            gap = due[p, date] - held[date]
+            short = (minimum - abs(gap)) / (_BAND * minimum)
+            held[date + 1], tips[date] = held[date] if short > 0 else due[p, date], 0.0
+            # A call for everything back is the same call each time that it is made, and tips only once.
+            is_return = due[p, date] == 0
+            if 0 < short < 1 and date >= certain_dates and not (is_return and return_refused):
+                met = 0.0 if is_return else held[date] + np.sign(gap) * minimum
+                jump = _jump(due[p], at_risk[p], weight[p], date, met, held[date], minimum)
+                tips[date] = np.sign(gap) * jump * (4 - 6 * short) / (_BAND * minimum)
+            return_refused = short > 0 and (return_refused or is_return)
+        on_balance = 0.0
+        for date in range(dates - 1, -1, -1):
+            on_balance -= weight[p, date] * (at_risk[p, date] > held[date + 1])
+            if abs(due[p, date] - held[date]) >= minimum:
+                on_due[p, date], on_balance = on_balance, 0.0
+            else:
+                on_due[p, date], on_balance = tips[date], on_balance - tips[date]
+    return on_due
+
+
+@inline
+def _jump(
+    due: Floats, at_risk: Floats, weight: Floats, date: int, met: float, unmet: float, minimum: float
+) -> float:
+    """What one path's loss gains if the balance on `date` is `met` and not `unmet`, until the two agree."""
+    jump = 0.0
+    while met != unmet:
+        jump += weight[date] * (max(at_risk[date] - met, 0.0) - max(at_risk[date] - unmet, 0.0))
+        date += 1
+        if date == len(due):
+            break
+        met = due[date] if abs(due[date] - met) >= minimum else met
+        unmet = due[date] if abs(due[date] - unmet) >= minimum else unmet
+    return jump
