@@ -1,1 +1,1 @@
-"""How CVA responds to its inputs: shifts of them, what a shift reaches, and derivatives on blocks of paths."""
+"""How CVA responds to its inputs: shifts, what they reach, and derivatives on blocks of paths."""

@@ -119,7 +119,9 @@ class _Block:
             terms = self.sets[k]
             by_deflator = _dots(pull.on_exposure, found.positive(k, terms))
             self.total.add_discounting(np.array([pull.output]), grid, by_deflator)
-            if (lag := terms.lag(self._scenarios.model.market)) is not None and found.margin_value is not None:
+            if (
+                lag := terms.lag(self._scenarios.model.market)
+            ) is not None and found.margin_value is not None:
                 paths = (found.value[k], found.margin_value[k], found.net(k, terms), pull.on_exposure)
                 on_call[k] = on_margin_call(terms, grid, lag, *paths)
 
@@ -147,7 +149,9 @@ class _Block:
     ) -> None:
         valuer, by_row = traced.holding.valuer, np.array(outputs)
         assert isinstance(valuer, Compiled)
-        self.total.add_discounting(by_row, dates.times, -_dots(weights, block.valuer.values(self._scenarios, dates)))
+        self.total.add_discounting(
+            by_row, dates.times, -_dots(weights, block.valuer.values(self._scenarios, dates))
+        )
         for unit, by_term in valuer.term_weights(self._scenarios, dates, weights).items():
             self.total.add_flows(traced.flows[unit], by_row[valuer.rows], by_term * valuer.terms[unit].today)
 

@@ -32,7 +32,9 @@ def coordinates(axis: Axis, model: Model, grid: Floats) -> Floats:
         asset, cash = model.legs(name, grid, grid)
         return np.log(asset.today / cash.today)
     if kind in ("conversion", "share"):
-        return np.log([model.routes[name].spot if kind == "conversion" else vars(model.factors[name])["spot"]])
+        return np.log(
+            [model.routes[name].spot if kind == "conversion" else vars(model.factors[name])["spot"]]
+        )
     return _curve(axis, model).logs
 
 
@@ -53,7 +55,9 @@ class Gradient:
     def add_discounting(self, outputs: Ints, times: Floats, derivatives: Floats) -> None:
         """From (row, time) derivatives by the logarithm of the job's own discount factor."""
         axis: Axis = ("discount", self._model.market.currency)
-        self._on_curve(axis, np.repeat(outputs, len(times)), np.tile(times, len(outputs)), derivatives.ravel())
+        self._on_curve(
+            axis, np.repeat(outputs, len(times)), np.tile(times, len(outputs)), derivatives.ravel()
+        )
 
     def add_flows(self, flows: Sequence[Flows], outputs: Ints, derivatives: Floats) -> None:
         """From derivatives by the logarithm of each flow's value today: the adjoint of `values_today`.

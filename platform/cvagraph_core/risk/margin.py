@@ -29,7 +29,9 @@ def on_margin_call(
     due = margin_due(terms, called_on)
     due[standing] = terms.balance or 0.0
     running = (value != 0) | (called_on != 0) | (grid == 0)[:, None]
-    by_path = (np.ascontiguousarray(a.T, float) for a in (due, value - terms.independent_amount, weight * running))
+    by_path = (
+        np.ascontiguousarray(a.T, float) for a in (due, value - terms.independent_amount, weight * running)
+    )
     return slope * _on_due(*by_path, terms.balance or 0.0, terms.minimum_transfer, int(called_today.sum())).T
 
 

@@ -161,4 +161,6 @@ def fit(
                 multipliers[k, window[at]] = sizes * price + fold_totals(surprise, sampler)
                 later[k] += lost[at] * (exposure[at] - price)
     names = [terms.netting_set for terms in sets]
-    return Fit(hazard, dict(zip(names, multipliers, strict=True)), dict(zip(names, loss.tolist(), strict=True)))
+    return Fit(
+        hazard, dict(zip(names, multipliers, strict=True)), dict(zip(names, loss.tolist(), strict=True))
+    )

@@ -1,0 +1,110 @@
+"""The sensitivities that a book has, each as a small shift of one input."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+from cvagraph.book import Book
+from cvagraph_core.market.quotes import Quote
+from cvagraph_core.risk.reach import Moves
+from cvagraph_core.risk.shifts import Inputs, Shift, World, pair_name
+
+BASIS_POINT, POINT = 1e-4, 1e-2
+
+
+@dataclass(frozen=True)
+class Row:
+    """What a row of the sensitivities table is about."""
+
+    risk: str
+    name: str
+    tenor: str
+    bump: str
+
+
+@dataclass(frozen=True)
+class Sides:
+    """The worlds on either side of a bump. If only one side can exist, the other is today's world."""
+
+    up: World
+    down: World
+    span: int
+    """How many bumps apart they are."""
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Bump:
+    shift: Shift
+    size: str
+    """In words."""
+    keeps_paths: bool = True
+    """Whether the factors' paths are as they were, relative to today's curves and spots."""
+    pair: frozenset[str] | None = None
+
+    @property
+    def row(self) -> Row:
+        return Row(self.shift.risk, self.shift.name or "", str(self.shift.tenor or ""), self.size)
+
+    @property
+    def likely_moves(self) -> Moves:
+        """For a bump that cannot be made: whom it would have concerned."""
+        if self.pair:
+            return Moves({}, {}, frozenset([self.pair]), frozenset())
+        moved = {self.row.name: 0.0}
+        if self.shift.risk in ("credit", "recovery"):
+            return Moves({}, moved, frozenset(), frozenset(moved))
+        return Moves(moved, {}, frozenset(), frozenset())
+
+    def sides(self, inputs: Inputs) -> Sides:
+        """Raises ValueError if the input can move neither way."""
+        down = self.shift.model_copy(
+            update={"absolute": -self.shift.absolute, "relative": -self.shift.relative}
+        )
+        worlds, reasons = [], []
+        for shift in (self.shift, down):
+            try:
+                worlds.append(inputs.shifted([shift]))
+            except ValueError as reason:
+                worlds.append(inputs.world)
+                reasons.append(str(reason))
+        if len(reasons) == 2:
+            raise ValueError(f"It can move neither up nor down: {reasons[0]}")
+        note = f"One-sided, because on the other side {reasons[0]}" if reasons else ""
+        return Sides(worlds[0], worlds[1], 2 - len(reasons), note)
+
+
+def bumps(book: Book, risks: Collection[str]) -> list[Bump]:
+    return [bump for bump in _every_bump(book) if bump.shift.risk in risks]
+
+
+def _every_bump(book: Book) -> Iterator[Bump]:
+    model, quotes = book.model, book.tables.curves.records
+    curves = {name: k for k, name in enumerate(dict.fromkeys(quote.curve for quote in quotes))}
+
+    def place(quote: Quote) -> tuple[object, ...]:
+        return not quote.is_credit, curves[quote.curve], quote.end(book.market.as_of)
+
+    for quote in sorted(quotes, key=place):
+        shift = Shift(
+            risk="credit" if quote.is_credit else "rate",
+            name=quote.curve,
+            tenor=quote.tenor,
+            absolute=BASIS_POINT,
+        )
+        yield Bump(shift, "+1bp of the zero rate" if quote.kind == "discount" else "+1bp")
+    for name, factor in model.factors.items():
+        if "spot" in vars(factor):
+            yield Bump(Shift(risk="spot", name=name, relative=POINT), "+1%", model.is_tradable(name))
+    for name, factor in model.factors.items():
+        step, size = (BASIS_POINT, "+1bp") if model.rates(name) else (POINT, "+0.01")
+        for end in factor.vol.ends or [None]:
+            yield Bump(Shift(risk="vol", name=name, tenor=end, absolute=step), size, keeps_paths=False)
+    listed = {frozenset((row.first, row.second)) for row in book.tables.correlations.records}
+    for first, second in combinations(model.factors, 2):
+        if (pair := frozenset((first, second))) in listed:
+            yield Bump(
+                Shift(risk="correlation", name=pair_name(first, second), absolute=POINT), "+0.01", False, pair
+            )
+    for name in book.counterparties:
+        yield Bump(Shift(risk="recovery", name=name, absolute=POINT), "+0.01")

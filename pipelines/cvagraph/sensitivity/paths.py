@@ -1,0 +1,179 @@
+"""The two routes that go back to the paths: the adjoint pass, and bumps on common random numbers."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from cvagraph.book import Book
+from cvagraph.engine import Engine, Task
+from cvagraph.plan import parts_of
+from cvagraph.rerun import narrowed
+from cvagraph.sensitivity import tasks
+from cvagraph.sensitivity.bumps import Row, Sides
+from cvagraph.sensitivity.ledger import Ledger
+from cvagraph.stages.prepare import Order
+from cvagraph_core.arrays import Bools, Floats
+from cvagraph_core.risk.folds import FOLDS, strands
+from cvagraph_core.risk.gradient import Axis, axes, coordinates
+from cvagraph_core.risk.losses import MEASURES, Obligor, sets_of
+from cvagraph_core.risk.reach import ROUNDING
+
+_TASK_CELLS = 14_000_000
+"""Of the values that a task keeps for a block: rows × dates × paths."""
+_MOST_BUMPS_IN_TASK = 6
+_SIMILAR = 0.7
+"""Bumps share a task, and its resting trades, if each moves this share of the trades that the first does."""
+
+
+@dataclass(frozen=True)
+class Bumped:
+    """A bump that calls for valuing again: these trades, in these netting sets."""
+
+    row: Row
+    sides: Sides
+    sets: set[str]
+    trades: frozenset[int] | None
+    """Positions in the book. None: all, and on the paths of the bumped model."""
+
+
+def compiled_trades(engine: Engine) -> Bools:
+    """(trade,): whether the adjoint pass reaches it."""
+    held = zip(
+        (part for group in engine.plan.groups for part in group.parts),
+        (holding for group in engine.holdings for holding in group),
+        strict=True,
+    )
+    linear = [(part, holding) for part, holding in held if part.method == "linear"]
+    asked = ((part, engine.submit("trace", tasks.compiled_trades, holding)) for part, holding in linear)
+    compiled = np.zeros(len(engine.book.trades), dtype=bool)
+    for part, answer in engine.gather("trace", asked, len(linear)):
+        compiled[list(part.trades)] = answer
+    return compiled
+
+
+def direction(book: Book, sides: Sides) -> dict[Axis, Floats]:
+    """How one bump moves the coordinates of today's market: a column of the bootstrap's Jacobian."""
+    moves = {
+        axis: coordinates(axis, sides.up.model, book.grid) - coordinates(axis, sides.down.model, book.grid)
+        for axis in axes(book.model)
+    }
+    return {axis: move * (np.abs(move) > ROUNDING) / sides.span for axis, move in moves.items()}
+
+
+def adjoint_pass(
+    engine: Engine,
+    obligors: Iterable[Obligor],
+    compiled: Bools,
+    directions: Mapping[Row, Mapping[Axis, Floats]],
+    ledger: Ledger,
+) -> None:
+    book, groups = engine.book, _groups(engine, obligors)
+    if not groups or not directions:
+        return
+    jacobian = {axis: np.array([each[axis] for each in directions.values()]).T for axis in axes(book.model)}
+    shared, needs, rows = engine.share("adjoint", jacobian), [], 1
+    kinds = {kind: frozenset(np.flatnonzero(compiled == kind).tolist()) for kind in (True, False)}
+    for group in groups:
+        orders = [(order, kind) for kind, trades in kinds.items() for order in _orders(book, group, trades)]
+        traced = [engine.submit("trace", tasks.trace, engine.simulator, *order) for order in orders]
+        needs.append((engine.share("adjoint", group), shared, *traced))
+        rows = max(rows, _rows(order for order, _ in orders))
+    runs = strands(book.simulator.sampler, engine.plan.paths, _block_paths(engine, rows))
+
+    def submitted() -> Iterator[Task]:
+        for _, paths in runs:
+            scenarios = engine.scenarios(paths)
+            yield from (engine.submit("adjoint", tasks.differentiate, scenarios, *each) for each in needs)
+
+    totals = [np.zeros((len(MEASURES), len(sets_of(group)), len(directions), FOLDS)) for group in groups]
+    results = _in_order(engine, "adjoint", submitted(), len(runs) * len(groups))
+    for ((fold, _), total), found in zip(product(runs, totals), results, strict=True):
+        total[..., fold] += found
+    for group, total in zip(groups, totals, strict=True):
+        for (k, terms), (column, row) in product(enumerate(sets_of(group)), enumerate(directions)):
+            ledger.add(row, terms.netting_set, total[:, k, column], "adjoint")
+
+
+def bump_and_revalue(
+    engine: Engine, obligors: Collection[Obligor], bumped: Iterable[Bumped], ledger: Ledger
+) -> None:
+    book, paths = engine.book, engine.plan.paths
+    work = [
+        (batch, group)
+        for batch in _batches(bumped)
+        for group in _groups(engine, (obligor.only(batch[0].sets) for obligor in obligors))
+    ]
+
+    def submit(batch: Sequence[Bumped], group: Sequence[Obligor]) -> Task:
+        trades, resting = batch[0].trades, []
+        if trades is not None:
+            held = {k for terms in sets_of(group) for k in book.trades_of[terms.netting_set]}
+            resting = _orders(book, group, held - trades)
+        models = [world.model for each in batch for world in (each.sides.up, each.sides.down)]
+        step = _block_paths(engine, max(_rows(resting), len(sets_of(group))))
+        blocks = [range(first, min(first + step, paths)) for first in range(0, paths, step)]
+        revaluation = tasks.Revaluation(
+            group, _orders(book, group, trades), resting, models, trades is not None, blocks
+        )
+        return engine.submit("bump", tasks.revalue, engine.simulator, revaluation)
+
+    results = _in_order(engine, "bump", (submit(*each) for each in work), len(work))
+    for (batch, group), totals in zip(work, results, strict=True):
+        for each, up, down in zip(batch, totals[::2], totals[1::2], strict=True):
+            for k, terms in enumerate(sets_of(group)):
+                if terms.netting_set in each.sets:
+                    ledger.add(each.row, terms.netting_set, (up - down)[:, k] / each.sides.span, "bump")
+
+
+def _batches(bumped: Iterable[Bumped]) -> list[list[Bumped]]:
+    """The first bump of a batch moves every trade that the others do."""
+    batches: list[list[Bumped]] = []
+    for each in bumped:
+        first = batches[-1][0].trades if batches and len(batches[-1]) < _MOST_BUMPS_IN_TASK else None
+        if first and each.trades and each.trades <= first and len(each.trades) >= _SIMILAR * len(first):
+            batches[-1].append(each)
+        else:
+            batches.append([each])
+    return batches
+
+
+def _groups(engine: Engine, obligors: Iterable[Obligor]) -> list[list[Obligor]]:
+    """Whole counterparties. Those with a fitted hazard take more rounds, so they keep to themselves."""
+    groups: list[list[Obligor]] = []
+    for obligor in sorted((each for each in obligors if each.sets), key=lambda each: each.hazard is None):
+        alike = groups and (groups[-1][0].hazard is None) == (obligor.hazard is None)
+        if alike and len(sets_of([*groups[-1], obligor])) <= engine.plan.shape.group_sets:
+            groups[-1].append(obligor)
+        else:
+            groups.append([obligor])
+    return groups
+
+
+def _orders(book: Book, group: Sequence[Obligor], trades: Collection[int] | None) -> list[Order]:
+    sets = sets_of(group)
+    some = narrowed(book, (terms.netting_set for terms in sets), trades)
+    return [Order.of(some, part) for part in parts_of(some, sets, len(sets))]
+
+
+def _rows(orders: Iterable[Order]) -> int:
+    return sum(len(order.part.sets) for order in orders)
+
+
+def _block_paths(engine: Engine, rows: int) -> int:
+    book = engine.book
+    affordable = _TASK_CELLS // (len(book.grid) * max(rows, 4 * book.model.state.size, 1))
+    return book.settings.simulation.block_paths or min(max(affordable, 32), 16_384)
+
+
+def _in_order(engine: Engine, stage: str, submitted: Iterable[Task], total: int) -> Iterator[Any]:
+    """Results in the order of their tasks, so that sums do not depend on which worker was quicker."""
+    early: dict[int, Any] = {}
+    due = 0
+    for number, result in engine.gather(stage, enumerate(submitted), total):
+        early[number] = result
+        while due in early:
+            yield early.pop(due)
+            due += 1

@@ -1,0 +1,102 @@
+"""Each sensitivity, by the cheapest route that differentiates the figure which the run published.
+
+cube      a counterparty's own curve and recovery, from the stored exposures
+adjoint   curves and spots, through compiled trades
+bump      the other trades that an input reaches, and vols and correlations
+rerun     everything, for a counterparty whose CVA does not follow from the cube
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from cvagraph.book import Book
+from cvagraph.engine import Engine
+from cvagraph.rerun import inputs_of, rerun_in
+from cvagraph.results import Results
+from cvagraph.sensitivity.bumps import Row, Sides, bumps
+from cvagraph.sensitivity.credit import Credit
+from cvagraph.sensitivity.ledger import Ledger
+from cvagraph.sensitivity.paths import Bumped, adjoint_pass, bump_and_revalue, compiled_trades, direction
+from cvagraph_core.estimators.estimate import Estimate
+from cvagraph_core.risk.folds import as_totals
+from cvagraph_core.risk.losses import MEASURES
+from cvagraph_core.risk.reach import Reach, moves_between
+from cvagraph_storage.cube import Cube
+
+
+def add_sensitivities(engine: Engine, cube: Cube, results: Results, risks: Collection[str]) -> None:
+    book = engine.book
+    inputs, credit, compiled = inputs_of(book), Credit.of(engine, cube, results), compiled_trades(engine)
+    reach, ledger = Reach(inputs.world, book.netting_sets.values(), book.trades), Ledger(book, credit.sizes)
+    directions, bumped, reruns = {}, [], []
+    for bump in engine.counted("bootstrap", bumps(book, risks)):
+        row = bump.row
+        try:
+            sides = bump.sides(inputs)
+        except ValueError as reason:
+            ledger.open(row)
+            ledger.lacks(row, reach.sets(bump.likely_moves), str(reason))
+            continue
+        ledger.open(row, sides.note)
+        moves = moves_between(sides.up, sides.down)
+        for name in sorted(reach.obligors(moves) & credit.obligors.keys()):
+            for netting_set, change in credit.changes(name, sides):
+                ledger.add(row, netting_set, change, "cube")
+        if not bump.keeps_paths:
+            bumped.append(Bumped(row, sides, reach.exposures(moves), None))
+        else:
+            if moves.market:
+                directions[row] = direction(book, sides)
+            reached = reach.trades(moves)
+            if (others := reached[~compiled[reached]]).size:
+                bumped.append(Bumped(row, sides, reach.holding(others), frozenset(others.tolist())))
+        if len(credit.obligors) < len(book.sets_of):
+            owners = {book.netting_sets[name].counterparty for name in reach.sets(moves)}
+            reruns += [(row, sides, apart)] if (apart := owners - credit.obligors.keys()) else []
+
+    adjoint_pass(engine, credit.obligors.values(), compiled, directions, ledger)
+    bump_and_revalue(engine, credit.obligors.values(), bumped, ledger)
+    for row, sides, counterparties in engine.counted("rerun", reruns):
+        _rerun(engine, cube, row, sides, counterparties, ledger)
+    if "credit" in risks:
+        _without_curves(book, ledger)
+    if "default" in risks:
+        _jump_to_default(book, results, reach, ledger)
+    results.tables |= ledger.tables()
+
+
+def _rerun(
+    engine: Engine, cube: Cube, row: Row, sides: Sides, counterparties: set[str], ledger: Ledger
+) -> None:
+    up, down = (
+        rerun_in(world, engine, cube, counterparties).netting_sets for world in (sides.up, sides.down)
+    )
+    for name in up:
+        changes = (up[name].estimates[measure] - down[name].estimates[measure] for measure in MEASURES)
+        ledger.add(
+            row, name, np.array([as_totals(each, ledger.sizes) for each in changes]) / sides.span, "rerun"
+        )
+
+
+def _without_curves(book: Book, ledger: Ledger) -> None:
+    for name, sets in book.sets_of.items():
+        if book.counterparties[name].survival(book.market) is None:
+            ledger.open(row := Row("credit", name, "", "+1bp"))
+            reason = "Its hazard is a·S^b with no credit curve, so there is no quote to move."
+            ledger.lacks(row, (terms.netting_set for terms in sets), reason)
+
+
+def _jump_to_default(book: Book, results: Results, reach: Reach, ledger: Ledger) -> None:
+    """If the counterparty defaults now, the loss on today's exposure takes the place of CVA."""
+    defaulting = {name: Row("default", name, "", "default now") for name in book.counterparties}
+    for row in defaulting.values():
+        ledger.open(row)
+    for name, terms in book.netting_sets.items():
+        figures, row = results.netting_sets[name], defaulting[terms.counterparty]
+        loss = (1 - book.counterparties[terms.counterparty].recovery) * figures.profiles["discounted_ee"][0]
+        changes = (Estimate(float(loss)) - figures.estimates[measure] for measure in MEASURES)
+        ledger.add(row, name, np.array([as_totals(each, ledger.sizes) for each in changes]), "cube")
+        for reference in sorted(reach.references(name) & defaulting.keys()):
+            reason = f"The default of {reference} would also settle credit trades, which is not valued."
+            ledger.lacks(defaulting[reference], [name], reason)
