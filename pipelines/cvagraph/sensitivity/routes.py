@@ -64,6 +64,8 @@ def add_sensitivities(engine: Engine, cube: Cube, results: Results, risks: Colle
     if "default" in risks:
         _jump_to_default(book, results, reach, ledger)
     results.tables |= ledger.tables()
+    if lacking := int(results.tables["book_sensitivities"]["cva_w"].isna().sum()):
+        results.warnings.append(f"{lacking:,} sensitivities are left empty. Their note column says why.")
 
 
 def _rerun(

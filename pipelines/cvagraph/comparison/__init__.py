@@ -1,0 +1,1 @@
+"""Why CVA moved between two runs. `causes` turns one job into the other, and `walk` values each step."""
