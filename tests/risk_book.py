@@ -19,7 +19,10 @@ SETS = {
 
 
 def quotes(curve, kind, **by_tenor):
-    return [{"curve": curve, "kind": kind, "tenor": tenor[1:], "quote": quote} for tenor, quote in by_tenor.items()]
+    return [
+        {"curve": curve, "kind": kind, "tenor": tenor[1:], "quote": quote}
+        for tenor, quote in by_tenor.items()
+    ]
 
 
 def linear_trades(name):
@@ -84,7 +87,9 @@ def bumped(rows, risk, name, tenor, sign):
 def by_full_reruns(run_job, rows, risk, name, tenor="", **settings):
     """By netting set: half the difference of two whole runs."""
     up, down = (
-        run_job(job(bumped(rows, risk, name, tenor, sign), **settings)).summary.set_index("netting_set")[MEASURES]
+        run_job(job(bumped(rows, risk, name, tenor, sign), **settings)).summary.set_index("netting_set")[
+            MEASURES
+        ]
         for sign in (1, -1)
     )
     return (up - down) / 2
