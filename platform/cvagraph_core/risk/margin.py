@@ -7,7 +7,7 @@ from cvagraph_core.exposure.collateral import margin_due
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.jit import inline, kernel
 
-_BAND = 0.25
+_BAND = 0.125
 """Calls that miss the minimum transfer by less than this share of it stand for those right at the edge."""
 
 
