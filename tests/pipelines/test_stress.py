@@ -1,4 +1,5 @@
 import copy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -61,15 +62,14 @@ def test_without_wrong_way_risk_cva_w_is_cva_i(run):
     assert abs(intensity["cva_w"] - intensity["cva_i"]) < 4 * error < abs(intensity["cva_w_change"])
 
 
-def test_a_scenario_leaves_alone_the_counterparties_that_it_does_not_reach(run):
-    found = scenario(run, "one name")
-    assert found.loc["SHARE", "cva_w_change"] > 4 * found.loc["SHARE", "cva_w_change_se"] > 0
+def test_a_scenario_leaves_alone_the_counterparties_that_it_does_not_reach(run, run_job):
+    found, rows = scenario(run, "one name"), risk_book.tables()
+    rows["counterparties"][1]["b"] *= 2
+    np.testing.assert_allclose(found["cva_w"], run_job(risk_book.job(rows)).summary["cva_w"], rtol=1e-6)
     assert not found.drop("SHARE").filter(like="change").any().any()
 
 
 def test_the_scratch_cubes_are_gone_from_the_finished_run(run):
-    from pathlib import Path
-
     assert len(list(Path(run.path).rglob("cube.zarr"))) == 1
 
 

@@ -136,7 +136,7 @@ def _caveats(before: Run, after: Run) -> Iterable[str]:
     for run in (before, after):
         if left_out := run.manifest["trades_left_out"]:
             sets = ", ".join(sorted({trade["netting_set"] for trade in left_out}))
-            yield f"{run.path} left out {len(left_out):,} trades, in {sets}. They count as if they did not exist."
+            yield f"{run.path} left out {len(left_out):,} trades, in {sets}. They count as absent."
 
 
 def _tabulated(

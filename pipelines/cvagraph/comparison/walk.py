@@ -95,8 +95,8 @@ def _stops(causes: Causes, before: End, after: End, warnings: list[str]) -> Iter
             break
         else:
             warnings.append(
-                f"The changes of {', '.join(pending)} cannot be made one at a time ({refusals[0].rstrip('.')}), "
-                f"so they are shown together as {UNEXPLAINED}, with any noise from a change of seed."
+                f"The changes of {', '.join(pending)} cannot be made one at a time: {refusals[0]} "
+                f"So they are shown together as {UNEXPLAINED}, with any noise from a change of seed."
             )
             yield UNEXPLAINED, after
             return

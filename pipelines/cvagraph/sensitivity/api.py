@@ -40,7 +40,7 @@ def risk_book(job: JobLike, only: Iterable[str] | None) -> Book:
     if only is None:
         settings = read_settings(job._settings)[0]
         given = settings.risk.model_fields_set if settings else {"sensitivities", STRESS}
-        wanted = {
+        wanted: dict[str, object] = {
             key: all_of_it
             for key, all_of_it in (("sensitivities", RISKS), (STRESS, True))
             if key not in given

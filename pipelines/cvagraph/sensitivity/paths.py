@@ -16,9 +16,9 @@ from cvagraph.sensitivity.bumps import Row, Sides
 from cvagraph.sensitivity.ledger import Ledger
 from cvagraph.stages.prepare import Order
 from cvagraph_core.arrays import Bools, Floats
-from cvagraph_core.risk.folds import FOLDS, strands
+from cvagraph_core.risk.folds import strands
 from cvagraph_core.risk.gradient import Axis, axes, coordinates
-from cvagraph_core.risk.losses import MEASURES, Obligor, sets_of
+from cvagraph_core.risk.losses import Obligor, sets_of
 from cvagraph_core.risk.reach import ROUNDING
 
 _TASK_CELLS = 14_000_000
@@ -84,12 +84,15 @@ def adjoint_pass(
     runs = strands(book.simulator.sampler, engine.plan.paths, _block_paths(engine, rows))
 
     def submitted() -> Iterator[Task]:
-        for _, paths in runs:
+        for task, paths in [
+            (tasks.differentiate_today, range(1)),
+            *((tasks.differentiate, run) for _, run in runs),
+        ]:
             scenarios = engine.scenarios(paths)
-            yield from (engine.submit("adjoint", tasks.differentiate, scenarios, *each) for each in needs)
+            yield from (engine.submit("adjoint", task, scenarios, *each) for each in needs)
 
-    totals = [np.zeros((len(MEASURES), len(sets_of(group)), len(directions), FOLDS)) for group in groups]
-    results = _in_order(engine, "adjoint", submitted(), len(runs) * len(groups))
+    results = _in_order(engine, "adjoint", submitted(), (1 + len(runs)) * len(groups))
+    totals = [next(results)[..., None] * ledger.sizes for _ in groups]
     for ((fold, _), total), found in zip(product(runs, totals), results, strict=True):
         total[..., fold] += found
     for group, total in zip(groups, totals, strict=True):

@@ -19,6 +19,7 @@ from cvagraph_core.risk.adjoint import Traced, gradient
 from cvagraph_core.risk.folds import FOLDS, fold_totals
 from cvagraph_core.risk.gradient import Axis
 from cvagraph_core.risk.losses import MEASURES, Obligor, losses, sets_of, valued
+from cvagraph_core.risk.today import todays_part
 from cvagraph_core.risk.wrong_way import Fit, fit
 from cvagraph_core.sampling.sampler import Sampler
 from cvagraph_core.trades.trade import LinearTrade
@@ -57,6 +58,12 @@ def differentiate(
     """(measure, set, bump), from the (coordinate, bump) moves of each axis."""
     by_axis = gradient(obligors, traced, scenarios)
     return np.sum([derivatives @ jacobian[axis] for axis, derivatives in by_axis.items()], axis=0)
+
+
+def differentiate_today(
+    scenarios: Scenarios, obligors: Sequence[Obligor], jacobian: Mapping[Axis, Floats], *traced: Traced
+) -> Floats:
+    return todays_part(obligors, traced, scenarios, jacobian)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 A flow is worth its value today times a martingale that no curve or spot moves, over the deflator. So the
 market enters CVA in three places: those values today, the discount factor in the deflator, and the forward
 of a share that drives the hazard. Trades that are not compiled are held at their values in money of the day.
+Today's exposure is left to `today`.
 """
 
 from collections import defaultdict
@@ -75,14 +76,15 @@ class _Block:
         self._valued = [valued(each.holding, scenarios) for each in traced]
         self._found: Exposures = exposures(self.sets, self._valued, scenarios)
         self._deflator = scenarios.deflator(scenarios.grid[:, None]).astype(np.float32)
+        self._later_deflator = self._deflator * (scenarios.grid > 0)[:, None]
         self.total = Gradient(scenarios.model, len(MEASURES) * len(self.sets))
 
     def independent(self) -> dict[int, _Pull]:
         """Those of CVA_I, by the place of the set."""
-        pulls = {}
+        pulls: dict[int, _Pull] = {}
         for obligor, places in placed(self._obligors):
             rates = (obligor.loss_given_default * obligor.default_mass).astype(np.float32)
-            weight = rates[:, None] * self._deflator
+            weight = rates[:, None] * self._later_deflator
             pulls |= {k: _Pull(k, weight) for k in places}
         return pulls
 
@@ -96,7 +98,7 @@ class _Block:
         hazard, defaults = obligor.hazard, obligor.defaults(self._found.value[places], self._scenarios)
         assert hazard and defaults
         scale = obligor.loss_given_default * obligor.multiplier
-        weight, together = (scale * defaults.lost * self._deflator).astype(np.float32), {}
+        weight, together = (scale * defaults.lost * self._later_deflator).astype(np.float32), {}
         for k, terms in zip(places, obligor.sets, strict=True):
             output, exposure = len(self.sets) + k, self._found.positive(k, terms) * self._deflator
             by_score = defaults.by_score(exposure - obligor.multipliers[terms.netting_set][:, None])

@@ -19,7 +19,7 @@ share's spot, or a factor's forward on each grid date."""
 
 def axes(model: Model) -> list[Axis]:
     currencies, indices = model.routes, model.market.indices
-    found: list[Axis] = [(kind, name) for kind in ("discount", "conversion") for name in currencies]  # type: ignore[misc]
+    found: list[Axis] = [(kind, name) for kind in ("discount", "conversion") for name in currencies]
     found += [("projection", name) for name, index in indices.items() if index.currency in currencies]
     for name in filter(model.is_tradable, model.factors):
         found += [("share", name), ("forward", name)]

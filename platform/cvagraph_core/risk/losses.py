@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from cvagraph_core.arrays import INSTANT, Floats
+from cvagraph_core.arrays import Floats
 from cvagraph_core.exposure.block import Exposures, Holding
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.models.scenarios import Scenarios
@@ -15,7 +15,6 @@ from cvagraph_core.valuation.dates import Dates
 from cvagraph_core.valuation.method import Valuer
 
 MEASURES = ("cva_i", "cva_w")
-_NUDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -90,15 +89,6 @@ class Valued:
 
 
 def valued(holding: Holding, scenarios: Scenarios) -> Holding:
-    """With today's values nudged up on half of the paths and down on the rest.
-
-    Today is the same on all paths, and a trade dealt at par sits exactly on the kink of the exposure. The
-    nudge gives it the mean of the slopes on either side, as a central difference would.
-    """
     schedules = dict.fromkeys(dates for dates in (holding.on_grid, holding.on_calls) if dates is not None)
     rows = {dates: holding.valuer.values(scenarios, dates) for dates in schedules}
-    size = _NUDGE * np.abs(rows[holding.on_grid][:, 1]).max(axis=1)
-    nudge = np.outer(size, (-1.0) ** np.arange(len(scenarios.paths)))[:, None]
-    for dates, values in rows.items():
-        values[:, dates.times < INSTANT] += nudge
     return replace(holding, valuer=Valued(holding.valuer, rows))

@@ -29,10 +29,12 @@ def on_margin_call(
     due = margin_due(terms, called_on)
     due[standing] = terms.balance or 0.0
     running = (value != 0) | (called_on != 0) | (grid == 0)[:, None]
-    by_path = (
-        np.ascontiguousarray(a.T, float) for a in (due, value - terms.independent_amount, weight * running)
+    due, at_risk, weight = (
+        np.ascontiguousarray(array.T, float)
+        for array in (due, value - terms.independent_amount, weight * running)
     )
-    return slope * _on_due(*by_path, terms.balance or 0.0, terms.minimum_transfer, int(called_today.sum())).T
+    opening, certain_dates = terms.balance or 0.0, int(called_today.sum())
+    return slope * _on_due(due, at_risk, weight, opening, terms.minimum_transfer, certain_dates).T
 
 
 @kernel

@@ -20,7 +20,7 @@ def walks(paths, seed):
 
 
 def slopes(terms, paths, seed, step, scale, shift):
-    """By path, of the total exposure as values become (1 + scale·h) × value + shift·h: adjoint, and bumped."""
+    """By path, of total exposure as values gain h × (scale × value + shift): adjoint, and bumped."""
     value, called_on = walks(paths, seed)
 
     def net(h):

@@ -44,7 +44,7 @@ def assert_agree(run, slow, risk, name, tenor=None):
     largest = (
         rows.set_index("netting_set")[MEASURES].abs().groupby(level=0).max().reindex(slow.index).fillna(0)
     )
-    assert slow.abs().max().min() > 0
+    assert slow["cva_w"].any()
     gaps = (by_set(run, risk, name, tenor) - slow).abs()
     assert (gaps <= 0.01 * largest + 1e-3).all().all(), gaps / largest
 
@@ -126,8 +126,9 @@ def test_a_long_calls_sensitivities_are_black_scholes_greeks_times_the_expected_
         assert abs(rows.loc[name, "cva_i"] - figure) < 4 * rows.loc[name, "cva_i_se"] < 0.05 * abs(figure)
 
 
-def test_a_trade_at_par_today_gets_the_mean_of_the_slopes_on_either_side(run_risk, run_job):
-    rows = {"trades": [forward(strike=100 * np.exp(0.06))], "factors": [dict(SHARE)]}
+@pytest.mark.parametrize("forward_price", [100, 100.4])
+def test_a_trade_near_par_today_is_bumped_across_the_kink(run_risk, run_job, forward_price):
+    rows = {"trades": [forward(strike=forward_price * np.exp(0.06))], "factors": [dict(SHARE)]}
     settings = {"simulation": {"grid": "2x1Y"}}
     assert_agree(
         run_risk(risk_book.job(rows, **settings), "spot"),

@@ -1,0 +1,55 @@
+"""The part of a sensitivity that comes from today's exposure.
+
+On later dates the paths smooth the kink of max(value, 0). Today they all agree, and a trade near par is within
+one bump of the kink, where a derivative says little about the bump. So this part is a central difference.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cvagraph_core.arrays import Floats
+from cvagraph_core.exposure.collateral import collateral_held
+from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.risk.adjoint import Traced
+from cvagraph_core.risk.gradient import Axis, Gradient
+from cvagraph_core.risk.losses import Obligor, sets_of
+from cvagraph_core.valuation.linear import Compiled
+
+
+def todays_part(
+    obligors: Sequence[Obligor],
+    traced: Sequence[Traced],
+    scenarios: Scenarios,
+    jacobian: Mapping[Axis, Floats],
+) -> Floats:
+    """(measure, set, bump), from the (coordinate, bump) moves of each axis. Any one path will do."""
+    sets, bumps = sets_of(obligors), next(iter(jacobian.values())).shape[1]
+    sides = np.zeros((len(sets), 2, bumps))
+    for each in traced:
+        holding = each.holding
+        today = holding.valuer.values(scenarios, holding.on_grid)[:, 0, :1, None]
+        moves = _moves(each, scenarios, jacobian) + np.zeros((len(today), bumps))
+        rows = today + np.stack([moves, -moves], axis=1)
+        np.add.at(sides, holding.sets, rows if holding.netted else np.maximum(rows, 0))
+    up, down = np.stack([_exposure(terms, side) for terms, side in zip(sets, sides, strict=True)], axis=1)
+    owners = [obligor for obligor in obligors for _ in obligor.sets]
+    rates = [o.loss_given_default * o.default_mass[0] * np.array([1.0, o.multiplier]) for o in owners]
+    return np.transpose(rates)[:, :, None] * (up - down) / 2
+
+
+def _moves(traced: Traced, scenarios: Scenarios, jacobian: Mapping[Axis, Floats]) -> Floats:
+    """(row, bump): of today's values."""
+    valuer, gradient = traced.holding.valuer, Gradient(scenarios.model, len(traced.holding.sets))
+    for unit, flows in traced.flows.items():
+        assert isinstance(valuer, Compiled)
+        terms = valuer.terms[unit]
+        gradient.add_flows(flows, valuer.rows, terms.today * (terms.pay > traced.holding.on_grid.cutoffs[0]))
+    return np.sum([table @ jacobian[axis] for axis, table in gradient.by_axis.items()], axis=0)
+
+
+def _exposure(terms: NettingSet, values: Floats) -> Floats:
+    today = values.reshape(1, -1)
+    held = collateral_held(terms, np.zeros(1), 0.0, today, today) if terms.collateral else 0.0
+    return np.maximum(today - held, 0).reshape(values.shape)
