@@ -1,7 +1,7 @@
 """The part of a sensitivity that comes from today's exposure.
 
-On later dates the paths smooth the kink of max(value, 0). Today they all agree, and a trade near par is within
-one bump of the kink, where a derivative says little about the bump. So this part is a central difference.
+On later dates the paths smooth the kink of max(value, 0). Today they all agree, and a trade near par is
+within one bump of the kink, where a derivative says little. So this part is a central difference.
 """
 
 from collections.abc import Mapping, Sequence

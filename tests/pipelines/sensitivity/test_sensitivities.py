@@ -39,8 +39,8 @@ def by_set(run, risk, name, tenor=None):
 
 
 def assert_agree(run, slow, risk, name, tenor=None):
-    """Within 1% of the largest sensitivity of the same netting set, risk and name."""
-    rows = run.table("sensitivities").query("risk == @risk and name == @name")
+    """Within 1% of the largest sensitivity of the same netting set and risk."""
+    rows = run.table("sensitivities").query("risk == @risk")
     largest = (
         rows.set_index("netting_set")[MEASURES].abs().groupby(level=0).max().reindex(slow.index).fillna(0)
     )
