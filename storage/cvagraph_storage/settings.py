@@ -1,19 +1,24 @@
 """The keys of job.toml."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
+from cvagraph_core.estimators.budget import ESTIMATORS, EstimatorName, Stepping
+from cvagraph_core.estimators.inquiry import Precision
 from cvagraph_core.estimators.rule import CvaRule
 from cvagraph_core.exposure.grid import EqualSteps, parse_steps
 from cvagraph_core.market.index import Index
-from cvagraph_core.records import Currency, Plausible, Rate, Record
+from cvagraph_core.records import ColumnError, Currency, NonNegative, Plausible, Rate, Record
 from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_storage.tables import ReadOptions
 from cvagraph_storage.tables.keywords import Keywords
 
 Level = Annotated[float, Plausible(1.0), Field(gt=0, lt=1)]
+
+_USUAL_MOST_PATHS = 1 << 17
+_FEWEST_PATHS_TO_FIT = 128
 
 
 class Simulation(Record):
@@ -36,6 +41,54 @@ class Simulation(Record):
     """Paths per task. It changes speed and memory, not results. By default the plan chooses."""
     repair_correlations: bool = False
     """Replace an inconsistent correlation matrix by the nearest valid one, and record the change."""
+    estimator: EstimatorName = "grid"
+    """How CVA_I is estimated: on the job's `grid`; on the equal steps most `efficient` for the budget;
+    `unbiased`, at sampled default times; or `multilevel`, on ever finer grids. Profiles use the grid."""
+    stepping: Stepping = "path-dependent"
+    """`direct-jump` draws each date of the estimator afresh from today."""
+    budget: Annotated[int, Field(ge=16, le=1 << 27)] | None = None
+    """The estimator's valuations of each netting set. By default paths × dates, or a sixteenth of that for
+    `unbiased` and `direct-jump`, which value trade by trade."""
+    control_variate: bool = False
+    """Take out of the cube's CVA the noise that a fit to the simulated factors explains."""
+    precision: Level | None = None
+    """Add paths until each CVA's standard error is under this share of it, such as 0.005."""
+    precision_floor: NonNegative = 0.0
+    """With `precision`: a standard error under this amount is always small enough."""
+    max_paths: Annotated[int, Field(ge=1)] | None = None
+    """With `precision`: where to give up. By default 131,072, or `paths` if that is more."""
+    grid_bias: Literal["auto", "probe", "extrapolate", "off"] = "auto"
+    """How the time grid's bias is estimated: `probe` values a few paths between the dates, and `extrapolate`
+    is free but blind to a saw-tooth. `auto` probes, but for very fine grids and sets of costly options."""
+
+    @property
+    def is_from_cube(self) -> bool:
+        """Whether CVA is read off the cube, with no valuations of its own."""
+        return (self.estimator, self.stepping, self.budget) == ("grid", "path-dependent", None)
+
+    @property
+    def target(self) -> Precision | None:
+        return None if self.precision is None else Precision(self.precision, self.precision_floor)
+
+    @property
+    def most_paths(self) -> int:
+        return max(self.max_paths or _USUAL_MOST_PATHS, self.paths)
+
+    @model_validator(mode="after")
+    def _choices_fit_together(self) -> Self:
+        if (self.estimator, self.stepping) not in ESTIMATORS:
+            raise ColumnError(
+                "stepping", "multilevel compares two grids on the same path. Use path-dependent"
+            )
+        if self.control_variate and not self.is_from_cube:
+            raise ColumnError(
+                "control_variate", "works on the cube. Remove it, or estimator, stepping and budget"
+            )
+        if self.control_variate and self.paths < _FEWEST_PATHS_TO_FIT:
+            raise ColumnError(
+                "control_variate", f"is fitted to the paths. Use at least {_FEWEST_PATHS_TO_FIT}"
+            )
+        return self
 
     @field_validator("sampler")
     @classmethod

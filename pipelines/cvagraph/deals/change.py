@@ -46,8 +46,8 @@ class DealValuer:
         }
         members: dict[str, list[tuple[Trade, tuple[Role, int]]]] = defaultdict(list)
         for role, trades in roles.items():
-            for k, (trade, method) in enumerate(zip(trades, choose_methods(trades, book.model), strict=True)):
-                members[method or ""].append((trade, (role, 0 if deal.terms.netting else k)))
+            for k, (trade, name) in enumerate(zip(trades, choose_methods(trades, book.model), strict=True)):
+                members[name or ""].append((trade, (role, 0 if deal.terms.netting else k)))
 
         self._valuers: list[tuple[Valuer, list[tuple[Role, int]]]] = []
         npv = dict.fromkeys(roles, 0.0)
@@ -104,13 +104,13 @@ class Change:
             first, *others = new or [np.zeros(shape, dtype=np.float32)]
             return sum(others, first)[None]
 
-        value = total(stored and stored.value, self.on_grid)
+        value = total(stored.value if stored else None, self.on_grid)
         if not terms.netting:
-            gross = total(stored and stored.gross, self.on_grid, floor=True)
+            gross = total(stored.gross if stored else None, self.on_grid, floor=True)
             return Exposures(value, gross=np.maximum(gross, 0))
         if self.context.lag is None:
             return Exposures(value)
-        called_on = total(stored and stored.margin_value, self.on_calls)
+        called_on = total(stored.margin_value if stored else None, self.on_calls)
         held = collateral_held(terms, self.context.grid, self.context.lag, value[0], called_on[0])
         return Exposures(value, called_on, held[None])
 

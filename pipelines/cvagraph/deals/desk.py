@@ -71,17 +71,16 @@ class Desk:
         return np.hstack(blocks, dtype=np.float32)
 
     def _read(self, terms: NettingSet, real_world: bool, dates: int) -> Exposures:
-        def read(variable: str, needed: object = True) -> Floats:
-            array = np.zeros((1, dates if needed else 0, len(self._paths)), dtype=np.float32)
-            if needed and (k := self._place.get(terms.netting_set)) is not None:
+        def read(variable: str) -> Floats:
+            array = np.zeros((1, dates, len(self._paths)), dtype=np.float32)
+            if (k := self._place.get(terms.netting_set)) is not None:
                 stored = array[:, : len(self.book.grid)]
                 self._cube.read(REAL_WORLD * real_world + variable, slice(k, k + 1), out=stored)
             return array
 
-        margined = (
-            read(variable) if terms.collateral else None for variable in ("margin_value", "collateral")
-        )
-        return Exposures(read("value"), *margined, None if terms.netting else read("gross"))
+        if terms.collateral:
+            return Exposures(read("value"), read("margin_value"), read("collateral"))
+        return Exposures(read("value"), gross=None if terms.netting else read("gross"))
 
 
 @dataclass(frozen=True)

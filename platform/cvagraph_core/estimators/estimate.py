@@ -39,3 +39,14 @@ class Estimate:
 
     def __mul__(self, factor: float) -> "Estimate":
         return Estimate(self.value * factor, self.deviations * factor)
+
+    def over(self, other: "Estimate") -> "Estimate":
+        """The ratio, with its error to first order."""
+        ratio = self.value / other.value
+        return Estimate(ratio, (self.deviations - ratio * other.deviations) / other.value)
+
+    def times(self, other: "Estimate") -> "Estimate":
+        """The product, with its error to first order."""
+        return Estimate(
+            self.value * other.value, self.deviations * other.value + other.deviations * self.value
+        )

@@ -1,0 +1,78 @@
+"""The time-grid bias of each netting set's CVA_I."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cvagraph.book import Book
+from cvagraph.estimation.workbench import Subject, Workbench
+from cvagraph.plan import Plan
+from cvagraph.results import Results
+from cvagraph_core.arrays import Floats
+from cvagraph_core.estimators.bias import PROBE_PATHS, Probe, extrapolation_weights, implied_survival
+from cvagraph_core.estimators.designs import OnGrid
+from cvagraph_core.estimators.estimate import Estimate
+from cvagraph_core.estimators.inquiry import Outcome, Sample
+from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.market.curve import Curve
+from cvagraph_core.sampling.errors import batch_sizes
+from cvagraph_core.valuation.method import METHODS
+
+_QUICKLY_PREPARED = 10.0
+_AFFORDABLE = 1000.0
+"""In `Method.cost`: a probe prepares every trade again, which for the costly ones means a second fit."""
+_MOST_DATES_PROBED = 500
+_GROUPS_AT_ONCE = 8
+
+
+def grid_bias(
+    bench: Workbench, book: Book, plan: Plan, results: Results, outcomes: Mapping[str, Outcome]
+) -> dict[str, Estimate]:
+    """By netting set. `outcomes` are of the sets whose CVA is not the cube's."""
+    rule, sampler = book.rules.cva_rule, book.simulator.sampler
+
+    def survival(terms: NettingSet) -> Curve:
+        curve = book.counterparties[terms.counterparty].survival(book.market)
+        return curve or implied_survival(book.grid, results.default_mass[terms.counterparty], rule)
+
+    def loss(terms: NettingSet) -> float:
+        return 1 - book.counterparties[terms.counterparty].recovery
+
+    found = {name: outcome.bias for name, outcome in outcomes.items() if outcome.bias is not None}
+    probed: list[tuple[Sequence[NettingSet], Floats]] = [
+        ([book.netting_sets[name]], outcome.grid)
+        for name, outcome in outcomes.items()
+        if outcome.bias is None and outcome.grid is not None
+    ]
+    sizes = batch_sizes(sampler, plan.paths)
+    for group in plan.groups:
+        on_cube = [terms for terms in group.sets if terms.netting_set not in outcomes]
+        if chosen := [terms for terms in on_cube if _is_probed(book, terms)]:
+            probed.append((chosen, book.grid))
+        for terms in (terms for terms in on_cube if terms not in chosen):
+            weights = loss(terms) * extrapolation_weights(book.grid, survival(terms), rule)
+            totals = weights @ results.netting_sets[terms.netting_set].discounted_by_batch
+            found[terms.netting_set] = Estimate.of_batches(totals, sizes)
+
+    sizes = batch_sizes(sampler, PROBE_PATHS)
+    for first in range(0, len(probed), _GROUPS_AT_ONCE):
+        requests = []
+        for sets, grid in probed[first : first + _GROUPS_AT_ONCE]:
+            probe = Probe(grid)
+            weights = np.array([loss(terms) * probe.weights(survival(terms), rule) for terms in sets])
+            requests.append(
+                (Subject(book, sets), Sample(OnGrid(probe.dates, weights), range(PROBE_PATHS), "bias"))
+            )
+        for (subject, _), totals in zip(requests, bench.totals(requests), strict=True):
+            for terms, total in zip(subject.sets, totals, strict=True):
+                found[terms.netting_set] = Estimate.of_batches(total, sizes)
+    return found
+
+
+def _is_probed(book: Book, terms: NettingSet) -> bool:
+    simulation = book.settings.simulation
+    if simulation.grid_bias != "auto":
+        return simulation.grid_bias == "probe"
+    costs = (METHODS[book.methods[k]].cost for k in book.trades_of[terms.netting_set])
+    costly = sum(cost for cost in costs if cost > _QUICKLY_PREPARED)
+    return costly < _AFFORDABLE and len(book.grid) <= _MOST_DATES_PROBED

@@ -1,0 +1,78 @@
+"""Time-grid bias: CVA on a grid, less CVA with default at any moment.
+
+Both estimates are weights on discounted exposure, so each has a standard error of its own.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvagraph_core.arrays import DAYS_PER_YEAR, Floats
+from cvagraph_core.estimators.estimate import Estimate
+from cvagraph_core.estimators.rule import CvaRule, default_mass
+from cvagraph_core.market.curve import Curve
+
+PROBE_PATHS = 128
+_FEWEST_PROBES = 64
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Dates inside the intervals. They see what the grid cannot: a saw-tooth that keeps step with it.
+
+    Each interval is cut into equal cells with one probe in each, at an offset that never repeats.
+    """
+
+    grid: Floats
+
+    @property
+    def _cells(self) -> int:
+        return -(-_FEWEST_PROBES // (len(self.grid) - 1))
+
+    @property
+    def _offsets(self) -> Floats:
+        """(interval, cell), as shares of the interval."""
+        intervals = len(self.grid) - 1
+        within = (0.5 + _GOLDEN * np.arange(intervals * self._cells)).reshape(intervals, -1) % 1
+        return (np.arange(self._cells) + np.clip(within, 0.01, 0.99)) / self._cells
+
+    @property
+    def dates(self) -> Floats:
+        """The grid's and the probes, in order."""
+        return self._interleaved(self.grid, self._times(self._offsets))
+
+    def weights(self, survival: Curve, rule: CvaRule) -> Floats:
+        """On `dates`: the rule's on the grid, less each cell's chance of default on its probe."""
+        mass = -np.diff(survival(self._times(np.linspace(0, 1, self._cells + 1))))
+        return self._interleaved(default_mass(survival(self.grid), rule), -mass)
+
+    def _times(self, offsets: Floats) -> Floats:
+        return self.grid[:-1, None] + np.diff(self.grid)[:, None] * offsets
+
+    def _interleaved(self, on_grid: Floats, inside: Floats) -> Floats:
+        return np.append(np.column_stack([on_grid[:-1], inside]), on_grid[-1])
+
+
+def extrapolation_weights(grid: Floats, survival: Curve, rule: CvaRule) -> Floats:
+    """On the grid itself, by Richardson's rule from every other date. It sees slope and curvature only.
+
+    Dates a day apart straddle a jump, and both are kept.
+    """
+    tight = np.diff(grid) < 1.5 / DAYS_PER_YEAR
+    kept = (np.arange(len(grid)) % 2 == 0) | np.append(tight, True) | np.append(True, tight)
+    fine, coarse = default_mass(survival(grid), "trapezoid"), np.zeros(len(grid))
+    coarse[kept] = default_mass(survival(grid[kept]), "trapezoid")
+    return default_mass(survival(grid), rule) - fine + (coarse - fine) / 3
+
+
+def outweighs(bias: Estimate, cva: Estimate) -> bool:
+    """Whether the bias is larger than the standard error, by more than its own noise explains."""
+    return abs(bias.value) - 2 * bias.error > max(cva.error, 1e-6 * abs(cva.value))
+
+
+def implied_survival(grid: Floats, mass: Floats, rule: CvaRule) -> Curve:
+    """A curve whose `default_mass` is about `mass`, for a counterparty that has none."""
+    not_yet = {"start": 1.0, "end": 0.0, "trapezoid": np.append(np.full(len(grid) - 1, 0.5), 0.0)}[rule]
+    return Curve(grid[1:], np.log(np.maximum(1 - np.cumsum(mass) + mass * not_yet, 1e-300))[1:])
