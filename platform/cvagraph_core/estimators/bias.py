@@ -10,7 +10,7 @@ import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, Floats
 from cvagraph_core.estimators.estimate import Estimate
-from cvagraph_core.estimators.rule import CvaRule, default_mass
+from cvagraph_core.estimators.rule import CvaRule, default_mass, onto_dates
 from cvagraph_core.market.curve import Curve
 
 PROBE_PATHS = 128
@@ -74,5 +74,5 @@ def outweighs(bias: Estimate, cva: Estimate) -> bool:
 
 def implied_survival(grid: Floats, mass: Floats, rule: CvaRule) -> Curve:
     """A curve whose `default_mass` is about `mass`, for a counterparty that has none."""
-    not_yet = {"start": 1.0, "end": 0.0, "trapezoid": np.append(np.full(len(grid) - 1, 0.5), 0.0)}[rule]
-    return Curve(grid[1:], np.log(np.maximum(1 - np.cumsum(mass) + mass * not_yet, 1e-300))[1:])
+    ahead = np.append(np.full(len(grid) - 1, onto_dates(np.ones(1), rule)[0]), 0.0)
+    return Curve(grid[1:], np.log(np.maximum(1 - np.cumsum(mass) + mass * ahead, 1e-300))[1:])
