@@ -128,7 +128,9 @@ def test_the_kou_price_matches_the_example_of_kou_2002():
 
 
 @pytest.mark.parametrize(
-    "factors", [[share(**jumps), RATES] for jumps in JUMPS.values()] + [[share(), RATES]], ids=[*JUMPS, "gbm"]
+    "factors",
+    [[share(**jumps), RATES] for jumps in JUMPS.values()] + [[share(), RATES], [share(**OIL), RATES]],
+    ids=[*JUMPS, "gbm", "ou"],
 )
 def test_the_deflated_value_and_the_proceeds_so_far_make_a_martingale(factors):
     desk = Desk(
@@ -218,7 +220,12 @@ def test_an_option_that_expires_by_today_is_worth_at_most_its_proceeds(method, l
             "sgbm",
         ),
         ([RATES, *DOLLARS], {"underlying": ("USDEUR",), "method": "cos"}, "EUR and USD both move", "sgbm"),
-        ([share(**OIL)], {"method": "cos"}, "S reverts to a mean", "sgbm"),
+        (
+            [share(**OIL), share("B")],
+            {"underlying": ("S", "B"), "basket": "geometric", "method": "cos"},
+            "S reverts to a mean",
+            "sgbm",
+        ),
         ([share(**JUMPS["kou"])], {"method": "sgbm"}, "S jumps", "cos"),
     ],
 )

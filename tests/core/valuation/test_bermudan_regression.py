@@ -98,7 +98,7 @@ def test_regression_now_finds_a_good_policy_and_only_srm_has_the_bias_that_shen_
     ("factors", "terms"),
     [
         ([RATES, *DOLLARS], {"underlying": ("USDEUR",), "strike": 0.95}),
-        ([RATES, share(**OIL)], {}),
+        ([RATES, share(**OIL), share("B")], {"underlying": ("S", "B"), "basket": "geometric"}),
         ([RATES, *PAIR], {"underlying": ("A", "B"), "basket": "arithmetic"}),
         ([share("A", **JUMPS["merton"]), share("B")], {"underlying": ("A", "B"), "basket": "arithmetic"}),
     ],

@@ -24,8 +24,9 @@ NEGLIGIBLE = 1e-10
 class Move:
     """The law of (y, z) at a later time, given both now.
 
-    exp(y) is expected to reach exp(y + drift + loading·z). Around that it is lognormal with `variance`, times
-    the compensated `jumps`, each weighted, over `elapsed`. z becomes decay·z plus normal noise.
+    exp(y) is expected to reach exp(persistence·y + drift + loading·z). Around that it is lognormal with
+    `variance`, times the compensated `jumps`, each weighted, over `elapsed`.
+    z becomes decay·z plus normal noise.
     """
 
     elapsed: Time
@@ -36,9 +37,11 @@ class Move:
     decay: Time = 0.0
     covariance: Time = 0.0
     """Between the later y and the later z."""
+    persistence: Time = 1.0
+    """Below 1 for a price that reverts to a mean."""
 
     def forward(self, price: Time, carry: Time) -> Floats:
-        return np.asarray(price + self.drift + self.loading * carry)
+        return np.asarray(self.persistence * price + self.drift + self.loading * carry)
 
     def exponent(self, u: Floats) -> Complexes:
         """The log of the characteristic function of the later y less its forward."""
@@ -95,6 +98,9 @@ class Expansion:
 
     def at_points(self, move: Move, nodes: Floats) -> Floats:
         """(carry node, cell) expectations at the start of `move`, on the same mesh."""
+        if move.persistence != 1:  # then the move is no mere shift of the mesh
+            price, carry = np.meshgrid(self.mesh.points, nodes)
+            return self.expected(move, price.ravel(), carry.ravel()).reshape(price.shape)
         powers, shift = self._powers(move, nodes).T, move.forward(0.0, nodes)
         series = self.mesh.at_points(powers @ self._expected_series(move), shift)
         return series + np.outer(

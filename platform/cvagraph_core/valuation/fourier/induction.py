@@ -48,7 +48,7 @@ class Induction:
 
     @classmethod
     def of(cls, price: SinglePrice) -> "Induction":
-        reach = price.move(0.0, price.maturity).reach() + price.real_world_stray()
+        reach = price.reach()
         if price.has_carry_risk:
             return cls(price, Mesh(-reach, reach, CELLS // 4), CARRY_NODES)
         return cls(price, Mesh(-reach, reach, CELLS), np.zeros(1))

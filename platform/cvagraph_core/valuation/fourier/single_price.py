@@ -3,6 +3,7 @@
 All is under the forward measure of the last payment, so values are in units of its bond. The carry z is the
 part of the forward that the spot does not explain. With one stochastic rate it is that rate, and the
 reduction is exact. With two, as for an exchange rate, it is their blend, taken to be Markov.
+A commodity's forward has no such part, so there z is the rate that discounts.
 """
 
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, Floats, Time
+from cvagraph_core.models.commodity import MeanReverting
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.underlying import currency_pair
@@ -22,8 +24,8 @@ def inexact_reduction(model: Model, underlyings: Sequence[str]) -> str | None:
     """Why two states do not describe these prices and their discounting exactly, if they do not."""
     currencies: set[str] = set()
     for name in underlyings:
-        if not model.is_storable(name):
-            return f"it needs independent increments, and {name} reverts to a mean"
+        if len(underlyings) > 1 and not model.is_storable(name):
+            return f"it needs a single price, and {name} reverts to a mean of its own"
         currencies.update(currency_pair(name, model.market) or [model.quoted_in(name)])
     stochastic = sorted(currency for currency in currencies if model.rates(currency))
     return (
@@ -47,17 +49,23 @@ class SinglePrice(Remembering):
     def __init__(self, prices: Prices, maturity: float) -> None:
         self.prices, self.maturity = prices, maturity
         self.jumps = tuple((1 / len(prices.underlyings), jumps) for jumps in prices.processes if jumps)
+        factor = prices.model.factors.get(prices.underlyings[0])
+        alone = len(prices.underlyings) == 1
+        self._reversion = factor.mean_reversion if alone and isinstance(factor, MeanReverting) else 0.0
         self._growth = sum(growth(*part) for part in self.jumps)
 
     @property
     def has_carry_risk(self) -> bool:
         return bool(self.coordinates(self.maturity).carry.weights.any())
 
-    def real_world_stray(self) -> float:
-        """How far the real-world drifts carry y by maturity."""
+    def reach(self) -> float:
+        """How far y can stray by maturity, under either measure."""
+        # Only under mean reversion can y be spread more widely before maturity than at it.
+        times = np.linspace(0.0, self.maturity, 9)[1:].tolist() if self._reversion else [self.maturity]
         shift = self.prices.model.real_world_shift(self.maturity)
         moved = np.array([shift.get(k, 0.0) for k in self.prices.components])
-        return abs(float(self.coordinates(self.maturity).price.weights[0] @ moved))
+        drift = abs(float(self.coordinates(self.maturity).price.weights[0] @ moved))
+        return drift + max(self.move(0.0, time).reach() for time in times)
 
     def observe(self, scenarios: Scenarios, time: Time) -> tuple[Floats, Floats]:
         """y and z on each path."""
@@ -70,10 +78,8 @@ class SinglePrice(Remembering):
     def bond(self, time: float, carry: Floats) -> Floats:
         """The bond to maturity at values of z: exact if z is the rate of the trade's currency."""
         log_bond, spread = self.prices.log_bond(time, self.maturity), self.prices.noise(0.0, time)
-        measure, axis = (
-            self.prices.numeraire(time, self.maturity).weights,
-            self.coordinates(time).carry.weights,
-        )
+        measure = self.prices.numeraire(time, self.maturity).weights
+        axis = self.coordinates(time).carry.weights
         mean = log_bond.constant + covariance(log_bond.weights, spread, measure)
         return np.exp(mean + covariance(log_bond.weights, spread, axis) * carry)
 
@@ -83,7 +89,12 @@ class SinglePrice(Remembering):
         price = self._weights(time, time)
         offset = covariance(price, spread, measure + price / 2)
         # A day beyond maturity, so that the carry keeps its direction to the end.
-        carry = self._weights(time, self.maturity + 1 / DAYS_PER_YEAR) - price
+        beyond = self.maturity + 1 / DAYS_PER_YEAR
+        carry = (
+            self.prices.log_bond(time, beyond).weights
+            if self._reversion
+            else self._weights(time, beyond) - price
+        )
         size = np.sqrt(np.maximum(covariance(carry, spread, carry), 0.0))
         carry = carry / np.where(size > 1e-12, size, np.inf)[..., None]
         level = self.prices.log_levels(time).constant.mean(axis=-1) + offset[..., 0] + self._growth * time
@@ -95,24 +106,21 @@ class SinglePrice(Remembering):
     def move(self, start: Time, end: float) -> Move:
         before, after = self.prices.noise(0.0, start), self.prices.noise(0.0, end)
         now, later = self.coordinates(start), self.coordinates(end)
-        y, z, later_y, later_z = (
-            now.price.weights,
-            now.carry.weights,
-            later.price.weights,
-            later.carry.weights,
-        )
+        persistence = np.exp(self._reversion * (start - end))
+        y, z = now.price.weights, now.carry.weights
+        later_y, later_z, kept = later.price.weights, later.carry.weights, y * persistence[..., None, None]
         places = self.prices.components
         onward = self.prices.model.state.transition(end - start)[..., places, :][..., places]
-        loading = covariance(later_y @ onward - y, before, z)
+        loading = covariance(later_y @ onward - kept, before, z)
         decay = covariance(later_z @ onward, before, z)
         # What y and z now leave unexplained of the later y, and how that bears on the later z.
-        unexplained = later_y @ onward - y - loading[..., None] * z
+        unexplained = later_y @ onward - kept - loading[..., None] * z
         noise = self.prices.noise(start, end)
         variance = covariance(later_y, noise, later_y) + covariance(unexplained, before, unexplained)
         shared = covariance(later_y, noise, later_z) + covariance(unexplained, before, later_z @ onward)
-        drift = (variance + covariance(y, before, y) - covariance(later_y, after, later_y)) / 2
-        parts = (part[..., 0] for part in (drift, loading, decay, shared))
-        return Move(end - start, variance[..., 0], self.jumps, *parts)
+        drift = (variance + covariance(kept, before, y) - covariance(later_y, after, later_y)) / 2
+        variance, drift, loading, decay, shared = np.array([variance, drift, loading, decay, shared])[..., 0]
+        return Move(end - start, variance, self.jumps, drift, loading, decay, shared, persistence)
 
     def _weights(self, time: Time, delivery: Time) -> Floats:
         return self.prices.forward_weights(time, delivery).mean(axis=-2, keepdims=True)
