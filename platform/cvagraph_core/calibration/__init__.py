@@ -1,0 +1,1 @@
+"""Model parameters from market quotes and from history."""

@@ -1,0 +1,195 @@
+"""Piecewise-constant vols from at-the-money option quotes, one piece for each quoted expiry."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Annotated, Literal
+
+import numpy as np
+
+from cvagraph_core.arrays import Floats
+from cvagraph_core.market.calendars import Calendar
+from cvagraph_core.market.dates import as_days
+from cvagraph_core.market.market import Market
+from cvagraph_core.market.schedule import Period
+from cvagraph_core.models.lognormal import Tradable
+from cvagraph_core.models.model import Model
+from cvagraph_core.models.vol import Vol
+from cvagraph_core.problems import Fault, unknown
+from cvagraph_core.records import Plausible, Positive, Record
+from cvagraph_core.sampling.draws import normal_quantile
+from cvagraph_core.trades.payoff import Payoff
+from cvagraph_core.trades.swaption import Swaption
+from cvagraph_core.valuation.compiled.terms import terms_of
+from cvagraph_core.valuation.fourier.induction import Induction
+from cvagraph_core.valuation.fourier.short_rate import ShortRate, roll_back_swap
+from cvagraph_core.valuation.fourier.single_price import SinglePrice
+from cvagraph_core.valuation.prices import Prices
+
+
+class VolQuote(Record):
+    """The implied vol of an option struck at its forward."""
+
+    factor: str
+    """A hull-white factor, an fx factor or a share."""
+    expiry: Period | date
+    """Such as 1Y, or a date."""
+    tenor: Period | None = None
+    """For a swaption: the length of the swap."""
+    index: str | None = None
+    """For a swaption: the floating rate, whose standard swap is meant."""
+    vol_type: Literal["normal", "lognormal"]
+    """`normal` for a swaption, and `lognormal` for the rest."""
+    vol: Annotated[Positive, Plausible(5.0)]
+    """The quote."""
+
+    def expiry_day(self, market: Market) -> date:
+        day = self.expiry if isinstance(self.expiry, date) else self.expiry.after(market.as_of)
+        if index := market.indices.get(self.index or ""):
+            return Calendar(index.calendar).adjust(as_days([day]), index.roll)[0].item()
+        return day
+
+
+@dataclass(frozen=True)
+class FittedVols:
+    model: Model
+    implied: Floats
+    """The fitted model's vol for each quote."""
+
+
+def quote_faults(quotes: Sequence[VolQuote], model: Model) -> Iterator[Fault]:
+    seen: set[object] = set()
+    for position, quote in enumerate(quotes):
+        flaws = list(_flaws(quote, model))
+        instrument = (quote.factor, quote.expiry_day(model.market), quote.tenor, quote.index)
+        if instrument in seen:
+            flaws.append(("expiry", "this option is quoted twice. Keep one quote."))
+        seen.add(instrument)
+        yield from (Fault(position, *flaw) for flaw in flaws)
+
+
+def _flaws(quote: VolQuote, model: Model) -> Iterator[tuple[str, str]]:
+    factor, rates, indices = model.factors.get(quote.factor), model.rates(quote.factor), model.market.indices
+    if factor is None:
+        yield "factor", unknown(quote.factor, model.factors, "Add it to the factors table, with any vol.")
+        return
+    if not rates and not isinstance(factor, Tradable):
+        yield "factor", f"a {factor.model} factor has no options to be fitted to. Remove the row."
+        return
+    if quote.expiry_day(model.market) <= model.market.as_of:
+        yield "expiry", f"{quote.expiry} is not after the as-of date."
+    if quote.vol_type != (wanted := "normal" if rates else "lognormal"):
+        yield "vol_type", f"a {factor.model} factor is fitted to {wanted} vols. Convert the quote."
+    try:
+        Plausible(factor.largest_vol).check(quote.vol)
+    except ValueError as error:
+        yield "vol", str(error)
+    for column in ("tenor", "index"):
+        if bool(getattr(quote, column)) != bool(rates):
+            yield column, "a swaption needs this." if rates else "this is for swaptions. Empty the cell."
+    if rates and quote.index and quote.index not in indices:
+        yield "index", unknown(quote.index, indices)
+    elif rates and quote.index and indices[quote.index].currency != quote.factor:
+        yield "index", f"{quote.index} is not a {quote.factor} index."
+
+
+def fit_vols(model: Model, quotes: Sequence[VolQuote]) -> FittedVols:
+    """Each piece is a least-squares fit to the quotes of its expiry, given the pieces before it.
+
+    Rates come first, since their vol is part of every other option's. Other parameters stay as they are.
+    Where even a vol of zero gives too much, zero is kept and the miss shows in `implied`.
+    """
+    pricers = [_pricer(quote, model) for quote in quotes]
+    for name in model.factors:
+        by_expiry: dict[date, list[int]] = defaultdict(list)
+        for position, quote in enumerate(quotes):
+            if quote.factor == name:
+                by_expiry[quote.expiry_day(model.market)].append(position)
+        vol = Vol(())
+        for expiry, positions in sorted(by_expiry.items()):
+            vol = _extended(model, name, vol, expiry, [(pricers[k], quotes[k].vol) for k in positions])
+        if by_expiry:
+            model = _with_vol(model, name, vol if len(vol.values) > 1 else Vol(vol.values))
+    return FittedVols(model, np.array([implied(model) for implied in pricers]))
+
+
+Pricer = Callable[[Model], float]
+"""The implied vol of one option under a model."""
+
+
+def _extended(model: Model, name: str, vol: Vol, end: date, targets: Sequence[tuple[Pricer, float]]) -> Vol:
+    from scipy.optimize import least_squares
+
+    scale, most = targets[0][1], model.factors[name].largest_vol
+
+    def with_piece(ratio: float) -> Vol:
+        return Vol((*vol.values, float(ratio * scale)), (*vol.ends, end))
+
+    def misses(ratio: Floats) -> list[float]:
+        trial = _with_vol(model, name, with_piece(ratio[0]))
+        return [(implied(trial) - quoted) / scale for implied, quoted in targets]
+
+    best = least_squares(misses, [0.999], bounds=(0.0, most / scale), diff_step=1e-4, gtol=1e-12).x[0]
+    if np.linalg.norm(misses(np.zeros(1))) <= np.linalg.norm(misses(np.array([best]))):
+        best = 0.0
+    return Vol((*vol.values, float(f"{best * scale:.7g}")), (*vol.ends, end))
+
+
+def _with_vol(model: Model, name: str, vol: Vol) -> Model:
+    factors = {**model.factors, name: model.factors[name].model_copy(update={"vol": vol})}
+    return Model(model.market, list(factors.values()), model.state.correlation, model.defaults)
+
+
+def _pricer(quote: VolQuote, model: Model) -> Pricer:
+    expiry = model.market.time(quote.expiry_day(model.market))
+    if model.rates(quote.factor):
+        return _swaption_pricer(quote, model, expiry)
+
+    def implied(trial: Model) -> float:
+        price = SinglePrice(Prices(trial, [quote.factor], trial.quoted_in(quote.factor)), expiry)
+        move, forward, today = price.move(0.0, expiry), float(price.coordinates(expiry).forward), np.zeros(1)
+        if not price.jumps:
+            return float(np.sqrt(move.variance / expiry))
+        put = Induction.of(price).european(Payoff(-1.0, forward, -1.0, forward)).expansions[0]
+        # At the forward, Black's price is forward × (2N(σ√T / 2) − 1).
+        return float(
+            2 * normal_quantile((1 + put.expected(move, today, today) / forward) / 2)[0] / np.sqrt(expiry)
+        )
+
+    return implied
+
+
+def _swaption_pricer(quote: VolQuote, model: Model, expiry: float) -> Pricer:
+    assert quote.index and quote.tenor
+    market = model.market
+    index, day = market.indices[quote.index], quote.expiry_day(market)
+    lag = index.fixing_lag if index.spot_lag is None else index.spot_lag
+    start = Calendar(index.calendar).advance(as_days([day]), lag)[0].item()
+
+    def struck_at(rate: float) -> Swaption:
+        names = {
+            "trade_id": "",
+            "netting_set": "",
+            "type": "swaption",
+            "currency": quote.factor,
+            "index": quote.index,
+        }
+        dates = {"start": start, "maturity": quote.tenor.after(start), "exercises": (day,)}  # type: ignore[union-attr]
+        return Swaption.model_validate(
+            names | dates | {"side": "long", "payoff": "payer", "notional": 1, "fixed_rate": rate}
+        )
+
+    floating, less_annuity = (
+        terms_of(struck_at(rate).rights(market).flows, model).today.sum() for rate in (0, 1)
+    )
+    annuity = floating - less_annuity
+    swap = struck_at(floating / annuity).rights(market)
+
+    def implied(trial: Model) -> float:
+        rate = ShortRate(trial, quote.factor)
+        value = roll_back_swap(rate, swap)[0].plain_value(rate.step(0.0, expiry), np.zeros(1))[0]
+        # At the forward, Bachelier's price is annuity × σ√(T / 2π).
+        return float(value * trial.routes[quote.factor].spot / annuity * np.sqrt(2 * np.pi / expiry))
+
+    return implied
