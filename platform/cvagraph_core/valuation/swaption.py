@@ -87,15 +87,26 @@ class SwapOption:
         return self.holding * value
 
 
+def rights_taken(options: Sequence[SwapOption], scenarios: Scenarios, until: float = np.inf) -> Ints:
+    """(trade, path): the number of the right that is taken by `until`, or else the count of rights."""
+    decisions: dict[tuple[float, str], list[tuple[int, int]]] = defaultdict(list)
+    for trade, option in enumerate(options):
+        for number, time in enumerate(option.swap.times[option.swap.times <= until].tolist()):
+            decisions[time, option.rate.currency].append((trade, number))
+    counts = np.array([len(option.rights) for option in options], dtype=np.int16)
+    taken = np.repeat(counts[:, None], len(scenarios.paths), axis=1)
+    for time, currency in sorted(decisions):  # in order of time, so that bridged states are reused
+        rate = scenarios.rate_state(currency, time)
+        for trade, number in decisions[time, currency]:
+            taken[trade, options[trade].rights[number].is_taken(rate) & (taken[trade] > number)] = number
+    return taken
+
+
 class Swaptions:
     """The fast valuer. The swaps are compiled as any other, so a swaption's hedge nets against it exactly."""
 
     def __init__(self, options: Sequence[SwapOption], rows: Ints, npv: Floats, context: Context) -> None:
-        self.options, self.rows, self.npv = options, rows, npv
-        self._decisions: dict[tuple[float, str], list[tuple[int, int]]] = defaultdict(list)
-        for trade, option in enumerate(options):
-            for number, time in enumerate(option.swap.times.tolist()):
-                self._decisions[time, option.rate.currency].append((trade, number))
+        self.twins, self.rows, self.npv = options, rows, npv
         live = [trade for trade, option in enumerate(options) if option.rights]
         physical = [trade for trade in live if options[trade].physical]
         self._cash = [trade for trade in live if not options[trade].physical]
@@ -108,37 +119,24 @@ class Swaptions:
     def values(self, scenarios: Scenarios, dates: Dates) -> Floats:
         values = np.zeros((self.rows.max() + 1, len(dates), len(scenarios.paths)), dtype=np.float32)
         for trade, value in self._each(scenarios, dates):
-            values[self.rows[trade]] += value if self.options[trade].holding > 0 else -value
+            values[self.rows[trade]] += value if self.twins[trade].holding > 0 else -value
         return values
 
     def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
-        totals = np.zeros(len(self.options))
+        totals = np.zeros(len(self.twins))
         for trade, value in self._each(scenarios, dates):
             total = np.einsum("dp,dp->", value, weights[self.rows[trade]], dtype=float)
-            totals[trade] = self.options[trade].holding * total
+            totals[trade] = self.twins[trade].holding * total
         return totals
-
-    def exercises(self, scenarios: Scenarios, until: float = np.inf) -> Ints:
-        """(trade, path): the number of the right that is taken by `until`, or else the count of rights."""
-        counts = np.array([len(option.rights) for option in self.options], dtype=np.int16)
-        taken = np.repeat(counts[:, None], len(scenarios.paths), axis=1)
-        for time, currency in sorted(self._decisions):  # in order of time, so that bridged states are reused
-            if time <= until:
-                rate = scenarios.rate_state(currency, time)
-                for trade, number in self._decisions[time, currency]:
-                    taken[
-                        trade, self.options[trade].rights[number].is_taken(rate) & (taken[trade] > number)
-                    ] = number
-        return taken
 
     def _each(self, scenarios: Scenarios, dates: Dates) -> Iterator[tuple[int, Floats]]:
         """The holder's (date, path) value of each trade."""
-        taken = self.exercises(scenarios, max(dates.times[-1], dates.cutoffs[-1]) + INSTANT)
-        currencies = {option.rate.currency for option in self.options}
+        taken = rights_taken(self.twins, scenarios, max(dates.times[-1], dates.cutoffs[-1]) + INSTANT)
+        currencies = {option.rate.currency for option in self.twins}
         rates = {currency: scenarios.rate_state(currency, dates.column) for currency in currencies}
         to_base = {currency: np.array(exchange_rates(scenarios, currency, dates)) for currency in currencies}
         for trade, value in self._once_exercised(scenarios, dates, taken, rates, to_base):
-            option, step = self.options[trade], self._steps[dates][trade]
+            option, step = self.twins[trade], self._steps[dates][trade]
             currency, times = option.rate.currency, option.swap.times
             following = np.searchsorted(times, dates.times[: len(step.bond)] + INSTANT)
             weights, reach = (
@@ -170,7 +168,7 @@ class Swaptions:
     ) -> Iterator[tuple[int, Floats]]:
         """(date, path) values that are right wherever the path has exercised or the last right has lapsed."""
         for trade in self._cash:
-            option = self.options[trade]
+            option = self.twins[trade]
             value, currency = (
                 np.zeros((len(dates), len(scenarios.paths)), dtype=np.float32),
                 option.rate.currency,
@@ -182,7 +180,7 @@ class Swaptions:
             yield trade, value
         for group, swaps in self._swaps:
             for trade, value in zip(group, swaps.values(scenarios, dates), strict=True):
-                option = self.options[trade]
+                option = self.twins[trade]
                 _remove_missed_periods(value, option.swap, taken[trade], scenarios, dates)
                 value *= taken[trade] < len(option.rights)
                 yield trade, value
@@ -191,7 +189,7 @@ class Swaptions:
         flows = [
             replace(flows, trade=flows.trade + row)
             for row, trade in enumerate(group)
-            for flows in self.options[trade].swap.flows
+            for flows in self.twins[trade].swap.flows
         ]
         return Compiled(flows, np.arange(len(group)), context)
 
