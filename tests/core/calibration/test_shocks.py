@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from cvagraph_core.calibration.shocks import TrancheQuote, calibrate_shocks, quote_faults, quoted_legs
 from cvagraph_core.credit.joint_defaults import PoolMember, Shock, build_joint_defaults
-from cvagraph_core.credit.shock_calibration import TrancheQuote, calibrate_shocks, quote_faults, quoted_legs
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.market import Market
 from tests.core.credit.chain import TODAY
