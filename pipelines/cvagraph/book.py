@@ -162,7 +162,9 @@ def _model(tables: JobTables, settings: Settings, findings: checks.Findings) -> 
     market, in_quotes, in_fixings = build_market(
         settings.as_of, settings.currency, quotes, settings.indices, fixings, recoveries(tables), named
     )
-    defaults, in_pools, in_shocks = build_joint_defaults(market, tables.pools.records, tables.shocks.records)
+    refused = {cells.get("curve", "") for cells in tables.curves.rejected.values()}
+    credit = replace(market, broken=market.broken | refused)
+    defaults, in_pools, in_shocks = build_joint_defaults(credit, tables.pools.records, tables.shocks.records)
     findings.refuse(tables.curves, in_quotes)
     findings.warn(tables.curves, doubtful_quotes(quotes))
     findings.refuse(tables.fixings, in_fixings)
@@ -179,9 +181,7 @@ def _model(tables: JobTables, settings: Settings, findings: checks.Findings) -> 
     model = Model(market, factors, correlation, defaults)
     for name in sorted(market.discount.keys() - model.routes.keys()):
         if index := closest(name, market.indices, cutoff=0.8):
-            message = (
-                f'"{name}" is read as a currency that nothing uses. Did you mean the index "{index}"?'
-            )
+            message = f'"{name}" is read as a currency that nothing uses. Did you mean the index "{index}"?'
             findings.warnings.append(f"{tables.curves.file}: {message}")
     return model
 
