@@ -14,6 +14,7 @@ from cvagraph_core.problems import CvagraphError, unknown
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import RunFolder, StoreError
 from cvagraph_storage.job import Job
+from cvagraph_storage.latest import run_folder
 from cvagraph_storage.manifest import read_manifest
 from cvagraph_storage.spreadsheets import frame_from_csv
 
@@ -29,7 +30,7 @@ BATCHES = "batches.npz"
 
 def open_run(path: str | PathLike[str]) -> "Run":
     """The finished run in a folder or at a URL. Nothing large is read until it is used."""
-    folder = RunFolder(path)
+    folder = run_folder(path)
     manifest = read_manifest(folder)
     if manifest.get("state") != "complete":
         raise StoreError(f"The run in {folder.url} is not complete. Run the same command again to finish it.")

@@ -36,10 +36,11 @@ class Axis:
 
     def ticks(self, most: int) -> dict[int, str]:
         """At most that many of the names, evenly spaced and shortened to fit, by position."""
-        return {
-            k: name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
-            for k, name in list(enumerate(self.names))[:: -(-len(self.names) // most)]
-        }
+        return dict(list(enumerate(map(shortened, self.names)))[:: -(-len(self.names) // most)])
+
+
+def shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
 
 
 @dataclass(frozen=True)

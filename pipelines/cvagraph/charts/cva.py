@@ -46,11 +46,20 @@ def trades_chart(trades: pd.DataFrame, currency: str, most: int = 12) -> Chart:
     return Chart("Marginal CVA by trade", axis, Axis(names=names), marks, bars_height(len(names)))
 
 
-def signed_bars(
-    names: Sequence[str], start: Floats, end: Floats, labels: tuple[str, str], first: int = 0
-) -> list[Mark]:
-    """A bar per name from position `first`, coloured by whether it rises or falls."""
-    at, change = first + np.arange(len(names)), end - start
+def waterfall_chart(causes: pd.DataFrame, currency: str) -> Chart:
+    """Each cause's change in CVA_W starts where the last one ended, and the last bar is their sum."""
+    names, steps = list(causes["cause"]), causes["cva_w"].to_numpy(dtype=float)
+    ends, total = steps.cumsum(), steps.sum(keepdims=True)
+    marks = signed_bars(names, ends - steps, ends, ("Raises CVA", "Lowers it"))
+    tips = [f"Whole change: {amount(total[0], signed=True)}"]
+    marks.append(Bars("Whole change", np.array([len(names)]), 0 * total, total, 0.66, BLUE, tips))
+    x, y = Axis(f"Change in CVA_W ({currency})"), Axis(names=[*names, "Whole change"])
+    return Chart("What moved CVA_W", x, y, marks, 110 + 31 * len(names))
+
+
+def signed_bars(names: Sequence[str], start: Floats, end: Floats, labels: tuple[str, str]) -> list[Mark]:
+    """A bar per name, coloured by whether it rises or falls."""
+    at, change = np.arange(len(names), dtype=float), end - start
     tips = np.array(
         [f"{name}: {amount(step, signed=True)}" for name, step in zip(names, change, strict=True)]
     )

@@ -8,6 +8,7 @@ from cvagraph.charts.chart import (
     GREEN,
     GREY,
     INK,
+    ORANGE,
     PURPLE,
     SKY,
     VERMILION,
@@ -18,8 +19,9 @@ from cvagraph.charts.chart import (
     Line,
     Mark,
     Strands,
+    shortened,
 )
-from cvagraph.charts.numbers import amount
+from cvagraph.charts.numbers import amount, counted
 from cvagraph.stored_paths import Distribution, Fan
 from cvagraph_core.arrays import Floats
 
@@ -29,7 +31,7 @@ YEARS = Axis("Years from the valuation date")
 def profile_chart(title: str, profile: pd.DataFrame, currency: str, limit: float | None = None) -> Chart:
     """From the rows of one netting set or counterparty in a table of profiles. ENE is drawn below zero."""
     levels = [name for name in profile if name.startswith("pfe_")]
-    profile = profile.iloc[: _life(profile[["ee", "ene"]].to_numpy().any(axis=1))]
+    profile = profile.iloc[: _life(profile[["ee", "ene"]].to_numpy().T)]
     time, ee, at_default = (profile[name].to_numpy() for name in ("time", "ee", "ee_at_default"))
     wrong_way = not np.allclose(ee, at_default, rtol=1e-6, atol=0)
     marks: list[Mark] = [Band("", time, 0 * ee, ee, BLUE, 0.1), Line("EE", time, ee, BLUE)]
@@ -49,7 +51,7 @@ def book_profile(profiles: pd.DataFrame) -> pd.DataFrame:
 
 
 def fan_chart(title: str, fan: Fan, currency: str) -> Chart:
-    life = _life(fan.quantiles.any(axis=0))
+    life = _life(fan.quantiles)
     time, (p1, p5, p25, median, p75, p95, p99) = fan.time[:life], fan.quantiles[:, :life]
     marks: list[Mark] = [
         Band("1–99%", time, p1, p99, SKY, 0.16),
@@ -61,7 +63,7 @@ def fan_chart(title: str, fan: Fan, currency: str) -> Chart:
     return Chart(title, YEARS, Axis(f"Value ({currency})"), marks, tips=fan.dates[:life])
 
 
-def distribution_chart(title: str, found: Distribution, currency: str) -> Chart:
+def distribution_chart(title: str, found: Distribution, currency: str, collateralised: bool) -> Chart:
     """A histogram whose outermost bars also hold the paths beyond them."""
     low, high, share = found.edges[:-1], found.edges[1:], 100 * found.shares
     middle, width = (low + high) / 2, 0.92 * float(high[0] - low[0])
@@ -73,9 +75,26 @@ def distribution_chart(title: str, found: Distribution, currency: str) -> Chart:
         for label, colour, side in (("We owe", GREEN, middle < 0), ("We are owed", BLUE, middle >= 0))
         if side.any()
     ]
-    return Chart(title, Axis(f"Value less collateral ({currency})"), Axis("Share of paths (%)"), marks)
+    x = Axis(f"Value{' less collateral' * collateralised} ({currency})")
+    return Chart(title, x, Axis("Share of paths (%)"), marks)
 
 
-def _life(alive: Floats) -> int:
-    """How many dates to show: up to the first on which nothing is left."""
+def exercise_chart(exercises: pd.DataFrame) -> Chart:
+    """A staircase for each of the most exercised trades: a step's height is that date's intensity."""
+    colours, in_all = (
+        (BLUE, VERMILION, GREEN, PURPLE, ORANGE, INK),
+        exercises.groupby("trade_id")["exercised"],
+    )
+    marks = []
+    for trade, colour in zip(in_all.max().nlargest(len(colours)).index, colours, strict=False):
+        rows = exercises[exercises["trade_id"] == trade]
+        time, share = (np.repeat(np.r_[0.0, rows[name]], 2) for name in ("time", "exercised"))
+        marks.append(Line(shortened(trade), time[1:], 100 * share[:-1], colour))
+    which = marks[0].label if len(in_all) == 1 else f"{len(marks)} of {counted(len(in_all), 'trade')}"
+    return Chart(f"Exercise intensity: {which}", YEARS, Axis("Paths exercised so far (%)"), marks)
+
+
+def _life(profiles: Floats) -> int:
+    """How many dates to show: up to the first on which nothing is left of the (profile, date) array."""
+    alive = np.abs(profiles).sum(axis=0) > 0
     return int(np.flatnonzero(alive)[-1]) + 2 if alive.any() else len(alive)

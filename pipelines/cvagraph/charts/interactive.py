@@ -2,8 +2,9 @@
 
 from typing import Any
 
+import bokeh.models
 import numpy as np
-from bokeh import models
+from bokeh.document import Document
 
 from cvagraph.charts.chart import (
     FONT,
@@ -21,14 +22,16 @@ from cvagraph.charts.chart import (
 )
 from cvagraph.charts.numbers import amount, decimals_for
 
+models: Any = bokeh.models  # its type stubs lack half of the classes
+
 _LEGEND_LETTERS = 66
 """What fits in one row of a legend."""
 
 
-def bokeh_plot(chart: Chart, titled: bool = False) -> models.Plot:
+def bokeh_plot(chart: Chart, titled: bool = False) -> bokeh.models.Plot:
     x_extent, y_extent = extents(chart)
     flat = bool(chart.y.names)
-    plot: Any = models.Plot(
+    plot = models.Plot(
         x_range=models.Range1d(*x_extent),
         y_range=models.Range1d(*y_extent),
         title=models.Title(text=models.PlainText(chart.title)) if titled else None,
@@ -56,6 +59,13 @@ def bokeh_plot(chart: Chart, titled: bool = False) -> models.Plot:
     return plot
 
 
+def bokeh_item(chart: Chart) -> Any:
+    """What `json_item` gives BokehJS to draw, without the time that it takes to detach the plot again."""
+    plot, document = bokeh_plot(chart), Document()
+    document.add_root(plot)
+    return {"root_id": plot.id, "doc": document.to_json(deferred=False)}
+
+
 def _axis(axis: Axis, extent: tuple[float, float], most_names: int) -> Any:
     style: dict[str, Any] = {
         "axis_label": models.PlainText(axis.label),
@@ -66,7 +76,7 @@ def _axis(axis: Axis, extent: tuple[float, float], most_names: int) -> Any:
     }
     if axis.names:
         # Bokeh would read a bare string between $$ as TeX.
-        names: Any = {k: models.PlainText(name) for k, name in axis.ticks(most_names).items()}
+        names = {k: models.PlainText(name) for k, name in axis.ticks(most_names).items()}
         return models.LinearAxis(
             ticker=models.FixedTicker(ticks=list(names)), major_label_overrides=names, **style
         )
@@ -90,9 +100,7 @@ def _drawn(mark: Mark, flat: bool) -> list[Any]:
         return [_renderer(area, mark.label, x=mark.x, low=mark.low, high=mark.high)]
     if isinstance(mark, Line):
         dashes = [5, 3] if mark.dashed else []
-        glyphs: list[Any] = [
-            models.Line(x="x", y="y", line_color=mark.colour, line_width=2, line_dash=dashes)
-        ]
+        glyphs = [models.Line(x="x", y="y", line_color=mark.colour, line_width=2, line_dash=dashes)]
         if mark.dotted:
             glyphs.append(models.Scatter(x="x", y="y", size=6, fill_color=mark.colour, line_color=None))
         return [_renderer(glyph, mark.label, x=mark.x, y=mark.y) for glyph in glyphs]
@@ -102,7 +110,7 @@ def _drawn(mark: Mark, flat: bool) -> list[Any]:
 
 def _bars(bars: Bars, flat: bool) -> list[Any]:
     sides = ("bottom", "top", "left", "right") if flat else ("left", "right", "bottom", "top")
-    named: dict[str, Any] = dict(zip(sides, ("near", "far", "start", "end"), strict=True))
+    named = dict(zip(sides, ("near", "far", "start", "end"), strict=True))
     found = [
         _renderer(
             models.Quad(**named, fill_color=bars.colour, line_color=None),
@@ -139,7 +147,7 @@ def _legend(keys: list[tuple[str, list[Any]]]) -> Any:
         glyph_height=12,
         label_height=14,
         padding=0,
-        margin=0,
+        margin=5,
         spacing=8,
         **_lettering("label"),
     )

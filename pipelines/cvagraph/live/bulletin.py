@@ -26,7 +26,7 @@ def live_link(client: Client) -> str:
 
 @contextmanager
 def live_page(client: Client, book: Book, plan: Plan) -> Iterator[Watcher]:
-    """Adds the page to the client's scheduler, if that serves a dashboard, and gives the watcher to feed it."""
+    """Adds the page to the client's scheduler, if that serves a dashboard. Gives the watcher to feed it."""
     is_shown = False
     with suppress(ImportError):  # a scheduler without cvagraph is reported by the run itself
         is_shown = client.run_on_scheduler(install)
@@ -69,7 +69,7 @@ class _Bulletin:
             "done": progress.done,
             "total": progress.total,
         }
-        if progress.cva is not None and progress.paths > (self._estimates or [(0,)])[-1][0]:
+        if progress.cva is not None and (not self._estimates or progress.paths != self._estimates[-1][0]):
             self._estimates.append((progress.paths, progress.cva.value, progress.cva.error))
         if progress.done in (0, progress.total) or now - self._sent >= _PAUSE:
             self.send("running")

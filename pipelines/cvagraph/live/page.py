@@ -42,7 +42,7 @@ class _Page(RequestHandler):
         latest = {account["id"]: JobInProgress(account, time.time() - heard) for heard, account in events}
         jobs = list(latest.values())[::-1][:_MOST_JOBS]
         self.set_header("Cache-Control", "no-store")
-        self.write(render("live.html", "jobs" if self.get_argument("part", None) else None, jobs=jobs))
+        self.write(render("live.html", jobs=jobs))
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,7 @@ class Tile:
     figure: str
     unit: str = ""
     note: str = ""
+    change: str = ""
 
 
 def money_tile(

@@ -13,14 +13,12 @@ from cvagraph.charts.svg import svg
 STATIC = Path(__file__).with_name("static")
 
 
-def render(template: str, block: str | None = None, **context: Any) -> str:
-    """A page, or one of its blocks. A block computes only what it shows."""
-    page = _environment().get_template(template)
-    return page.render(context) if block is None else "".join(page.blocks[block](page.new_context(context)))
+def render(template: str, /, **context: Any) -> str:
+    return _environment().get_template(template).render(context).lstrip()
 
 
-def blocks_of(template: str) -> list[str]:
-    return list(_environment().get_template(template).blocks)
+def render_part(template: str, macro: str, *arguments: Any) -> str:
+    return str(getattr(_environment().get_template(template).module, macro)(*arguments))
 
 
 @cache
