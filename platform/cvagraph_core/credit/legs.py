@@ -104,7 +104,7 @@ class TranchePricer:
 
     def legs(self, time: Time, cutoff: Time, alive: Bools, bonds: Bonds) -> Floats:
         """The value at `time`, in the state `alive`, of what is paid after `cutoff`."""
-        state = np.arange(alive.shape[1])
+        state: Ints = np.arange(alive.shape[1])
         if np.ndim(time) == np.ndim(cutoff) == 0:  # paths in one state expect the same flows
             alive, state = self.pool.distinct(alive)
         expected = self._forecast(time, alive)

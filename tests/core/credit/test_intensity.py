@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.stats import kstest, ncx2
 
@@ -39,6 +39,7 @@ def test_a_cir_level_is_the_same_in_any_block_and_at_a_time_per_path():
 
 
 @settings(derandomize=True, deadline=None)
+@example(0, 1e-9, 3.0)
 @given(st.integers(0, 1000), st.floats(1e-9, 0.2), st.floats(1e-6, 3))
 def test_the_shift_matches_the_curve_with_no_negative_hazard(seed, mass, size):
     random = np.random.default_rng(seed)

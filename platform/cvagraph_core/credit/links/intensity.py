@@ -48,11 +48,11 @@ def shifted_hazard(unshifted: Floats, survival: Floats, default_mass: float) -> 
         return np.full_like(survival, 0.0 if lost <= 0 else 50.0)
     # φ has a closed form on the paths above the floor. Leaving out the others only lowers it, so this ends.
     while True:
-        weights = survival[shifting] / survival[shifting].sum()
-        shift = np.log1p(weights @ np.expm1(-unshifted[shifting])) - np.log1p(
-            -lost / survival[shifting].sum()
-        )
-        above = shifting & (unshifted + shift >= 0)
+        weights = survival[shifting]
+        excess = unshifted - unshifted[shifting].min()  # from the lowest, so that no digits cancel
+        spared = np.log1p(weights @ np.expm1(-excess[shifting]) / weights.sum())
+        hazard = excess + (spared - np.log1p(-lost / weights.sum()))
+        above = shifting & (hazard >= 0)
         if above.sum() in (0, shifting.sum()):
-            return np.maximum(unshifted + shift, 0.0)
+            return np.maximum(hazard, 0.0)
         shifting = above
