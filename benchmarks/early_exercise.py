@@ -1,6 +1,6 @@
 """Bermudan swaptions beside ORE, and a Bermudan basket beside QuantLib, each timed as a whole process.
 
-python -m benchmarks.early_exercise [--swaptions 50] [--paths 8192] [--basket-paths 60000] [--skip-ore]
+python -m benchmarks.early_exercise [--swaptions 50] [--paths 8192 65536] [--skip-ore]
 
 ORE comes from its wheel: pip install 'cvagraph[ore]'.
 """
@@ -10,6 +10,7 @@ import csv
 import os
 import shutil
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -47,32 +48,32 @@ print(f"{option.NPV():.4f} ± {option.errorEstimate():.4f}")
 """
 
 
-def swaptions(count: int, paths: int) -> None:
-    book = flat_book.Book(flat_book.bermudan_swaptions(count), quarters=60, paths=paths)
-    print(f"{count} Bermudan swaptions x {book.quarters} dates x {paths:,} paths")
-    reference = run_cvagraph(replace(book, paths=16 * paths, seed=2), FOLDER / "reference")
+def swaptions(count: int, path_counts: Sequence[int]) -> None:
+    book = flat_book.Book(
+        flat_book.bermudan_swaptions(count), quarters=60, paths=4 * max(path_counts), seed=2
+    )
+    reference = run_cvagraph(book, FOLDER / "reference")
 
     def report(engine: str, outcome: Outcome) -> None:
         errors = [outcome.cva[name] / cva - 1 for name, cva in reference.cva.items()]
         spread = np.sqrt(np.mean(np.square(errors)))
-        print(
-            f"{engine:28} {outcome.measurement}; a netting set's CVA is off by {spread:.2%} (RMS)", flush=True
-        )
+        print(f"{engine:24} {outcome.measurement}; a set's CVA is off by {spread:.3%} (RMS)", flush=True)
 
-    runs = [run_cvagraph(book, FOLDER / "cvagraph") for _ in range(3)]
-    ours = sorted(runs, key=lambda run: run.measurement.wall)[1]
-    report("cvagraph (median of 3)", ours)
-    for order in (4, 6):
-        theirs = run_ore(book, "amc", FOLDER / "ore", os.cpu_count() or 1, regression_order=order)
-        report(f"ORE AMC, polynomials of {order}", theirs)
+    for paths in path_counts:
+        print(f"{count} Bermudan swaptions x {book.quarters} dates x {paths:,} paths")
+        runs = [run_cvagraph(replace(book, paths=paths, seed=1), FOLDER / "cvagraph") for _ in range(3)]
+        ours = sorted(runs, key=lambda run: run.measurement.wall)[1]
+        report("cvagraph (median of 3)", ours)
+        theirs = run_ore(replace(book, paths=paths, seed=1), "amc", FOLDER / "ore", os.cpu_count() or 1)
+        report("ORE AMC", theirs)
         wall, cpu = (
             theirs.measurement.wall / ours.measurement.wall,
             theirs.measurement.cpu / ours.measurement.cpu,
         )
         print(
-            f"{'':28} {wall:.1f} times our wall time and {cpu:.1f} times our CPU (target: {TARGET_SPEED_UP})"
+            f"{'':24} {wall:.1f} times our wall time and {cpu:.1f} times our CPU (target: {TARGET_SPEED_UP})"
         )
-    print(f"Errors are against cvagraph on {16 * paths:,} other paths.\n")
+    print(f"Errors are against cvagraph on {book.paths:,} other paths.\n")
 
 
 def basket(paths: int) -> None:
@@ -99,7 +100,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--swaptions", type=int, default=50)
-    parser.add_argument("--paths", type=int, default=8192)
+    parser.add_argument("--paths", type=int, nargs="+", default=[8192, 65_536])
     parser.add_argument("--basket-paths", type=int, default=60_000)
     parser.add_argument("--skip-ore", action="store_true", help="run the basket alone")
     options = parser.parse_args()

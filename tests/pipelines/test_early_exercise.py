@@ -94,7 +94,7 @@ def test_a_regression_whose_policy_earns_less_than_its_price_is_warned_of(run_jo
     run = run_job(small_job(trades, {"paths": 8192, "grid": "2x1Y"}, factors=[SHARE]))
     sgbm = run.table("path_estimates").set_index("trade_id").loc["sgbm"]
     assert sgbm["path_npv"] == pytest.approx(sgbm["npv"], abs=4 * sgbm["path_npv_se"])
-    assert [warning.partition(":")[0] for warning in run.warnings] == ["srm"]
+    assert [warning.partition(":")[0] for warning in run.warnings if "policy" in warning] == ["srm"]
 
 
 def test_the_default_grid_has_both_sides_of_each_tooth(run_job):

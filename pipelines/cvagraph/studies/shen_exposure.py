@@ -16,6 +16,7 @@ from cvagraph_core.models.scenarios import Simulator
 from cvagraph_core.sampling.errors import batch_sizes, batch_totals, standard_error
 from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_core.trades.option import Option
+from cvagraph_core.valuation.prices import Prices
 from cvagraph_core.valuation.regression.basis import LEVEL
 from cvagraph_core.valuation.regression.fit import SCHEMES, train
 from cvagraph_core.valuation.regression.training import basis_of
@@ -144,7 +145,7 @@ def _jumps(method: str, bundles: int, paths: int) -> Floats:
     book = load_book(replace(DIGITAL, vols=[0.6]).job({"DIGITAL": {"strike": 25}}, paths))
     option, times, found = book.trades[0], np.array([0, 9, 10, 11, 12]) / 12, []
     assert isinstance(option, Option)
-    basis = basis_of(option, book.model)
+    basis = basis_of(option, Prices(book.model, option.underlying, option.currency))
     for seed in range(JUMP_TRIALS):
         training = [Simulator(book.model, times, SAMPLERS["pseudo"](seed), seed)(range(paths))]
         fit = train(basis, SCHEMES[method], training, [1.0], True, [LEVEL] * (bundles // 2))

@@ -39,7 +39,7 @@ class AsianCosine(ContractMethod[Asian]):
         model = context.model
         maturity, (seen, to_come) = model.market.time(trade.maturity), trade.seen_and_to_come(model.market)
         count = len(seen) + len(to_come)
-        rest = RemainingSum(Prices(model, [trade.underlying], trade.currency), to_come, maturity)
+        rest = RemainingSum(self.prices(trade, model), to_come, maturity)
         strike = count * trade.strike - seen.sum()
         return Averaged(trade.currency, trade.units / count, maturity, trade.payoff == "put", strike, rest)
 
@@ -103,7 +103,7 @@ class RemainingSum(Remembering):
         return Affine(each.constant[..., 0], each.weights[..., 0, :])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Averaged(Contract):
     """An option on the sum of all fixings; `strike` is net of those before today."""
 

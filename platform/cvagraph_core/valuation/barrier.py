@@ -15,7 +15,6 @@ from cvagraph_core.valuation.dates import Context
 from cvagraph_core.valuation.fourier.induction import Continuation, Induction
 from cvagraph_core.valuation.fourier.single_price import SinglePrice
 from cvagraph_core.valuation.method import METHODS
-from cvagraph_core.valuation.prices import Prices
 
 
 @METHODS.register("barrier")
@@ -29,7 +28,7 @@ class BarrierCosine(ContractMethod[Barrier]):
     def contract(self, trade: Barrier, context: Context) -> Contract:
         model, payoff = context.model, trade.linear_payoff()
         maturity, (seen, to_come) = model.market.time(trade.maturity), trade.seen_and_to_come(model.market)
-        induction = Induction.of(SinglePrice(Prices(model, [trade.underlying], trade.currency), maturity))
+        induction = Induction.of(SinglePrice(self.prices(trade, model), maturity))
         hit = bool(trade.is_hit_by(seen).any())
         watched = [] if hit else to_come.tolist()
         out = induction.knock_out(payoff, trade.barrier, trade.barrier_sign, watched)
@@ -37,7 +36,7 @@ class BarrierCosine(ContractMethod[Barrier]):
         return Watched(trade.currency, trade.units, maturity, trade, hit, watched, out, european)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Watched(Contract):
     trade: Barrier
     already_hit: bool

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -31,7 +32,7 @@ class Holding(Protocol):
         """(path,): the value of not exercising at `time`; 0 from maturity on."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Exercisable(Contract):
     """The holder exercises at the first right whose proceeds beat holding on, and the trade ends there."""
 
@@ -54,7 +55,8 @@ class Exercisable(Contract):
         return when, proceeds
 
     def follow(self, scenarios: Scenarios, until: float, plain: bool) -> Valuation:
-        when, proceeds = self.exercise(scenarios, until)
+        walk = partial(self.exercise, scenarios, until)
+        when, proceeds = walk() if plain else scenarios.remembered((self, until), walk)
         ends = np.minimum(when, self.last)
 
         def value(time: Time, cutoff: Time) -> Floats:
@@ -108,7 +110,7 @@ class Cosine(_OptionMethod):
     cost: ClassVar[float] = 300.0
 
     def contract(self, trade: Option, context: Context) -> Exercisable:
-        basis, rights = basis_of(trade, context.model), trade.rights(context.model.market)
+        basis, rights = basis_of(trade, self.prices(trade, context.model)), trade.rights(context.model.market)
         induction = Induction.of(SinglePrice(basis.prices, rights[-1]))
         holding = (
             induction.european(basis.payoff)
@@ -126,5 +128,8 @@ class Regression(_OptionMethod):
 
     def contract(self, trade: Option, context: Context) -> Exercisable:
         rights = trade.rights(context.model.market, REGRESSED_AMERICAN_RIGHTS)
-        fit = fit_option(trade, SCHEMES[trade.method or best_method(trade, context.model)], rights, context)
-        return Exercisable(trade.currency, trade.units, rights[-1], fit.basis, rights, fit, trade.is_european)
+        basis = basis_of(trade, self.prices(trade, context.model))
+        fit = fit_option(
+            trade, basis, SCHEMES[trade.method or best_method(trade, context.model)], rights, context
+        )
+        return Exercisable(trade.currency, trade.units, rights[-1], basis, rights, fit, trade.is_european)

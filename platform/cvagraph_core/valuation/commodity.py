@@ -28,11 +28,11 @@ class CommodityBlack(ContractMethod[Forward | Option]):
     def contract(self, trade: Forward | Option, context: Context) -> Contract:
         payoff = trade.linear_payoff() if isinstance(trade, Option) else Payoff(1.0, 0.0, 1.0, -trade.strike)
         units = trade.notional if trade.side == "long" else -trade.notional
-        prices = Prices(context.model, trade.factors(), trade.currency)
+        prices = self.prices(trade, context.model)
         return OnForward(trade.currency, units, context.model.market.time(trade.maturity), prices, payoff)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class OnForward(Contract):
     prices: Prices
     payoff: Payoff

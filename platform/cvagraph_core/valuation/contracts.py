@@ -1,15 +1,17 @@
 """Trades whose value depends on what has happened on the path: an exercise, a barrier hit, an average."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cvagraph_core.arrays import INSTANT, Floats, Ints, Time
+from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.trade import Product
 from cvagraph_core.valuation.dates import Context, Dates
 from cvagraph_core.valuation.method import Method, TradeByTrade, Valuer, values_today
+from cvagraph_core.valuation.prices import Prices
 
 Valuation = Callable[[Time, Time], Floats]
 """From a time and a cutoff to the (path,) value of the flows paid after the cutoff, in their own currency."""
@@ -17,7 +19,7 @@ Valuation = Callable[[Time, Time], Floats]
 _CHUNK = 512
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Contract:
     """Such a trade once it is prepared. It is its own plain twin."""
 
@@ -40,6 +42,14 @@ class Contract:
 
 class ContractMethod(Method[Product]):
     """A method whose twin, prepared once, is also the fast valuer of its trade."""
+
+    def __init__(self) -> None:
+        self._prices: dict[Hashable, Prices] = {}
+
+    def prices(self, trade: Product, model: Model) -> Prices:
+        """Trades on the same underlyings share one, and so all that it remembers."""
+        key = (model, tuple(sorted(trade.factors())), trade.currency)
+        return self._prices.setdefault(key, Prices(*key))
 
     def contract(self, trade: Product, context: Context) -> Contract:
         raise NotImplementedError
@@ -65,8 +75,7 @@ class Contracts(TradeByTrade):
         rates = {currency: exchange_rates(scenarios, currency, dates) for currency in currencies}
         for trade, contract in enumerate(self.twins):
             if (live := np.flatnonzero(dates.cutoffs < contract.last)).size:
-                until = max(dates.times[live[-1]], dates.cutoffs[live[-1]]) + INSTANT
-                value = contract.follow(scenarios, until, plain=False)
+                value = contract.follow(scenarios, float(scenarios.grid[-1]) + INSTANT, plain=False)
                 for date in live.tolist():
                     own = value(float(dates.times[date]), float(dates.cutoffs[date]))
                     yield trade, date, contract.units * rates[contract.currency][date] * own

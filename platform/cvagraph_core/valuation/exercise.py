@@ -10,7 +10,8 @@ from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.sampling.errors import batch_totals
 from cvagraph_core.valuation.bermudan import Exercisable
 from cvagraph_core.valuation.method import Combined, TradeByTrade, Valuer
-from cvagraph_core.valuation.swaption import SwapOption, Swaptions, rights_taken
+from cvagraph_core.valuation.swap_option import SwapOption, rights_taken
+from cvagraph_core.valuation.swaption import Swaptions
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
 """European and Bermudan swaptions: a table in the short rate until exercise, and the swap itself after it."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
-from cvagraph_core.arrays import INSTANT, Floats, Ints, Time
+from cvagraph_core.arrays import INSTANT, Floats, Ints
 from cvagraph_core.jit import kernel
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
@@ -15,225 +14,155 @@ from cvagraph_core.trades.flows import Coupons
 from cvagraph_core.trades.swaption import SwapRights, Swaption
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.compiled.pillars import LONGEST_COUPON
-from cvagraph_core.valuation.contracts import by_next_date, exchange_rates
+from cvagraph_core.valuation.contracts import exchange_rates
 from cvagraph_core.valuation.dates import Context, Dates
-from cvagraph_core.valuation.fourier.cosine import cubic
-from cvagraph_core.valuation.fourier.short_rate import TABLE, Right, ShortRate, Step, roll_back_swap
+from cvagraph_core.valuation.fourier.short_rate import ENTRIES, ShortRate, continuation_tables
 from cvagraph_core.valuation.linear import Compiled
 from cvagraph_core.valuation.method import METHODS, Method, Valuer, values_today
+from cvagraph_core.valuation.swap_option import SwapOption, rights_taken
 from cvagraph_core.valuation.textbook import FlowByFlow
-
-SWAPS_AT_ONCE = 16
-"""The swaps share a compiled basis, but each needs a (date, path) array of its own."""
 
 
 @METHODS.register("swaption")
 class SwaptionInduction(Method[Swaption]):
-    most_trades: ClassVar[int] = 64
+    most_trades: ClassVar[int] = 25
+    """The swaps share a compiled basis, but each needs a (date, path) array of its own."""
     cost: ClassVar[float] = 100.0
 
     def accepts(self, trade: Trade, model: Model) -> bool:
         return isinstance(trade, Swaption)
 
-    def twin(self, trade: Swaption, context: Context) -> "SwapOption":
-        model = context.model
-        swap, rate = trade.rights(model.market), ShortRate(model, trade.currency)
-        return SwapOption(
-            trade.holding, trade.settlement == "physical", rate, swap, roll_back_swap(rate, swap)
-        )
+    def twin(self, trade: Swaption, context: Context) -> SwapOption:
+        return SwapOption.of(trade, context.model)
 
     def prepare(self, trades: Sequence[Swaption], rows: Ints, context: Context) -> Valuer:
         options = [self.twin(trade, context) for trade in trades]
-        if (slow := np.array([option.compounds_for_years for option in options])).any():
+        if (slow := np.array([_compounds_for_years(option.swap) for option in options])).any():
             return self.prepare_apart(trades, rows, context, slow)
-        return Swaptions(options, rows, values_today(options, context), context)
+        return Swaptions(options, rows, context)
+
+
+def _compounds_for_years(swap: SwapRights) -> bool:
+    """Whether a coupon is too long for the compiled valuer."""
+    coupons = [flows for flows in swap.flows if isinstance(flows, Coupons)]
+    return any((np.maximum(c.pay, c.end) - c.fixing > LONGEST_COUPON).any() for c in coupons)
 
 
 @dataclass(frozen=True)
-class SwapOption:
-    """One swaption with its exercise policy; called, it is the plain twin."""
+class Timetable:
+    """What one swaption needs on one list of dates."""
 
-    holding: int
-    physical: bool
-    rate: ShortRate
-    swap: SwapRights
-    rights: Sequence[Right]
+    tables: Floats
+    """(date, entry): the value of holding on, for the dates before the last right."""
+    passed: Ints
+    """(date,): how many rights no longer count as open."""
+    exceptions: Sequence[Sequence[int]]
+    """(date, right). Cash: the right's proceeds count on the date. Physical: so do flows of its periods that
+    paths which took a later right do not get."""
 
-    @property
-    def compounds_for_years(self) -> bool:
-        """Whether a coupon of the swap is too long for the compiled valuer."""
-        coupons = [flows for flows in self.swap.flows if isinstance(flows, Coupons)]
-        return any((np.maximum(c.pay, c.end) - c.fixing > LONGEST_COUPON).any() for c in coupons)
-
-    def __call__(self, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
-        currency, times = self.rate.currency, self.swap.times
-        rate, value = scenarios.rate_state(currency, time), np.zeros(len(scenarios.paths))
-        for number, now, paths in by_next_date(times, time):
-            value[paths] = self.rights[number].plain_value(self.rate.step(now, times[number]), rate[paths])
-        to_base = scenarios.exchange_rate(currency, time)
-        value *= to_base
-        waiting = np.ones(len(value), dtype=bool)
-        for number, day in enumerate(times[times < np.max(np.maximum(time, cutoff)) + INSTANT].tolist()):
-            taken = waiting & self.rights[number].is_taken(scenarios.rate_state(currency, day))
-            waiting &= ~taken
-            if not self.physical:
-                value = np.where(
-                    taken & (day < time + INSTANT), self.rights[number].proceeds(rate) * to_base, value
-                )
-                value[taken & (day <= cutoff)] = 0.0
-            elif taken.any():
-                swap = FlowByFlow(self.swap.between(number, len(times)))(scenarios, time, cutoff)
-                value = np.where(taken & (day < time + INSTANT), swap, value)
-        return self.holding * value
-
-
-def rights_taken(options: Sequence[SwapOption], scenarios: Scenarios, until: float = np.inf) -> Ints:
-    """(trade, path): the number of the right that is taken by `until`, or else the count of rights."""
-    decisions: dict[tuple[float, str], list[tuple[int, int]]] = defaultdict(list)
-    for trade, option in enumerate(options):
-        for number, time in enumerate(option.swap.times[option.swap.times <= until].tolist()):
-            decisions[time, option.rate.currency].append((trade, number))
-    counts = np.array([len(option.rights) for option in options], dtype=np.int16)
-    taken = np.repeat(counts[:, None], len(scenarios.paths), axis=1)
-    for time, currency in sorted(decisions):  # in order of time, so that bridged states are reused
-        rate = scenarios.rate_state(currency, time)
-        for trade, number in decisions[time, currency]:
-            taken[trade, options[trade].rights[number].is_taken(rate) & (taken[trade] > number)] = number
-    return taken
+    @classmethod
+    def of(cls, option: SwapOption, dates: Dates) -> Self:
+        swap, times = option.swap, option.swap.times
+        passed = np.searchsorted(times, dates.times + INSTANT)
+        tables = continuation_tables(option.rate, times, option.rights, dates.times[passed < len(times)])
+        if not option.physical:
+            due = (dates.cutoffs[:, None] < times) & (times < dates.column + INSTANT)
+            # A settlement inside the margin period has gone from the value that the call is made on.
+            passed = np.maximum(passed, np.searchsorted(times, dates.cutoffs))
+        else:
+            last_paid = np.zeros(len(times))
+            for flows, last in zip(swap.flows, swap.last_right, strict=True):
+                np.maximum.at(last_paid, last, flows.pay)
+            due = (dates.cutoffs[:, None] < last_paid[:-1]) & (times[1:] < dates.column + INSTANT)
+        return cls(tables, passed, np.argwhere(due).tolist())
 
 
 class Swaptions:
     """The fast valuer. The swaps are compiled as any other, so a swaption's hedge nets against it exactly."""
 
-    def __init__(self, options: Sequence[SwapOption], rows: Ints, npv: Floats, context: Context) -> None:
-        self.twins, self.rows, self.npv = options, rows, npv
+    def __init__(self, options: Sequence[SwapOption], rows: Ints, context: Context) -> None:
+        self.twins, self.rows, self.npv = options, rows, values_today(options, context)
         live = [trade for trade, option in enumerate(options) if option.rights]
-        physical = [trade for trade in live if options[trade].physical]
-        self._cash = [trade for trade in live if not options[trade].physical]
-        groups = [physical[k : k + SWAPS_AT_ONCE] for k in range(0, len(physical), SWAPS_AT_ONCE)]
-        self._swaps = [(group, self._compile(group, context)) for group in groups]
-        self._steps = {
-            dates: {k: self._steps_to_rights(options[k], dates) for k in live} for dates in context.schedules
+        self._physical = [trade for trade in live if options[trade].physical]
+        flows = [
+            replace(flows, trade=flows.trade + row)
+            for row, trade in enumerate(self._physical)
+            for flows in options[trade].swap.flows
+        ]
+        self._swaps = Compiled(flows, np.arange(len(self._physical)), context) if flows else None
+        self._timetables = {
+            dates: {trade: Timetable.of(options[trade], dates) for trade in live}
+            for dates in context.schedules
         }
 
     def values(self, scenarios: Scenarios, dates: Dates) -> Floats:
         values = np.zeros((self.rows.max() + 1, len(dates), len(scenarios.paths)), dtype=np.float32)
         for trade, value in self._each(scenarios, dates):
-            values[self.rows[trade]] += value if self.twins[trade].holding > 0 else -value
+            row = values[self.rows[trade]]
+            (np.add if self.twins[trade].holding > 0 else np.subtract)(row, value, out=row)
         return values
 
     def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
         totals = np.zeros(len(self.twins))
         for trade, value in self._each(scenarios, dates):
-            total = np.einsum("dp,dp->", value, weights[self.rows[trade]], dtype=float)
-            totals[trade] = self.twins[trade].holding * total
+            totals[trade] = self.twins[trade].holding * _inner_product(value, weights[self.rows[trade]])
         return totals
 
     def _each(self, scenarios: Scenarios, dates: Dates) -> Iterator[tuple[int, Floats]]:
         """The holder's (date, path) value of each trade."""
-        taken = rights_taken(self.twins, scenarios, max(dates.times[-1], dates.cutoffs[-1]) + INSTANT)
-        currencies = {option.rate.currency for option in self.twins}
-        rates = {currency: scenarios.rate_state(currency, dates.column) for currency in currencies}
-        to_base = {currency: np.array(exchange_rates(scenarios, currency, dates)) for currency in currencies}
-        for trade, value in self._once_exercised(scenarios, dates, taken, rates, to_base):
-            option, step = self.twins[trade], self._steps[dates][trade]
-            currency, times = option.rate.currency, option.swap.times
-            following = np.searchsorted(times, dates.times[: len(step.bond)] + INSTANT)
-            weights, reach = (
-                np.zeros((len(following), len(option.rights[0].series))),
-                np.zeros(len(following)),
-            )
-            for number in np.unique(following):
-                right, chosen = option.rights[number], following == number
-                weights[chosen], reach[chosen] = right.smoothed(step.variance[chosen]), right.mesh.high
-            tables = option.rights[0].mesh.tabulate(weights, TABLE)
-            # A cash settlement inside the margin period has gone from the value that the call is made on.
-            settled = (
-                following
-                if option.physical
-                else np.maximum(np.searchsorted(times, dates.cutoffs[: len(following)]), following)
-            )
-            _overwrite_waiting(
-                value, taken[trade], settled, tables, reach, step, rates[currency], to_base[currency]
-            )
+        until = float(scenarios.grid[-1]) + INSTANT
+        taken = scenarios.remembered(self, lambda: rights_taken(self.twins, scenarios, until))
+        seen = {rate: _observe(rate, scenarios, dates) for rate in {option.rate for option in self.twins}}
+        swaps = dict(
+            zip(self._physical, self._swaps.values(scenarios, dates) if self._swaps else (), strict=True)
+        )
+        for trade, timetable in self._timetables[dates].items():
+            option, own = self.twins[trade], taken[trade]
+            rates, places, to_base = seen[option.rate]
+            value = swaps[trade] if option.physical else np.zeros(rates.shape, dtype=np.float32)
+            for date, number in timetable.exceptions:
+                if option.physical:
+                    missed = FlowByFlow(option.swap.between(number, number + 1))
+                    value[date] -= missed(scenarios, float(dates.times[date]), float(dates.cutoffs[date])) * (
+                        own > number
+                    )
+                else:
+                    value[date] += (
+                        option.rights[number].proceeds(rates[date]) * to_base[date] * (own == number)
+                    )
+            _write_unexercised(value, own, timetable.passed, timetable.tables, places, to_base)
             yield trade, value
 
-    def _once_exercised(
-        self,
-        scenarios: Scenarios,
-        dates: Dates,
-        taken: Ints,
-        rates: dict[str, Floats],
-        to_base: dict[str, Floats],
-    ) -> Iterator[tuple[int, Floats]]:
-        """(date, path) values that are right wherever the path has exercised or the last right has lapsed."""
-        for trade in self._cash:
-            option = self.twins[trade]
-            value, currency = (
-                np.zeros((len(dates), len(scenarios.paths)), dtype=np.float32),
-                option.rate.currency,
-            )
-            for number, day in enumerate(option.swap.times):
-                for date in np.flatnonzero((dates.cutoffs < day) & (day < dates.times + INSTANT)):
-                    proceeds = option.rights[number].proceeds(rates[currency][date]) * to_base[currency][date]
-                    value[date] += proceeds * (taken[trade] == number)
-            yield trade, value
-        for group, swaps in self._swaps:
-            for trade, value in zip(group, swaps.values(scenarios, dates), strict=True):
-                option = self.twins[trade]
-                _remove_missed_periods(value, option.swap, taken[trade], scenarios, dates)
-                value *= taken[trade] < len(option.rights)
-                yield trade, value
 
-    def _compile(self, group: Sequence[int], context: Context) -> Compiled:
-        flows = [
-            replace(flows, trade=flows.trade + row)
-            for row, trade in enumerate(group)
-            for flows in self.twins[trade].swap.flows
-        ]
-        return Compiled(flows, np.arange(len(group)), context)
-
-    @staticmethod
-    def _steps_to_rights(option: SwapOption, dates: Dates) -> Step:
-        """From each date before the last right, to the next right."""
-        rights = option.swap.times
-        times = dates.times[dates.times + INSTANT <= rights[-1]]
-        return option.rate.step(times, rights[np.searchsorted(rights, times + INSTANT)])
-
-
-def _remove_missed_periods(
-    value: Floats, swap: SwapRights, taken: Ints, scenarios: Scenarios, dates: Dates
-) -> None:
-    """A path that has just exercised does not get what is still to be paid for periods that began earlier."""
-    last_paid = np.zeros(len(swap.times))
-    for flows, last in zip(swap.flows, swap.last_right, strict=True):
-        np.maximum.at(last_paid, last, flows.pay)
-    for number, day in enumerate(swap.times[1:]):
-        for date in np.flatnonzero((day < dates.times + INSTANT) & (dates.cutoffs < last_paid[number])):
-            missed = FlowByFlow(swap.between(number, number + 1))
-            value[date] -= missed(scenarios, float(dates.times[date]), float(dates.cutoffs[date])) * (
-                taken > number
-            )
+def _observe(rate: ShortRate, scenarios: Scenarios, dates: Dates) -> tuple[Floats, Floats, Floats]:
+    """(date, path) each: x, its place in a table, and the exchange rate."""
+    rates = scenarios.rate_state(rate.currency, dates.column)
+    places = np.clip(rates / rate.reach(dates.column) + 1, 0.0, 2 - 1e-9) * ((ENTRIES - 1) / 2)
+    return rates, places, np.array(exchange_rates(scenarios, rate.currency, dates))
 
 
 @kernel
-def _overwrite_waiting(
-    value: Floats,
-    taken: Ints,
-    settled: Ints,
-    tables: Floats,
-    reach: Floats,
-    step: Step,
-    rate: Floats,
-    to_base: Floats,
+def _write_unexercised(
+    value: Floats, taken: Ints, passed: Ints, tables: Floats, places: Floats, to_base: Floats
 ) -> None:
-    """Write the option's value on the paths that took none of the first `settled[date]` rights."""
-    for date in range(len(tables)):
-        table, scale = tables[date], 0.5 / reach[date]
+    """On the paths that took none of the rights passed: the table's value, or 0 after the last right."""
+    for date in range(len(value)):
+        out, place, rate = value[date], places[date], to_base[date]
+        if date >= len(tables):
+            for p in range(taken.size):
+                out[p] = out[p] if taken[p] < passed[date] else 0.0
+            continue
+        table = tables[date]
         for p in range(taken.size):
-            if taken[p] >= settled[date]:
-                x = rate[date, p]
-                expected = cubic(table, 0.5 + scale * (step.decay[date] * x + step.drift[date]))
-                value[date, p] = (
-                    to_base[date, p] * step.bond[date] * np.exp(-step.duration[date] * x) * expected
-                )
+            entry = np.uint32(place[p])
+            held = table[entry] + (place[p] - entry) * (table[entry + np.uint32(1)] - table[entry])
+            out[p] = out[p] if taken[p] < passed[date] else rate[p] * held
+
+
+@kernel
+def _inner_product(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for date in range(len(first)):
+        for p in range(first.shape[1]):
+            total += np.float64(first[date, p]) * second[date, p]
+    return total

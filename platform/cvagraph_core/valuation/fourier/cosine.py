@@ -70,7 +70,7 @@ class Mesh:
 
 
 @inline
-def cubic(table: Floats, position: float) -> float:
+def _cubic(table: Floats, position: float) -> float:
     """The cubic through the four entries around `position`, which runs from 0 to 1 along the table."""
     place = min(max(position, 0.0), 1.0) * (table.size - 1)
     i = min(max(int(place), 1), table.size - 3)
@@ -86,5 +86,5 @@ def _look_up(table: Floats, position: Floats) -> Floats:
     for row in range(len(table)):
         entries = table[row]
         for p in range(position.size):
-            out[row, p] = cubic(entries, position[p])
+            out[row, p] = _cubic(entries, position[p])
     return out

@@ -6,9 +6,9 @@ A value is a cosine series in y whose weights are polynomials in z. Both have cl
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import comb
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval, polyvander
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, Floats, Time
 from cvagraph_core.models.jumps import Complexes, Jumps, martingale_exponent
@@ -17,6 +17,9 @@ from cvagraph_core.valuation.fourier.cosine import Mesh
 CARRY_NODES = np.linspace(-4.0, 4.0, 21)
 """Where values are computed along z. They outnumber the powers, so an exercise boundary is averaged over."""
 CARRY_DEGREE = 6
+_ROOT_DENSITY = np.exp(-(CARRY_NODES**2) / 4)
+_TO_POWERS = np.linalg.pinv(_ROOT_DENSITY[:, None] * polyvander(CARRY_NODES, CARRY_DEGREE)) * _ROOT_DENSITY
+"""Least squares under the normal density."""
 NEGLIGIBLE = 1e-10
 
 
@@ -89,9 +92,7 @@ class Expansion:
     def through(cls, values: Floats, mesh: Mesh, terms: int) -> "Expansion":
         """From (carry node, cell) values; a single row stands for a deterministic carry."""
         if len(values) > 1:
-            root_density = np.exp(-(CARRY_NODES**2) / 4)
-            powers = np.vander(CARRY_NODES, CARRY_DEGREE + 1, increasing=True)
-            values = np.linalg.pinv(root_density[:, None] * powers) * root_density @ values
+            values = _TO_POWERS @ values
         price, near_top = np.exp(mesh.points), -mesh.cells // 16
         slope = (values[:, -1] - values[:, near_top]) / (price[-1] - price[near_top])
         return cls(mesh, mesh.expand(values - np.outer(slope, price), terms), slope)
@@ -101,7 +102,7 @@ class Expansion:
         if move.persistence != 1:  # then the move is no mere shift of the mesh
             price, carry = np.meshgrid(self.mesh.points, nodes)
             return self.expected(move, price.ravel(), carry.ravel()).reshape(price.shape)
-        powers, shift = self._powers(move, nodes).T, move.forward(0.0, nodes)
+        powers, shift = polyvander(_trusted_mean(move, nodes), len(self.slope) - 1), move.forward(0.0, nodes)
         series = self.mesh.at_points(powers @ self._expected_series(move), shift)
         return series + np.outer(
             powers @ self._expected_slope(move) * np.exp(shift), np.exp(self.mesh.points)
@@ -120,13 +121,9 @@ class Expansion:
         return self._assemble(move, series, forward, carry)
 
     def _assemble(self, move: Move, series: Floats, forward: Floats, carry: Floats) -> Floats:
-        by_power = series + self._expected_slope(move).reshape(len(series), -1) * np.exp(forward)
-        return by_power[0] if len(series) == 1 else (by_power * self._powers(move, carry)).sum(axis=0)
-
-    def _powers(self, move: Move, carry: Floats) -> Floats:
-        # A polynomial is not trusted beyond its nodes; the forward still sees the whole carry.
-        mean = np.clip(move.decay * carry, CARRY_NODES[0], CARRY_NODES[-1])
-        return np.vander(mean, len(self.slope), increasing=True).T
+        slope = self._expected_slope(move).reshape(len(series), -1)
+        mean = _trusted_mean(move, carry)
+        return polyval(mean, series, tensor=False) + polyval(mean, slope, tensor=False) * np.exp(forward)
 
     def _expected_series(self, move: Move) -> Complexes:
         u = self.mesh.frequencies(move.terms(self.mesh, self.series.shape[-1]))
@@ -135,6 +132,11 @@ class Expansion:
 
     def _expected_slope(self, move: Move) -> Floats:
         return _averaged(self.slope, move.covariance, 1 - move.decay**2, np.ones_like(move.variance)).real
+
+
+def _trusted_mean(move: Move, carry: Floats) -> Floats:
+    """Of the later z. A polynomial is not trusted beyond its nodes; the forward sees the whole carry."""
+    return np.clip(move.decay * carry, CARRY_NODES[0], CARRY_NODES[-1])
 
 
 def _averaged(
@@ -147,9 +149,12 @@ def _averaged(
     size, moments = len(polynomial), [factor]
     for n in range(size - 1):
         moments.append(tilt * moments[n] + n * noise * moments[n - 1])
-    return np.array(
-        [sum(comb(n, j) * polynomial[n] * moments[n - j] for n in range(j, size)) for j in range(size)]
-    )
+    lowered = polynomial.reshape(size, *[1] * (np.ndim(factor) + 1 - polynomial.ndim), *polynomial.shape[1:])
+    averaged = lowered * factor
+    for n in range(1, size):  # Taylor's series: the n-th derivative over n!, times the n-th moment
+        lowered = (lowered[1:].T * np.arange(1, len(lowered)) / n).T
+        averaged[:-n] += lowered * moments[n]
+    return averaged
 
 
 def terms_needed(moves: Moves, time: float, mesh: Mesh) -> int:

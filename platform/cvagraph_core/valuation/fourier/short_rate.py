@@ -11,14 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebval, chebvander
 
-from cvagraph_core.arrays import Bools, Floats, Time
+from cvagraph_core.arrays import INSTANT, Bools, Floats, Time
 from cvagraph_core.models.gaussian import decay_integral
 from cvagraph_core.models.model import Model
 from cvagraph_core.trades.swaption import SwapRights
 from cvagraph_core.valuation.compiled.terms import terms_of
 from cvagraph_core.valuation.fourier.cosine import Mesh
 
-CELLS, TERMS, TABLE = 1024, 512, 768
+CELLS, TERMS = 1024, 512
+ENTRIES = 1537
+"""Of a table for one valuation date, between which values are linear. The middle one is x = 0."""
 DEVIATIONS = 8.0
 _NODES = chebpts1(40)
 _FROM_NODES = np.linalg.inv(chebvander(_NODES, len(_NODES) - 1))
@@ -54,6 +56,21 @@ class ShortRate:
         if not self.model.rates(self.currency):
             return np.zeros(np.shape(time))
         return self.model.state.variance({self.model.component[self.currency]: 1.0}, time)
+
+    def reach(self, time: Time) -> Floats:
+        """How far from zero x is followed, under either measure."""
+        rates = self.model.rates(self.currency)
+        drift = abs(rates.drift) * decay_integral(rates.mean_reversion, time) if rates else 0.0
+        return drift + DEVIATIONS * np.sqrt(np.maximum(self.variance(time), 1e-14))
+
+    def component_of(self, state: Floats) -> Floats:
+        """x plus its `offset`, from the model's whole state."""
+        stochastic = self.model.rates(self.currency)
+        return state[self.model.component[self.currency]] if stochastic else np.zeros(state.shape[1:])
+
+    def offset(self, time: Floats) -> Floats:
+        own = {self.model.component[self.currency]: 1.0} if self.model.rates(self.currency) else {}
+        return self.model.state.covariance_of(own, self.model.cash(self.currency, time).loading, time)
 
     def step(self, start: Time, end: Time) -> Step:
         curve, before = self.model.market.discount[self.currency], self.variance(start)
@@ -110,8 +127,7 @@ def roll_back_swap(rate: ShortRate, offer: SwapRights) -> Sequence[Right]:
     variances, steps = rate.variance(times), rate.step(times[:-1], times[1:])
     discounts = rate.model.market.discount[rate.currency](times) * rate.model.routes[rate.currency].spot
     rights: list[Right] = []
-    for number in reversed(range(len(times))):
-        reach = DEVIATIONS * np.sqrt(max(variances[number], 1e-14))
+    for number, reach in reversed(list(enumerate(rate.reach(times).tolist()))):
         mesh, offered = Mesh(-reach, reach, CELLS), last_right >= number
         ends = np.array([terms.pay[offered], terms.start[offered], terms.end[offered]])
         to_pay, to_start, to_end = decay_integral(rate.mean_reversion, ends - times[number])
@@ -127,6 +143,22 @@ def roll_back_swap(rate: ShortRate, offer: SwapRights) -> Sequence[Right]:
         series = mesh.expand(np.maximum(proceeds, held), TERMS)
         rights.append(Right(mesh, series, swap, _boundaries(mesh.points, proceeds - held)))
     return rights[::-1]
+
+
+def continuation_tables(rate: ShortRate, days: Floats, rights: Sequence[Right], times: Floats) -> Floats:
+    """(time, entry): the value of the rights after each time, for x evenly spread over its reach then."""
+    following = np.searchsorted(days, times + INSTANT)
+    step, tables = rate.step(times, days[following]), np.empty((len(times), ENTRIES), dtype=np.float32)
+    states = np.outer(rate.reach(times), np.linspace(-1.0, 1.0, ENTRIES))
+    means = step.decay[:, None] * states + step.drift[:, None]
+    for number in np.unique(following):
+        right, chosen = rights[number], np.flatnonzero(following == number)
+        for row, table in zip(
+            chosen, right.mesh.tabulate(right.smoothed(step.variance[chosen]), CELLS), strict=True
+        ):
+            tables[row] = right.mesh.look_up(table[None], means[row])[0]
+    tables *= step.bond[:, None] * np.exp(-step.duration[:, None] * states)
+    return tables
 
 
 def _boundaries(points: Floats, gain: Floats) -> Floats:

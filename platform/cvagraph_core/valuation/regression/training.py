@@ -25,12 +25,13 @@ STEPS = 20
 """Regression later takes at least this many steps."""
 
 
-def fit_option(option: Option, scheme: Scheme, rights: Sequence[float], context: Context) -> Fit:
+def fit_option(
+    option: Option, basis: Basis, scheme: Scheme, rights: Sequence[float], context: Context
+) -> Fit:
     """Fitted on the option's own factors and draws, so the rest of the job has no bearing on it."""
-    basis = basis_of(option, context.model)
     if rights[-1] == 0:  # it expires today, so there is nothing to hold on for
         return Fit(basis, scheme, np.zeros(1), ())
-    own = basis_of(option, _own_model(basis.prices))
+    own = basis_of(option, Prices(_own_model(basis.prices), basis.prices.underlyings, option.currency))
     times = _later_times(rights) if scheme.later else _with_rights(context.times, rights)
     paths = option.training_paths or _affordable(len(times) * own.prices.model.state.size)
     blocks = simulate(own.prices.model, times, stream(context.seed, "training"), paths)
@@ -38,11 +39,9 @@ def fit_option(option: Option, scheme: Scheme, rights: Sequence[float], context:
     return replace(train(own, scheme, blocks, rights, option.is_european, keys), basis=basis)
 
 
-def basis_of(option: Option, model: Model) -> Basis:
-    prices = Prices(model, sorted(option.underlying), option.currency)
-    return Basis(
-        prices, option.basket or "geometric", option.linear_payoff(), model.market.time(option.maturity)
-    )
+def basis_of(option: Option, prices: Prices) -> Basis:
+    maturity = prices.model.market.time(option.maturity)
+    return Basis(prices, option.basket or "geometric", option.linear_payoff(), maturity)
 
 
 def simulate(model: Model, times: Floats, seed: int, paths: int) -> list[Scenarios]:

@@ -1,0 +1,72 @@
+"""One swaption with its exercise policy, and the plain way to value it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cvagraph_core.arrays import INSTANT, Floats, Ints, Time
+from cvagraph_core.models.model import Model
+from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.trades.swaption import SwapRights, Swaption
+from cvagraph_core.valuation.contracts import by_next_date
+from cvagraph_core.valuation.fourier.short_rate import Right, ShortRate, roll_back_swap
+from cvagraph_core.valuation.textbook import FlowByFlow
+
+
+@dataclass(frozen=True)
+class SwapOption:
+    """Called, it is the plain twin."""
+
+    holding: int
+    physical: bool
+    rate: ShortRate
+    swap: SwapRights
+    rights: Sequence[Right]
+    offsets: Floats
+    """(right,): as `ShortRate.offset`."""
+
+    @classmethod
+    def of(cls, trade: Swaption, model: Model) -> Self:
+        swap, rate = trade.rights(model.market), ShortRate(model, trade.currency)
+        physical = trade.settlement == "physical"
+        return cls(trade.holding, physical, rate, swap, roll_back_swap(rate, swap), rate.offset(swap.times))
+
+    def __call__(self, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
+        currency, times = self.rate.currency, self.swap.times
+        rate, value = scenarios.rate_state(currency, time), np.zeros(len(scenarios.paths))
+        for number, now, paths in by_next_date(times, time):
+            value[paths] = self.rights[number].plain_value(self.rate.step(now, times[number]), rate[paths])
+        to_base = scenarios.exchange_rate(currency, time)
+        value *= to_base
+        waiting = np.ones(len(value), dtype=bool)
+        for number, day in enumerate(times[times < np.max(np.maximum(time, cutoff)) + INSTANT].tolist()):
+            taken = waiting & self.rights[number].is_taken(scenarios.rate_state(currency, day))
+            waiting &= ~taken
+            by_now = taken & (day < time + INSTANT)
+            if not self.physical:
+                value = np.where(by_now, self.rights[number].proceeds(rate) * to_base, value)
+                value[taken & (day <= cutoff)] = 0.0
+            elif by_now.any():
+                swap = FlowByFlow(self.swap.between(number, len(times)))
+                value = np.where(by_now, swap(scenarios, time, cutoff), value)
+        return self.holding * value
+
+
+def rights_taken(options: Sequence[SwapOption], scenarios: Scenarios, until: float = np.inf) -> Ints:
+    """(trade, path): the number of the right that is taken by `until`, or else the count of rights."""
+    decisions: dict[float, list[tuple[int, int]]] = defaultdict(list)
+    for trade, option in enumerate(options):
+        for number, time in enumerate(option.swap.times[option.swap.times <= until].tolist()):
+            decisions[time].append((trade, number))
+    counts = np.array([len(option.rights) for option in options], dtype=np.int16)
+    taken = np.repeat(counts[:, None], len(scenarios.paths), axis=1)
+    for time in sorted(decisions):  # in order of time, so that bridged states are reused
+        state = scenarios.state(time)
+        for trade, number in decisions[time]:
+            option = options[trade]
+            rate = option.rate.component_of(state) - option.offsets[number]
+            taken[trade, option.rights[number].is_taken(rate) & (taken[trade] > number)] = number
+    return taken
