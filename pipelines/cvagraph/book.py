@@ -1,7 +1,7 @@
 """The read stage: a job's tables, checked against each other, as one consistent book."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -22,12 +22,14 @@ from cvagraph_core.models.model import Model, factor_faults, simulation_order
 from cvagraph_core.models.scenarios import Simulator
 from cvagraph_core.problems import InputError, Problem, closest
 from cvagraph_core.sampling.sampler import SAMPLERS
-from cvagraph_core.trades.trade import Trade
+from cvagraph_core.trades.trade import LinearTrade, Trade
 from cvagraph_core.valuation.dates import Timing
+from cvagraph_core.valuation.linear import flows_of
 from cvagraph_storage.job import Job, JobTables, read_job
 from cvagraph_storage.settings import Settings
 
 JobLike = Job | str | PathLike[str]
+_SMALL_BOOK = 20
 
 
 @dataclass(frozen=True)
@@ -235,9 +237,7 @@ def _leave_out(tables: JobTables, findings: checks.Findings) -> dict[int, LeftOu
 def _grid(settings: Settings, market: Market, trades: Sequence[Trade], findings: checks.Findings) -> Floats:
     last = max((trade.maturity for trade in trades), default=settings.as_of)
     if settings.simulation.grid is None:
-        jumps: Iterable[float] = (
-            () if findings.problems else (t for trade in trades for t in trade.jump_times(market))
-        )
+        jumps = [] if findings.problems else _jumps(trades, market)
         return default_grid(settings.as_of, last, jumps, settings.metrics.flows_on_date == "include")
     try:
         grid = given_grid(settings.simulation.grid, settings.as_of)
@@ -250,3 +250,13 @@ def _grid(settings: Settings, market: Market, trades: Sequence[Trade], findings:
             f"(the last on {last}). CVA leaves out defaults after that."
         )
     return grid
+
+
+def _jumps(trades: Sequence[Trade], market: Market) -> list[float]:
+    """When exposure jumps. In a large book each payment is a small step, and their errors cancel."""
+    times = [time for trade in trades for time in trade.jump_times(market)]
+    if len(trades) <= _SMALL_BOOK:
+        times += [market.time(trade.maturity) for trade in trades]
+        linear = [trade for trade in trades if isinstance(trade, LinearTrade)]
+        times += [time for flows in flows_of(linear, market) for time in flows.pay.tolist()]
+    return [time for time in times if time > 0]

@@ -75,7 +75,7 @@ def show_table(frame: "pd.DataFrame", title: str | None = None, last_is_total: b
         table.add_column(str(name), justify="right" if column.dtype.kind in "fiu" else "left", no_wrap=True)
         if column.dtype.kind == "f":
             largest = column[column.abs() < math.inf].abs().max()
-            figures = 3 if str(name).startswith("±") else 5
+            figures = 3 if str(name).startswith(("±", "grid bias")) else 5
             decimals = min(max(figures - 1 - math.floor(math.log10(largest)), 0), 10) if largest > 0 else 0
             cells.append(["" if math.isnan(number) else f"{number:z,.{decimals}f}" for number in column])
         else:
@@ -103,13 +103,19 @@ def show_run(run: "Run", as_json: bool) -> None:
         show_json(headline | {"netting_sets": run.summary, "warnings": run.warnings})
         return
     headings = {"netting_set": "netting set", "npv": "value", "peak_pfe": "peak PFE"}
-    headings |= {"cva_i": "CVA_I", "cva_i_se": "± I", "cva_w": "CVA_W", "cva_w_se": "± W"}
+    headings |= {"cva_i": "CVA_I", "cva_i_se": "± I"}
+    sums = {}
+    if "grid_bias" in run.summary:
+        headings["grid_bias"], sums["grid_bias"] = "grid bias", run.summary["grid_bias"].sum(skipna=False)
+    headings |= {"cva_w": "CVA_W", "cva_w_se": "± W"}
     largest = run.summary.sort_values("cva_w", ascending=False, kind="stable").head(_MOST_SETS)
     flagged = largest["trades_left_out"] > 0
     largest = largest.assign(
         netting_set=largest["netting_set"].where(~flagged, largest["netting_set"] + " *")
     )
-    total = pd.DataFrame([dict(run.totals)], dtype=float).assign(netting_set=f"all {len(run.summary):,} sets")
+    total = pd.DataFrame([dict(run.totals) | sums], dtype=float).assign(
+        netting_set=f"all {len(run.summary):,} sets"
+    )
     title = (
         f"As of {run.manifest['as_of']}, in {run.manifest['currency']}, on {run.manifest['paths']:,} paths"
     )

@@ -14,7 +14,8 @@ from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.records import Record
 
 MOST_DATES = 20_000
-_USUAL_STEPS = "4x1W, 1x3D, 11x1M, 6x2M, 32x3M, 200x6M"
+_USUAL_STEPS = "4x1W, 12x29D, 6x59D, 35x83D, 320x163D"
+"""Not whole months, which would meet every coupon at the same point of its saw-tooth."""
 _FEWEST_STEPS = 50
 _MOST_JUMPS_RESOLVED = 60
 
@@ -53,7 +54,7 @@ def given_grid(grid: str | tuple[date, ...] | EqualSteps, as_of: date) -> Floats
 
 
 def default_grid(as_of: date, last_maturity: date, jumps: Iterable[float], flows_included: bool) -> Floats:
-    """Weekly, then monthly, quarterly and half-yearly steps to the last maturity, and at least 50.
+    """Steps that grow from a week to about half a year, up to the last maturity; at least 50.
 
     Values jump at the `jumps`, such as exercise times; the commonest get a date on either side.
     """
