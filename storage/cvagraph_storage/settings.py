@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from cvagraph_core.estimators.budget import ESTIMATORS, EstimatorName, Stepping
+from cvagraph_core.estimators.control import FEWEST_PATHS_TO_FIT
 from cvagraph_core.estimators.inquiry import Precision
 from cvagraph_core.estimators.rule import CvaRule
 from cvagraph_core.exposure.grid import EqualSteps, parse_steps
@@ -17,8 +18,8 @@ from cvagraph_storage.tables.keywords import Keywords
 
 Level = Annotated[float, Plausible(1.0), Field(gt=0, lt=1)]
 
+MOST_VALUATIONS = 1 << 27
 _USUAL_MOST_PATHS = 1 << 17
-_FEWEST_PATHS_TO_FIT = 128
 
 
 class Simulation(Record):
@@ -46,11 +47,11 @@ class Simulation(Record):
     `unbiased`, at sampled default times; or `multilevel`, on ever finer grids. Profiles use the grid."""
     stepping: Stepping = "path-dependent"
     """`direct-jump` draws each date of the estimator afresh from today."""
-    budget: Annotated[int, Field(ge=16, le=1 << 27)] | None = None
+    budget: Annotated[int, Field(ge=16, le=MOST_VALUATIONS)] | None = None
     """The estimator's valuations of each netting set. By default paths × dates, or a sixteenth of that for
     `unbiased` and `direct-jump`, which value trade by trade."""
     control_variate: bool = False
-    """Take out of the cube's CVA the noise that a fit to the simulated factors explains."""
+    """Take out of CVA the noise that a fit to the simulated factors explains."""
     precision: Level | None = None
     """Add paths until each CVA's standard error is under this share of it, such as 0.005."""
     precision_floor: NonNegative = 0.0
@@ -67,6 +68,11 @@ class Simulation(Record):
         return (self.estimator, self.stepping, self.budget) == ("grid", "path-dependent", None)
 
     @property
+    def is_on_one_grid(self) -> bool:
+        """Whether the estimator follows whole paths through a single grid."""
+        return self.estimator in ("grid", "efficient") and self.stepping == "path-dependent"
+
+    @property
     def target(self) -> Precision | None:
         return None if self.precision is None else Precision(self.precision, self.precision_floor)
 
@@ -80,13 +86,11 @@ class Simulation(Record):
             raise ColumnError(
                 "stepping", "multilevel compares two grids on the same path. Use path-dependent"
             )
-        if self.control_variate and not self.is_from_cube:
+        if self.control_variate and not self.is_on_one_grid:
+            raise ColumnError("control_variate", "needs the grid or efficient estimator, path-dependent")
+        if self.control_variate and self.paths < FEWEST_PATHS_TO_FIT:
             raise ColumnError(
-                "control_variate", "works on the cube. Remove it, or estimator, stepping and budget"
-            )
-        if self.control_variate and self.paths < _FEWEST_PATHS_TO_FIT:
-            raise ColumnError(
-                "control_variate", f"is fitted to the paths. Use at least {_FEWEST_PATHS_TO_FIT}"
+                "control_variate", f"is fitted to the paths. Use at least {FEWEST_PATHS_TO_FIT}"
             )
         return self
 

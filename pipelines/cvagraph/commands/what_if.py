@@ -1,6 +1,13 @@
 """`cvagraph what-if`."""
 
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
 from cvagraph.commands import COMMANDS, Json, RunPath
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _SHOWN = {
     "incremental_cva_i": "incremental CVA_I",
@@ -9,6 +16,7 @@ _SHOWN = {
     "standalone_cva_w": "stand-alone CVA_W",
     "running_spread_i": "running spread for CVA_I, bp",
     "running_spread_w": "running spread for CVA_W, bp",
+    "multilevel_spread": "multilevel spread for CVA_I, bp",
     "npv": "change in value",
     "peak_pfe_before": "peak PFE before",
     "peak_pfe_change": "change in peak PFE",
@@ -23,6 +31,7 @@ def what_if(
     *,
     unwind: list[str] | None = None,
     netting_sets: str | None = None,
+    multilevel: bool = False,
     out: str | None = None,
     json: Json = False,
 ) -> None:
@@ -36,11 +45,11 @@ def what_if(
         The trade_id of a trade to take out. Repeat it for several.
     netting_sets
         A table of the netting sets that the new trades open.
+    multilevel
+        Also solve the running spread without the time grid's bias. It revalues the netting sets touched.
     out
         A CSV file for the results, with a row per netting set.
     """
-    import pandas as pd
-
     from cvagraph import terminal
     from cvagraph.deals import pricing
     from cvagraph_core.problems import CvagraphError
@@ -54,7 +63,9 @@ def what_if(
     if out and RunFolder(out).url in given:
         raise CvagraphError(f"{out} is an input. Choose another file for the results.")
 
-    priced = pricing.what_if(run, trades, unwind=unwind or (), netting_sets=netting_sets)
+    priced = pricing.what_if(
+        run, trades, unwind=unwind or (), netting_sets=netting_sets, multilevel=multilevel
+    )
     if out:
         RunFolder(folder or "/").write_bytes(name, csv_text(priced).encode())
     terminal.warn([f"{row.netting_set}: {row.note}" for row in priced.itertuples() if row.note])
@@ -62,18 +73,18 @@ def what_if(
         terminal.show_json({"netting_sets": priced})
         return
     for row in priced.to_dict("records"):
-        lines = [
-            (
-                label,
-                *(
-                    row.get(column + ending, float("nan")) * (1e4 if "spread" in column else 1)
-                    for ending in ("", "_se")
-                ),
-            )
-            for column, label in _SHOWN.items()
-        ]
-        table = pd.DataFrame(lines, columns=["", "amount", "±"]).dropna(subset="amount")
-        for column in ("amount", "±"):
-            table[column] = table[column].map("{:z,.2f}".format, na_action="ignore")
-        terminal.show_table(table, f"{row['netting_set']} ({row['counterparty']})")
+        terminal.show_table(_figures(row), f"{row['netting_set']} ({row['counterparty']})")
     print("± is one standard error.")
+
+
+def _figures(row: Mapping[str, Any]) -> "pd.DataFrame":
+    """A netting set's results down the page. Amounts and spreads share a column, so both are text."""
+    import pandas as pd
+
+    def text(column: str) -> str:
+        figure = row.get(column, math.nan) * (1e4 if "spread" in column else 1)
+        decimals = 0 if abs(figure) >= 1000 or not figure else 2 if abs(figure) >= 1 else 5
+        return "" if math.isnan(figure) else f"{figure:z14,.{decimals}f}"
+
+    lines = [(label, text(column), text(f"{column}_se")) for column, label in _SHOWN.items() if text(column)]
+    return pd.DataFrame(lines, columns=["", f"{'amount':>14}", f"{'±':>14}"])

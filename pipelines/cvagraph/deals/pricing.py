@@ -7,21 +7,19 @@ from functools import cached_property
 from os import PathLike
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from cvagraph.book import Book
 from cvagraph.deals.change import Change, DealValuer
 from cvagraph.deals.desk import Desk, Paths, Position
-from cvagraph.deals.proposal import Deal, book_of, deal_in, read_deals
-from cvagraph.refinements.joint_default import exposed_to_joint_default
+from cvagraph.deals.proposal import Deal, deal_in, read_deals
+from cvagraph.deals.revalued import at_joint_default, multilevel_spread
 from cvagraph.stored_run import Run, open_run
 from cvagraph_core.credit.links.link import link_of
 from cvagraph_core.estimators.estimate import Estimate
 from cvagraph_core.estimators.spread import NO_SPREAD, FairSpread, fair_spread
 from cvagraph_core.exposure.grid import default_grid
 from cvagraph_core.exposure.netting import NettingSet
-from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.trade import Trade
 
 _MEASURES = ("cva_i", "cva_w")
@@ -38,19 +36,23 @@ def what_if(
     *,
     unwind: str | Sequence[str] = (),
     netting_sets: Any = None,
+    multilevel: bool = False,
 ) -> pd.DataFrame:
     """What new `trades`, and the removal of those named in `unwind`, would do to a finished run.
 
     `trades` and any new `netting_sets` are tables as in a job: a path, a DataFrame or a list of dicts.
     Returns a row per netting set whose CVA changes. The book is not revalued and the run is not changed.
-    The run last asked about stays in memory, so later calls are quick.
+    The run last asked about stays in memory, so later calls are quick. `multilevel` adds the running spread
+    without the time grid's bias, for which the netting sets of the deal are revalued on finer grids.
     """
     run = run if isinstance(run, Run) else open_run(run)
     with _pricing:
         desk = _desk(run)
         ids = [unwind] if isinstance(unwind, str) else list(unwind)
         deals = read_deals(desk.book, desk.held, trades, ids, netting_sets)
-        rows = [row for together in _linked(desk.book, deals) for row in Quote(desk, together).rows()]
+        rows = [
+            row for together in _linked(desk.book, deals) for row in Quote(desk, together, multilevel).rows()
+        ]
     return pd.DataFrame(rows)
 
 
@@ -78,6 +80,7 @@ class Quote:
 
     desk: Desk
     deals: Sequence[Deal]
+    multilevel: bool
 
     def rows(self) -> Iterator[dict[str, Any]]:
         deals = {deal.terms: deal for deal in self.deals}
@@ -87,12 +90,17 @@ class Quote:
             added = {cva: after.estimates[cva] - before.estimates[cva] for cva in _MEASURES}
             alone, spreads = self._alone(deal), self._spreads(terms, added)
             notes = list(self._notes(deal))
-            if joint := self._at_joint_default(deal):
-                added["cva_w"], alone["cva_w"], spreads["cva_w"] = *joint, NO_SPREAD
+            book = replace(self.desk.book, grid=self._before.rules.grid)
+            on_cube = (before.estimates["cva_w"], after.estimates["cva_w"], alone["cva_w"])
+            if joint := at_joint_default(self.desk, book, deal, on_cube):
+                added["cva_w"], alone["cva_w"], spreads["cva_w"] = joint[1] - joint[0], joint[2], NO_SPREAD
                 notes.append("CVA_W is taken at joint defaults, for which the set's trades were revalued.")
             estimates = {f"incremental_{cva}": added[cva] for cva in _MEASURES}
             estimates |= {f"standalone_{cva}": alone[cva] for cva in _MEASURES}
             estimates |= {f"running_spread_{cva[-1]}": spreads[cva].spread for cva in _MEASURES}
+            if self.multilevel:
+                estimates["multilevel_spread"], note = multilevel_spread(book, deal, spreads["cva_i"])
+                notes += [note] * bool(note)
             peaks = float(before.pfe[0].max()), float(after.pfe[0].max())
             yield {
                 "netting_set": name,
@@ -168,7 +176,7 @@ class Quote:
     def _alone(self, deal: Deal) -> dict[str, Estimate]:
         if not deal.new:
             return dict.fromkeys(_MEASURES, Estimate())
-        terms = _fresh(deal.terms)
+        terms = deal.fresh_terms
         return self._before.holding(
             {terms: {False: self._changes[deal.terms][False].added_to(None, terms)}}
         ).cva(terms)
@@ -192,25 +200,6 @@ class Quote:
             "cva_w": solved("cva_w") if self._before.counterparty.wrong_way else independent,
         }
 
-    def _at_joint_default(self, deal: Deal) -> tuple[Estimate, Estimate] | None:
-        """Incremental and stand-alone CVA_W, if the counterparty can default with a name that it protects."""
-        held, book = deal.held, replace(self.desk.book, grid=self._before.rules.grid)
-        if not any(isinstance(t, CreditTrade) for t in (*held, *deal.new)):
-            return None
-        after = [*deal.kept, *deal.new]
-        cases = [(deal.terms, held), (deal.terms, after), (_fresh(deal.terms), deal.new)]
-        exposed = [exposed_to_joint_default(book_of(book, [terms], trades)) for terms, trades in cases]
-        if not any(exposed):
-            return None
-        name, simulator = deal.terms.netting_set, self.desk.book.simulator
-        on_cube = [position.figures[name].estimates for position in (self._before, self._after)]
-        found = [estimates["cva_w"] for estimates in (*on_cube, self._alone(deal))]
-        for k, some in enumerate(exposed):
-            for closeout in (each.prepare(simulator) for each in some):
-                totals = np.sum([closeout.sums(block).loss[0] for block in self.desk.blocks()], axis=0)
-                found[k] = Estimate.of_batches(totals, self.desk.sums.sizes)
-        return found[1] - found[0], found[2]
-
     def _notes(self, deal: Deal) -> Iterator[str]:
         book = self.desk.book
         if not deal.new and not deal.unwound:
@@ -224,8 +213,3 @@ class Quote:
             )
         if any(trade.netting_set == deal.terms.netting_set for trade in book.left_out):
             yield "Incomplete: the run left out trades of this set."
-
-
-def _fresh(terms: NettingSet) -> NettingSet:
-    """The same agreement, with nothing posted under it yet."""
-    return terms.model_copy(update={"balance": None})

@@ -1,7 +1,7 @@
 """The trades and unwinds of a what-if, checked against the run's book."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from cvagraph import checks
@@ -10,7 +10,6 @@ from cvagraph_core.credit.links.link import link_of
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.problems import Fault, InputError, Problem, unknown
 from cvagraph_core.trades.trade import Trade
-from cvagraph_core.valuation.method import choose_methods
 from cvagraph_storage.job.catalogue import TABLES
 from cvagraph_storage.job.job import source_of
 from cvagraph_storage.job.reading import read_trades
@@ -26,6 +25,11 @@ class Deal:
     unwound: Sequence[Trade]
     held: Sequence[Trade]
     """What the run has in the set, the unwound trades included."""
+
+    @property
+    def fresh_terms(self) -> NettingSet:
+        """The same agreement, with nothing posted under it yet."""
+        return self.terms.model_copy(update={"balance": None})
 
     @property
     def kept(self) -> list[Trade]:
@@ -70,13 +74,6 @@ def read_deals(
     unwound = [held[name] for name in dict.fromkeys(unwind)]
     names = dict.fromkeys(trade.netting_set for trade in (*table.records, *unwound))
     return [deal_in(book, sets[name], table.records, unwound) for name in names]
-
-
-def book_of(book: Book, sets: Sequence[NettingSet], trades: Sequence[Trade]) -> Book:
-    """The book's market and settings, with these netting sets and trades alone."""
-    methods = [name or "" for name in choose_methods(trades, book.model)]
-    named = {terms.netting_set: terms for terms in sets}
-    return replace(book, netting_sets=named, trades=trades, methods=methods, labels={})
 
 
 def _faults_of_new_sets(opened: Table[NettingSet], book: Book) -> Iterator[Fault]:

@@ -1,11 +1,11 @@
 """The time-grid bias of each netting set's CVA_I."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from cvagraph.book import Book
-from cvagraph.estimation.workbench import Subject, Workbench
+from cvagraph.estimation.workbench import Drawing, Runner, Subject, Workbench
 from cvagraph.plan import Plan
 from cvagraph.results import Results
 from cvagraph_core.arrays import Floats
@@ -16,6 +16,7 @@ from cvagraph_core.estimators.inquiry import Outcome, Sample
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.sampling.errors import batch_sizes
+from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_core.valuation.method import METHODS
 
 _QUICKLY_PREPARED = 10.0
@@ -24,9 +25,12 @@ _AFFORDABLE = 1000.0
 _MOST_DATES_PROBED = 500
 _GROUPS_AT_ONCE = 8
 
+OnDates = tuple[Sequence[NettingSet], Floats]
+"""Netting sets, and the grid whose bias is wanted."""
+
 
 def grid_bias(
-    bench: Workbench, book: Book, plan: Plan, results: Results, outcomes: Mapping[str, Outcome]
+    runner: Runner, book: Book, plan: Plan, results: Results, outcomes: Mapping[str, Outcome]
 ) -> dict[str, Estimate]:
     """By netting set. `outcomes` are of the sets whose CVA is not the cube's."""
     rule, sampler = book.rules.cva_rule, book.simulator.sampler
@@ -35,11 +39,8 @@ def grid_bias(
         curve = book.counterparties[terms.counterparty].survival(book.market)
         return curve or implied_survival(book.grid, results.default_mass[terms.counterparty], rule)
 
-    def loss(terms: NettingSet) -> float:
-        return 1 - book.counterparties[terms.counterparty].recovery
-
     found = {name: outcome.bias for name, outcome in outcomes.items() if outcome.bias is not None}
-    probed: list[tuple[Sequence[NettingSet], Floats]] = [
+    probed: list[OnDates] = [
         ([book.netting_sets[name]], outcome.grid)
         for name, outcome in outcomes.items()
         if outcome.bias is None and outcome.grid is not None
@@ -50,23 +51,39 @@ def grid_bias(
         if chosen := [terms for terms in on_cube if _is_probed(book, terms)]:
             probed.append((chosen, book.grid))
         for terms in (terms for terms in on_cube if terms not in chosen):
-            weights = loss(terms) * extrapolation_weights(book.grid, survival(terms), rule)
+            weights = _loss(book, terms) * extrapolation_weights(book.grid, survival(terms), rule)
             totals = weights @ results.netting_sets[terms.netting_set].discounted_by_batch
             found[terms.netting_set] = Estimate.of_batches(totals, sizes)
 
-    sizes = batch_sizes(sampler, PROBE_PATHS)
     for first in range(0, len(probed), _GROUPS_AT_ONCE):
-        requests = []
-        for sets, grid in probed[first : first + _GROUPS_AT_ONCE]:
-            probe = Probe(grid)
-            weights = np.array([loss(terms) * probe.weights(survival(terms), rule) for terms in sets])
-            requests.append(
-                (Subject(book, sets), Sample(OnGrid(probe.dates, weights), range(PROBE_PATHS), "bias"))
-            )
-        for (subject, _), totals in zip(requests, bench.totals(requests), strict=True):
-            for terms, total in zip(subject.sets, totals, strict=True):
-                found[terms.netting_set] = Estimate.of_batches(total, sizes)
+        found |= probed_bias(runner, book, probed[first : first + _GROUPS_AT_ONCE], survival)
     return found
+
+
+def probed_bias(
+    runner: Runner, book: Book, groups: Sequence[OnDates], survival: Callable[[NettingSet], Curve]
+) -> dict[str, Estimate]:
+    requests = []
+    for sets, grid in groups:
+        probe = Probe(grid)
+        weights = np.array(
+            [_loss(book, terms) * probe.weights(survival(terms), book.rules.cva_rule) for terms in sets]
+        )
+        requests.append(
+            (Subject(book, sets), Sample(OnGrid(probe.dates, weights), range(PROBE_PATHS), "bias"))
+        )
+    # Bias belongs to the grid, so it is measured on the quietest draws, whatever the job's sampler.
+    bench = Workbench(runner, book, Drawing("sobol", book.settings.simulation.seed), "bias")
+    sizes = batch_sizes(SAMPLERS["sobol"](0), PROBE_PATHS)
+    return {
+        terms.netting_set: Estimate.of_batches(total, sizes)
+        for (subject, _), totals in zip(requests, bench.totals(requests), strict=True)
+        for terms, total in zip(subject.sets, totals, strict=True)
+    }
+
+
+def _loss(book: Book, terms: NettingSet) -> float:
+    return 1 - book.counterparties[terms.counterparty].recovery
 
 
 def _is_probed(book: Book, terms: NettingSet) -> bool:

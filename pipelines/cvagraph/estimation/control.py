@@ -8,8 +8,9 @@ import numpy as np
 from cvagraph.engine import Engine
 from cvagraph.results import Results
 from cvagraph_core.arrays import Floats
-from cvagraph_core.estimators.control import Control
+from cvagraph_core.estimators.control import CrossedControl
 from cvagraph_core.estimators.estimate import Estimate
+from cvagraph_core.exposure.block import Exposures
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.sampling.errors import batch_sizes, batch_totals
@@ -59,37 +60,19 @@ def controlled_cva(engine: Engine, cube: Cube, results: Results) -> dict[str, Es
     return better
 
 
-def _halves(scenarios: Scenarios) -> list[np.ndarray]:
-    """Even and odd batches. Each is controlled by the fit to the other, which keeps CVA unbiased."""
-    odd = scenarios.sampler.batch(scenarios.paths) % 2 == 1
-    return [~odd, odd]
-
-
-def _fit(cube: Cube, group: _Group, pilot: Scenarios) -> list[list[Control]]:
-    """By set and half."""
-    times, fits = pilot.grid[:, None], []
-    state, deflator = pilot.state(times), pilot.deflator(times)
-    covariance = pilot.model.state.covariance(0.0, pilot.grid)
+def _fit(cube: Cube, group: _Group, pilot: Scenarios) -> list[CrossedControl]:
+    fits = []
     for place, terms in enumerate(group.sets, start=group.first):
         region = (slice(place, place + 1), slice(None), slice(0, len(pilot.paths)))
-        net = cube.read("value", *region)[0] - (
-            cube.read("collateral", *region)[0] if terms.collateral else 0
+        found = Exposures(
+            cube.read("value", *region),
+            collateral=cube.read("collateral", *region) if terms.collateral else None,
+            gross=None if terms.netting else cube.read("gross", *region),
         )
-        positive = np.maximum(net, 0) if terms.netting else cube.read("gross", *region)[0]
-        net, positive = net * deflator, positive * deflator
-        fits.append(
-            [
-                Control.fitted(state[..., half], covariance, net[:, half], positive[:, half])
-                for half in _halves(pilot)
-            ]
-        )
+        fits.append(CrossedControl.fitted(pilot, found.net(0, terms), found.positive(0, terms)))
     return fits
 
 
-def _totals(group: _Group, fits: Sequence[Sequence[Control]], scenarios: Scenarios) -> Floats:
-    state, losses = scenarios.state(scenarios.grid[:, None]), np.zeros((len(fits), len(scenarios.paths)))
-    for side, half in enumerate(_halves(scenarios)):
-        own = np.ascontiguousarray(state[..., half])
-        for k, controls in enumerate(fits):
-            losses[k, half] = group.loss_rates[k] @ controls[1 - side](own)
-    return batch_totals(losses, scenarios.sampler, int(scenarios.paths[0]))
+def _totals(group: _Group, fits: Sequence[CrossedControl], scenarios: Scenarios) -> Floats:
+    noise = [control.noise(scenarios, rates) for control, rates in zip(fits, group.loss_rates, strict=True)]
+    return batch_totals(np.array(noise), scenarios.sampler, int(scenarios.paths[0]))

@@ -15,7 +15,7 @@ from cvagraph_core.estimators.grid import Figures
 from cvagraph_core.estimators.inquiry import Case, Inquiry, Outcome, to_precision
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.sampling.sampler import SAMPLERS
-from cvagraph_storage.settings import Simulation
+from cvagraph_storage.settings import MOST_VALUATIONS, Simulation
 
 _LATE_PAYMENTS = 0.125
 """Years after its last maturity for which a netting set is kept open, for adjusted and lagged payments."""
@@ -26,10 +26,9 @@ _SETS_AT_ONCE = 64
 
 def obstacle(book: Book, terms: NettingSet, simulation: Simulation) -> str | None:
     """Why the estimator cannot serve this netting set, if it cannot."""
-    on_one_grid = simulation.estimator in ("grid", "efficient") and simulation.stepping == "path-dependent"
     if book.counterparties[terms.counterparty].survival(book.market) is None:
         return "without a credit curve, the law of the default time is known only from whole paths"
-    if terms.minimum_transfer and not on_one_grid:
+    if terms.minimum_transfer and not simulation.is_on_one_grid:
         return "a minimum transfer makes collateral depend on every earlier call, and so on the grid"
     return None
 
@@ -58,7 +57,8 @@ def inquiry(case: Case, simulation: Simulation) -> Inquiry:
     budget = simulation.budget or max(simulation.paths * dates // saving, 1024)
     if simulation.target is None:
         return estimator(case, budget)
-    return to_precision(estimator, case, budget, simulation.target, simulation.most_paths * dates // saving)
+    most = min(simulation.most_paths * dates // saving, MOST_VALUATIONS)
+    return to_precision(estimator, case, budget, simulation.target, most)
 
 
 def estimate_sets(

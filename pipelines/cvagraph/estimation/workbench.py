@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -10,15 +10,18 @@ from cvagraph.book import Book
 from cvagraph.plan import parts_of
 from cvagraph.stages.prepare import Order, prepare
 from cvagraph_core.arrays import Floats
+from cvagraph_core.estimators.control import FEWEST_PATHS_TO_FIT, CrossedControl
 from cvagraph_core.estimators.designs import Design, OnGrid, Source, TradeByTrade
 from cvagraph_core.estimators.inquiry import Inquiry, Outcome, Sample
 from cvagraph_core.exposure.block import Holding, exposures
 from cvagraph_core.exposure.direct import DirectExposure
 from cvagraph_core.exposure.netting import NettingSet
-from cvagraph_core.models.scenarios import Simulator
+from cvagraph_core.models.scenarios import Scenarios, Simulator
 from cvagraph_core.sampling.errors import batch_totals
+from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.dates import Context, Timing
-from cvagraph_core.valuation.method import METHODS, Twin
+from cvagraph_core.valuation.method import METHODS, Twin, choose_methods
+from cvagraph_storage.settings import Simulation
 
 Label = TypeVar("Label")
 _BLOCK_CELLS = 1 << 22
@@ -62,12 +65,32 @@ class Subject:
     prepared: dict[bytes, list[Any]] = field(default_factory=dict, repr=False)
 
 
+def book_of(book: Book, sets: Sequence[NettingSet], trades: Sequence[Trade]) -> Book:
+    """The book's market and settings, with these netting sets and trades alone."""
+    methods = [name or "" for name in choose_methods(trades, book.model)]
+    named = {terms.netting_set: terms for terms in sets}
+    return replace(book, netting_sets=named, trades=trades, methods=methods, labels={})
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """How samples are drawn. Valuers are fitted on the job's own seed, whatever the seed here."""
+
+    sampler: str
+    seed: int
+    controlled: bool = False
+    """Whether each block on a grid fits a control variate."""
+    real_world: bool = False
+
+    @classmethod
+    def of(cls, simulation: Simulation, real_world: bool = False) -> Self:
+        return cls(simulation.sampler, simulation.seed, simulation.control_variate, real_world)
+
+
 class Workbench:
-    def __init__(self, runner: Runner, book: Book, stage: str = "estimate") -> None:
-        self._runner, self._stage = runner, stage
+    def __init__(self, runner: Runner, book: Book, drawing: Drawing, stage: str = "estimate") -> None:
+        self._runner, self._drawing, self._stage = runner, drawing, stage
         self._simulator = runner.share("plan", book.simulator)
-        self.sampler_name, self.seed = book.settings.simulation.sampler, book.settings.simulation.seed
-        """Of the paths. Valuers are always fitted on the job's own seed."""
 
     def pursue(self, inquiries: Mapping[Subject, Inquiry]) -> dict[Subject, Outcome]:
         """All advance a round at a time, so that their tasks fill the cluster together."""
@@ -90,7 +113,7 @@ class Workbench:
             for k, (subject, sample) in enumerate(requests):
                 valuers = self._valuers(subject, sample.design)
                 for block, paths in enumerate(blocks[k]):
-                    work = _Work(subject.sets, replace(sample, paths=paths), self.sampler_name, self.seed)
+                    work = _Work(subject.sets, replace(sample, paths=paths), self._drawing)
                     yield (
                         (k, block),
                         self._runner.submit(self._stage, _totals, self._simulator, work, *valuers),
@@ -116,8 +139,7 @@ class Workbench:
 class _Work:
     sets: Sequence[NettingSet]
     sample: Sample
-    sampler_name: str
-    seed: int
+    drawing: Drawing
 
 
 def _blocks(subject: Subject, sample: Sample) -> list[range]:
@@ -150,22 +172,33 @@ def _twins(simulator: Simulator, order: Order) -> _Twins:
 
 
 def _totals(simulator: Simulator, work: _Work, *valuers: Any) -> Floats:
-    design, paths = work.sample.design, work.sample.paths
-    source = Source(simulator.model, work.sampler_name, work.seed).apart(work.sample.stream)
+    design, paths, drawing = work.sample.design, work.sample.paths, work.drawing
+    source = Source(simulator.model, drawing.sampler, drawing.seed, drawing.real_world).apart(
+        work.sample.stream
+    )
     if isinstance(design, OnGrid):
-        losses = _on_grid(design, source, paths, work.sets, valuers)
+        losses = list(_on_grid(design, source.scenarios(design.grid, paths), work, valuers))
     else:
         losses = _trade_by_trade(design, source, paths, work.sets, valuers)
     return batch_totals(np.array(losses), source.sampler, paths.start)
 
 
 def _on_grid(
-    design: OnGrid, source: Source, paths: range, sets: Sequence[NettingSet], holdings: Sequence[Holding]
-) -> list[Floats]:
-    scenarios = source.scenarios(design.grid, paths)
-    found, deflator = exposures(sets, holdings, scenarios), scenarios.deflator(design.grid[:, None])
-    weights = np.broadcast_to(design.weights, (len(sets), len(design.grid)))
-    return [weights[k] @ (found.positive(k, terms) * deflator) for k, terms in enumerate(sets)]
+    design: OnGrid, scenarios: Scenarios, work: _Work, holdings: Sequence[Holding]
+) -> Iterator[Floats]:
+    found, deflator = exposures(work.sets, holdings, scenarios), scenarios.deflator(design.grid[:, None])
+    weights = np.broadcast_to(design.weights, (len(work.sets), len(design.grid)))
+    fits = (
+        work.drawing.controlled and scenarios.model.state.size and len(scenarios.paths) >= FEWEST_PATHS_TO_FIT
+    )
+    for k, terms in enumerate(work.sets):
+        positive = found.positive(k, terms)
+        loss = weights[k] @ (positive * deflator)
+        if fits:
+            loss -= CrossedControl.fitted(scenarios, found.net(k, terms), positive).noise(
+                scenarios, weights[k]
+            )
+        yield loss
 
 
 def _trade_by_trade(

@@ -7,7 +7,7 @@ from cvagraph.engine import Engine
 from cvagraph.estimation.bias import grid_bias
 from cvagraph.estimation.control import controlled_cva
 from cvagraph.estimation.estimators import estimate_sets, obstacle, with_cva
-from cvagraph.estimation.workbench import Workbench
+from cvagraph.estimation.workbench import Drawing, Workbench
 from cvagraph.refinements import REFINEMENTS
 from cvagraph.refinements.joint_default import at_joint_default, exposed_to_joint_default
 from cvagraph.results import Results
@@ -42,7 +42,7 @@ def _estimate(engine: Engine, results: Results) -> dict[str, Outcome]:
             f'The estimator "{chosen}" is refused for {names}: {reason}. CVA there is the cube\'s.'
         )
     sets = [terms for name, terms in book.netting_sets.items() if not obstacles[name]]
-    outcomes = estimate_sets(Workbench(engine, book), book, sets, simulation)
+    outcomes = estimate_sets(Workbench(engine, book, Drawing.of(simulation)), book, sets, simulation)
     results.columns["estimator"] = {name: chosen if name in outcomes else "cube" for name in obstacles}
     results.columns["valuations"] = {
         name: outcomes[name].valuations if name in outcomes else 0 for name in obstacles
@@ -51,7 +51,8 @@ def _estimate(engine: Engine, results: Results) -> dict[str, Outcome]:
 
 
 def _improve(engine: Engine, cube: Cube, results: Results, outcomes: Mapping[str, Outcome]) -> None:
-    better = controlled_cva(engine, cube, results) if engine.book.settings.simulation.control_variate else {}
+    on_cube = engine.book.settings.simulation.control_variate and len(outcomes) < len(results.netting_sets)
+    better = controlled_cva(engine, cube, results) if on_cube else {}
     for name, cva in (better | {name: outcome.cva for name, outcome in outcomes.items()}).items():
         results.netting_sets[name] = with_cva(engine.book, name, results.netting_sets[name], cva)
 
@@ -96,7 +97,7 @@ def _rests_on_cube(engine: Engine, name: str, estimated: Collection[str]) -> boo
 
 def _report_bias(engine: Engine, results: Results, outcomes: Mapping[str, Outcome]) -> None:
     book, unknown = engine.book, Estimate(1.0) * math.nan
-    bias = grid_bias(Workbench(engine, book, "bias"), book, engine.plan, results, outcomes)
+    bias = grid_bias(engine, book, engine.plan, results, outcomes)
     results.columns["grid_bias"] = {name: bias.get(name, unknown).value for name in book.netting_sets}
     results.columns["grid_bias_se"] = {name: bias.get(name, unknown).error for name in book.netting_sets}
     cva = {name: figures.estimates["cva_i"] for name, figures in results.netting_sets.items()}

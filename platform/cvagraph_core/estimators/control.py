@@ -10,7 +10,10 @@ from typing import Self
 
 import numpy as np
 
-from cvagraph_core.arrays import Floats
+from cvagraph_core.arrays import Bools, Floats
+from cvagraph_core.models.scenarios import Scenarios
+
+FEWEST_PATHS_TO_FIT = 128
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,39 @@ class Control:
     def __call__(self, state: Floats) -> Floats:
         """(date, path), with a mean of exactly 0 on paths that the fit has not seen."""
         return np.einsum("dt,dtp->dp", self.coefficients, _terms(self.loading, self.kink, state))
+
+
+@dataclass(frozen=True)
+class CrossedControl:
+    """Even batches are controlled by a fit to odd ones, and the reverse, which keeps CVA unbiased."""
+
+    fits: tuple[Control, ...]
+
+    @classmethod
+    def fitted(cls, scenarios: Scenarios, net: Floats, positive: Floats) -> Self:
+        """From (date, path) amounts in money of the day."""
+        times = scenarios.grid[:, None]
+        state, deflator = scenarios.state(times), scenarios.deflator(times)
+        covariance = scenarios.model.state.covariance(0.0, scenarios.grid)
+        seen = (net * deflator, positive * deflator)
+        return cls(
+            tuple(
+                Control.fitted(state[..., half], covariance, *(each[:, half] for each in seen))
+                for half in _halves(scenarios)
+            )
+        )
+
+    def noise(self, scenarios: Scenarios, weights: Floats) -> Floats:
+        """(path,): what to take off the sum of discounted exposure with these (date,) weights."""
+        state, noise = scenarios.state(scenarios.grid[:, None]), np.zeros(len(scenarios.paths))
+        for control, half in zip(reversed(self.fits), _halves(scenarios), strict=True):
+            noise[half] = weights @ control(state[..., half])
+        return noise
+
+
+def _halves(scenarios: Scenarios) -> tuple[Bools, Bools]:
+    odd = scenarios.sampler.batch(scenarios.paths) % 2 == 1
+    return ~odd, odd
 
 
 def _terms(loading: Floats, kink: Floats, state: Floats) -> Floats:

@@ -34,6 +34,8 @@ class Source:
     model: Model
     sampler_name: str
     seed: int
+    real_world: bool = False
+    """For published experiments whose factors drift. A job's CVA is always risk-neutral."""
 
     @property
     def sampler(self) -> Sampler:
@@ -44,7 +46,8 @@ class Source:
         return replace(self, seed=draws.stream(self.seed, *labels))
 
     def scenarios(self, grid: Floats, paths: range) -> Scenarios:
-        return Simulator(self.model, grid, self.sampler, self.seed)(paths)
+        scenarios = Simulator(self.model, grid, self.sampler, self.seed)(paths)
+        return scenarios.under_real_world() if self.real_world else scenarios
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,11 +92,14 @@ class JumpToEachDate:
 class OnePathADate:
     """As many equal intervals as there are paths (section 3.2). The trapezoid becomes the midpoint."""
 
-    block_paths: ClassVar[int] = 1024
     survival: Curve
     horizon: float
     intervals: int
     rule: CvaRule
+
+    @property
+    def block_paths(self) -> int:
+        return _segment(self.intervals)
 
     def losses(self, exposure: Exposure, source: Source, paths: range) -> Floats:
         # Every other round is dealt backwards. Else later batches would always get later dates, and the
@@ -136,10 +142,13 @@ class JumpToDefault:
     which makes the batches independent estimates of CVA.
     """
 
-    block_paths: ClassVar[int] = 1024
     survival: Curve
     horizon: float
     paths: int
+
+    @property
+    def block_paths(self) -> int:
+        return _segment(self.paths)
 
     def losses(self, exposure: Exposure, source: Source, paths: range) -> Floats:
         sampler, numbers = source.sampler, path_numbers(paths)
@@ -154,6 +163,11 @@ def default_time(survival: Curve, horizon: float, quantile: Floats) -> Floats:
     knots = np.concatenate([[0.0], survival.times[survival.times < horizon], [horizon]])
     hazard = -np.log1p(quantile * np.expm1(survival.log(horizon)))
     return np.interp(hazard, -survival.log(knots), knots)
+
+
+def _segment(paths: int) -> int:
+    """Paths that jump together. Fewer lie closer in time, and more share the twins' fixed costs."""
+    return 1024 if paths <= 32_768 else 4096
 
 
 def _jump(exposure: Exposure, source: Source, time: Time, paths: range) -> Floats:

@@ -29,16 +29,18 @@ def with_spread(trade: Trade, spread: float) -> Trade:
 @dataclass(frozen=True)
 class FairSpread:
     spread: Estimate
+    annuity: float
+    """What one more unit of spread is worth, free of default."""
     net_annuity: float
-    """What one more unit of spread is worth, after the CVA that it adds."""
+    """The same, less the CVA that it adds."""
 
-    def paying_for(self, cva: Estimate, annuity: float) -> Estimate:
+    def paying_for(self, cva: Estimate) -> Estimate:
         """The spread if `cva` is a better figure for the CVA at this one: one Newton step."""
-        surplus = Estimate(self.spread.value * annuity) - cva
+        surplus = Estimate(self.spread.value * self.annuity) - cva
         return Estimate(self.spread.value) - surplus * (1 / self.net_annuity)
 
 
-NO_SPREAD = FairSpread(Estimate(1.0) * math.nan, math.nan)
+NO_SPREAD = FairSpread(Estimate(1.0) * math.nan, math.nan, math.nan)
 
 
 def fair_spread(cva_at: Callable[[float], Estimate], unspread: Estimate, annuity: float) -> FairSpread:
@@ -50,9 +52,9 @@ def fair_spread(cva_at: Callable[[float], Estimate], unspread: Estimate, annuity
     for _ in range(_MOST_STEPS):
         if not net_annuity > 0:
             break
-        better = FairSpread(Estimate(spread), net_annuity).paying_for(cva, annuity)
+        better = FairSpread(Estimate(spread), annuity, net_annuity).paying_for(cva)
         if abs(spread * annuity - cva.value) <= _TOLERANCE * abs(cva.value):
-            return FairSpread(better, net_annuity)
+            return FairSpread(better, annuity, net_annuity)
         following = cva_at(better.value)
         net_annuity = annuity - (following.value - cva.value) / (better.value - spread)
         spread, cva = better.value, following
