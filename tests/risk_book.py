@@ -60,9 +60,10 @@ def tables():
     }
 
 
-def job(changed=None, **settings):
+def job(changed=None, simulation=(), metrics=()):
     rows = dict(changed or tables())
-    return small_job(rows.pop("trades"), **{"simulation": {"grid": "10x6M"}} | settings, **rows)
+    simulation = {"grid": "10x6M", "grid_bias": "off", **dict(simulation)}
+    return small_job(rows.pop("trades"), simulation, metrics, **rows)
 
 
 def bumped(rows, risk, name, tenor, sign):

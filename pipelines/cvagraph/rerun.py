@@ -45,7 +45,8 @@ def narrowed(book: Book, sets: Iterable[str], trades: Collection[int] | None = N
 
 def as_simulated(settings: Settings, paths: int) -> Settings:
     """Settings that give just the figures, on exactly the paths that a run ended up with."""
-    simulation = settings.simulation.model_copy(update={"paths": paths, "precision": None})
+    fixed = {"paths": paths, "precision": None, "precision_floor": 0.0, "max_paths": None, "grid_bias": "off"}
+    simulation = settings.simulation.model_copy(update=fixed)
     return settings.model_copy(update={"simulation": simulation, "risk": RiskSettings()})
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cvagraph
-from cvagraph.sensitivity.api import risk
+from cvagraph import risk
 from tests import risk_book
 from tests.jobs import forward, small_job, swap
 from tests.risk_book import MEASURES

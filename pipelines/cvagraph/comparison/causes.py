@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from cvagraph.comparison.version import Version
+from cvagraph_core.market.index import BUILT_IN_INDICES
 from cvagraph_core.models.factor import Factor
 from cvagraph_core.models.hull_white import HullWhite
 from cvagraph_core.models.lognormal import ExchangeRate, Share, Tradable
@@ -69,12 +70,14 @@ class Causes:
         return self._holding(now, {**now.trades, **ended})
 
     def rates(self, now: Version) -> Version:
+        """A projection curve that the later job lacks gives way to its currency's, so it can go."""
         after = self.after
-        kept = {name: rows for name, rows in now.curves.items() if _is_credit(rows) or len(name) == 3}
+        kept = {name: rows for name, rows in now.curves.items() if not _is_index(name, now)}
         curves = kept | {name: rows for name, rows in after.curves.items() if not _is_credit(rows)}
-        indices = now.settings.indices | after.settings.indices
-        now = replace(now, curves=curves, settings=now.settings.model_copy(update={"indices": indices}))
-        return self._refixed(now, lambda name: name not in after.factors and not _is_pair(name, after))
+        own = {name: index for name, index in now.settings.indices.items() if name not in BUILT_IN_INDICES}
+        settings = now.settings.model_copy(update={"indices": own | after.settings.indices})
+        now = replace(now, curves=curves, settings=settings)
+        return self._refixed(now, lambda name: _is_index(name, now))
 
     def fx(self, now: Version) -> Version:
         """An old rate goes once the later job converts both its currencies in another way."""
@@ -179,9 +182,13 @@ class Causes:
         return replace(now, factors={**now.factors, **taken})
 
     def _refixed(self, now: Version, is_own: Callable[[str], bool]) -> Version:
-        """Past fixings that the later job adds or corrects. Today's is projected if it has been withdrawn."""
+        """With the later job's fixings. An index's past ones stay, as an old trade cannot do without them."""
         as_of = now.settings.as_of
-        kept = {key: row for key, row in now.fixings.items() if row.date < as_of or not is_own(row.index)}
+        kept = {
+            key: row
+            for key, row in now.fixings.items()
+            if not is_own(row.index) or (row.date < as_of and _is_index(row.index, now))
+        }
         taken = {
             key: row for key, row in self.after.fixings.items() if row.date <= as_of and is_own(row.index)
         }
@@ -197,6 +204,10 @@ def _taking(row: Row, source: Record, *columns: str) -> Row:
 
 def _is_credit(quotes: tuple[Any, ...]) -> bool:
     return any(quote.is_credit for quote in quotes)
+
+
+def _is_index(name: str, version: Version) -> bool:
+    return name in BUILT_IN_INDICES or name in version.settings.indices
 
 
 def _is_pair(name: str, version: Version) -> bool:

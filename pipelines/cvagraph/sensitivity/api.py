@@ -1,6 +1,7 @@
 """`cvagraph.risk`."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike
 
 from distributed import Client
@@ -51,4 +52,9 @@ def risk_book(job: JobLike, only: Iterable[str] | None) -> Book:
     book = load_book(job.with_settings({"risk": wanted}))
     if book.settings.risk.stress:
         scenarios(book)
+    if book.settings.risk.sensitivities and not book.settings.simulation.is_from_cube:
+        slow = (
+            "Each sensitivity will take two reruns. Remove estimator, stepping and budget to make them cheap."
+        )
+        return replace(book, warnings=[*book.warnings, slow])
     return book

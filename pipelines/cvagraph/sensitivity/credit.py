@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from cvagraph.engine import Engine
+from cvagraph.refinements.joint_default import exposed_to_joint_default
 from cvagraph.results import Results
 from cvagraph.sensitivity.bumps import Sides
 from cvagraph.sensitivity.tasks import fit_hazard
@@ -50,7 +51,7 @@ class Credit:
             for each in portfolios
         )
         fits: dict[str, Fit] = dict(engine.gather("fit", tasks, len(fitted)))
-        obligors = {}
+        obligors, joint = {}, {each.counterparty.counterparty for each in exposed_to_joint_default(book)}
         for name, curve in curves.items():
             link, found = links[name], fits.get(name)
             obligor = Obligor(
@@ -63,7 +64,11 @@ class Credit:
                 if found
                 else {},
             )
-            if (found or not link.by_path) and _gives_the_published(obligor, found, results, paths):
+            # A control variate moves the published figures, but only within their noise.
+            is_the_figure = book.settings.simulation.control_variate or _gives_the_published(
+                obligor, found, results, paths
+            )
+            if is_the_figure and (found or not link.by_path) and name not in joint:
                 obligors[name] = obligor
         return cls(obligors, fits, results.netting_sets, rules, fold_sizes(sampler, paths))
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from functools import lru_cache
+from itertools import chain, islice, product, starmap
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from cvagraph_core.risk.reach import ROUNDING
 
 _TASK_CELLS = 14_000_000
 """Of the values that a task keeps for a block: rows × dates × paths."""
+_MOST_BLOCKS_KEPT = 4
 _MOST_BUMPS_IN_TASK = 6
 _SIMILAR = 0.7
 """Bumps share a task, and its resting trades, if each moves this share of the trades that the first does."""
@@ -110,21 +112,33 @@ def bump_and_revalue(
         for group in _groups(engine, (obligor.only(batch[0].sets) for obligor in obligors))
     ]
 
-    def submit(batch: Sequence[Bumped], group: Sequence[Obligor]) -> Task:
-        trades, resting = batch[0].trades, []
-        if trades is not None:
-            held = {k for terms in sets_of(group) for k in book.trades_of[terms.netting_set]}
-            resting = _orders(book, group, held - trades)
-        models = [world.model for each in batch for world in (each.sides.up, each.sides.down)]
-        step = _block_paths(engine, max(_rows(resting), len(sets_of(group))))
-        blocks = [range(first, min(first + step, paths)) for first in range(0, paths, step)]
-        revaluation = tasks.Revaluation(
-            group, _orders(book, group, trades), resting, models, trades is not None, blocks
-        )
-        return engine.submit("bump", tasks.revalue, engine.simulator, revaluation)
+    # A revaluation keeps about as many rows as a group of the plan at most, so all can share their blocks.
+    step = _block_paths(
+        engine, max(sum(len(part.sets) for part in group.parts) for group in engine.plan.groups)
+    )
+    blocks = [range(first, min(first + step, paths)) for first in range(0, paths, step)]
+    scenarios = lru_cache(_MOST_BLOCKS_KEPT)(engine.scenarios)
 
-    results = _in_order(engine, "bump", (submit(*each) for each in work), len(work))
-    for (batch, group), totals in zip(work, results, strict=True):
+    def submitted(batch: Sequence[Bumped], group: Sequence[Obligor]) -> Iterator[Task]:
+        trades = batch[0].trades
+        held = {k for terms in sets_of(group) for k in book.trades_of[terms.netting_set]}
+        revaluation = tasks.Revaluation(
+            group,
+            [world.model for each in batch for world in (each.sides.up, each.sides.down)],
+            moving=_orders(book, group, trades),
+            resting=[] if trades is None else _orders(book, group, held - trades),
+        )
+        revaluer = engine.submit("prepare", tasks.Revaluation.prepare, revaluation, engine.simulator)
+        for block in blocks:
+            if trades is None:
+                yield engine.submit("bump", tasks.Revaluer.on_own_paths, revaluer, block)
+            else:
+                yield engine.submit("bump", tasks.Revaluer.on_same_paths, revaluer, scenarios(block))
+
+    results = _in_order(
+        engine, "bump", chain.from_iterable(starmap(submitted, work)), len(work) * len(blocks)
+    )
+    for (batch, group), totals in zip(work, _sums(results, len(blocks)), strict=True):
         for each, up, down in zip(batch, totals[::2], totals[1::2], strict=True):
             for k, terms in enumerate(sets_of(group)):
                 if terms.netting_set in each.sets:
@@ -180,3 +194,9 @@ def _in_order(engine: Engine, stage: str, submitted: Iterable[Task], total: int)
         while due in early:
             yield early.pop(due)
             due += 1
+
+
+def _sums(results: Iterator[Floats], count: int) -> Iterator[Floats]:
+    """Of each `count` in turn."""
+    for first in results:
+        yield sum(islice(results, count - 1), first)

@@ -16,9 +16,9 @@ from cvagraph_core.exposure.block import Holding, exposures
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios, Simulator
 from cvagraph_core.risk.adjoint import Traced, gradient
-from cvagraph_core.risk.folds import FOLDS, fold_totals
+from cvagraph_core.risk.folds import fold_totals
 from cvagraph_core.risk.gradient import Axis
-from cvagraph_core.risk.losses import MEASURES, Obligor, losses, sets_of, valued
+from cvagraph_core.risk.losses import Obligor, losses, sets_of, valued
 from cvagraph_core.risk.today import todays_part
 from cvagraph_core.risk.wrong_way import Fit, fit
 from cvagraph_core.sampling.sampler import Sampler
@@ -71,29 +71,42 @@ class Revaluation:
     """Some netting sets in several worlds. Only the `moving` trades are valued in each."""
 
     obligors: Sequence[Obligor]
+    models: Sequence[Model]
     moving: Sequence[Order]
     resting: Sequence[Order]
-    models: Sequence[Model]
-    keeps_paths: bool
-    """If so, the deflator and the hazards' factors stay as they are: the adjoint pass accounts for them."""
-    blocks: Sequence[range]
+
+    def prepare(self, simulator: Simulator) -> "Revaluer":
+        worlds = [replace(simulator, model=model) for model in self.models]
+        moving = [[prepare(world, order) for order in self.moving] for world in worlds]
+        return Revaluer(self.obligors, worlds, moving, [prepare(simulator, order) for order in self.resting])
 
 
-def revalue(simulator: Simulator, work: Revaluation) -> Floats:
-    """(world, measure, set, fold): totals of the loss."""
-    sets, market = sets_of(work.obligors), simulator.model.market
-    lags = tuple(sorted(filter(None, {terms.lag(market) for terms in sets})))
-    resting = [prepare(simulator, order) for order in work.resting]
-    simulators = [replace(simulator, model=model) for model in work.models]
-    moving = [[prepare(each, order) for order in work.moving] for each in simulators]
-    totals = np.zeros((len(simulators), len(MEASURES), len(sets), FOLDS))
-    for paths in work.blocks:
-        today = simulate(simulator, paths, lags) if work.keeps_paths else None
-        rest = [valued(holding, today) for holding in resting] if today else []
-        for total, world, holdings in zip(totals, simulators, moving, strict=True):
-            scenarios = replace(today, model=world.model) if today else simulate(world, paths, lags)
-            found = exposures(sets, [*rest, *holdings], scenarios)
-            total += fold_totals(
-                losses(work.obligors, found, today or scenarios), simulator.sampler, paths.start
-            )
-    return totals
+@dataclass(frozen=True)
+class Revaluer:
+    """Its methods give the (world, measure, set, fold) totals of the loss on one block."""
+
+    obligors: Sequence[Obligor]
+    worlds: Sequence[Simulator]
+    moving: Sequence[Sequence[Holding]]
+    resting: Sequence[Holding]
+
+    def on_same_paths(self, scenarios: Scenarios) -> Floats:
+        """The deflator and the hazards' factors stay as they are: the adjoint pass accounts for them."""
+        rest = [valued(holding, scenarios) for holding in self.resting]
+        worlds = zip(self.worlds, self.moving, strict=True)
+        return np.array(
+            [
+                self._totals([*rest, *held], replace(scenarios, model=world.model), scenarios)
+                for world, held in worlds
+            ]
+        )
+
+    def on_own_paths(self, paths: range) -> Floats:
+        market = self.worlds[0].model.market
+        lags = tuple(sorted(filter(None, {terms.lag(market) for terms in sets_of(self.obligors)})))
+        blocks = zip((simulate(world, paths, lags) for world in self.worlds), self.moving, strict=True)
+        return np.array([self._totals(held, scenarios, scenarios) for scenarios, held in blocks])
+
+    def _totals(self, holdings: Sequence[Holding], valuing: Scenarios, weighing: Scenarios) -> Floats:
+        loss = losses(self.obligors, exposures(sets_of(self.obligors), holdings, valuing), weighing)
+        return fold_totals(loss, weighing.sampler, int(weighing.paths[0]))

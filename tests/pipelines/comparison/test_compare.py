@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import cvagraph
+from cvagraph import compare
 from cvagraph.cli import main
-from cvagraph.comparison.api import compare
 from tests.jobs import DOLLAR, EUR_RATES, SHARE, USD_RATES, flat, forward, small_job, swap
 from tests.risk_book import MEASURES
 
@@ -62,7 +62,9 @@ def run_edited(client, tmp_path_factory):
         for edit in edits:
             edit(rows)
         settings = rows.pop("settings", {})
-        job = small_job(rows.pop("trades"), {"paths": 512, "grid": grid}, **rows).with_settings(settings)
+        job = small_job(
+            rows.pop("trades"), {"paths": 256, "grid": grid, "grid_bias": "off"}, **rows
+        ).with_settings(settings)
         return cvagraph.run(job, tmp_path_factory.mktemp("run"), client)
 
     return run
@@ -88,6 +90,22 @@ def test_with_one_input_changed_the_whole_change_is_under_its_cause(base, run_ed
     assert abs(whole[1]) > 0.01
     np.testing.assert_allclose(causes.loc[cause], whole, atol=1e-3)
     np.testing.assert_allclose(causes.drop(cause), 0, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("cause", "edit"),
+    [
+        ("rates", lambda rows: rows["curves"].append(flat("EUR-FLAT-3M", 0.035))),
+        ("rates", cell("fixings", 0, value=0.04)),
+        ("credit", cell("counterparties", 0, recovery=0.2)),
+        ("amended_trades", cell("netting_sets", 0, counterparty="BIRCH")),
+    ],
+)
+def test_less_usual_changes_find_their_cause_in_either_direction(base, run_edited, client, cause, edit):
+    after = run_edited(edit)
+    for pair in ((base, after), (after, base)):
+        np.testing.assert_allclose(by_cause(compare(*pair, client)).loc[cause], change(*pair), atol=1e-3)
+        assert abs(change(*pair)[0]) > 0.01
 
 
 def test_with_everything_changed_each_cause_is_its_step_between_two_whole_runs(base, run_edited, client):

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import cvagraph
+from cvagraph import risk
 from cvagraph.cli import main
 from cvagraph.refinements import REFINEMENTS
-from cvagraph.sensitivity.api import risk
 from tests import risk_book
 from tests.jobs import EUR_RATES, SHARE, flat, forward, option, small_job, swap, trade
 from tests.risk_book import MEASURES, by_full_reruns
@@ -207,6 +207,18 @@ def test_a_hazard_without_a_curve_has_spot_risk_and_says_that_it_has_no_credit_q
     found = run_risk(risk_book.job(rows, **FEW), ["spot", "credit"])
     assert_agree(found, by_full_reruns(run_job, rows, "spot", "S", **FEW), "spot", "S")
     assert by_set(found, "credit", "CPTY").isna().all().all()
+
+
+@pytest.mark.parametrize(
+    ("choice", "method"), [({"estimator": "unbiased"}, "rerun"), ({"control_variate": True}, "cube")]
+)
+def test_the_figure_that_is_differentiated_is_the_estimators(run_risk, choice, method):
+    found = run_risk(small_job([forward()], {"grid": "2x1Y", "paths": 2048, **choice}), "recovery")
+    row = found.table("sensitivities").iloc[0]
+    assert row["method"] == method
+    assert abs(row["cva_i"] + found.totals["cva_i"] / 60) < (
+        4 * row["cva_i_se"] if method == "cube" else 1e-6
+    )
 
 
 def test_an_input_at_the_edge_of_its_range_is_bumped_one_way(run_risk):
