@@ -7,8 +7,8 @@ from cvagraph_core.exposure.collateral import margin_due
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.jit import inline, kernel
 
-_BAND = 0.125
-"""Calls that miss the minimum transfer by less than this share of it stand for those right at the edge."""
+_NARROWEST, _WIDEST = 0.125, 0.5
+"""As shares of the minimum transfer: calls that miss it by less than a band stand for those at the edge."""
 
 
 def on_margin_call(
@@ -54,14 +54,15 @@ def _on_due(
         held[0], return_refused = opening, False
         for date in range(dates):
             gap = due[p, date] - held[date]
-            short = (minimum - abs(gap)) / (_BAND * minimum)
+            band = _band(at_risk[p], date, minimum)
+            short = (minimum - abs(gap)) / band
             held[date + 1], tips[date] = held[date] if short > 0 else due[p, date], 0.0
             # A call for everything back is the same call each time that it is made, and tips only once.
             is_return = due[p, date] == 0
             if 0 < short < 1 and date >= certain_dates and not (is_return and return_refused):
                 met = 0.0 if is_return else held[date] + np.sign(gap) * minimum
                 jump = _jump(due[p], at_risk[p], weight[p], date, met, held[date], minimum)
-                tips[date] = np.sign(gap) * jump * (4 - 6 * short) / (_BAND * minimum)
+                tips[date] = np.sign(gap) * jump * (4 - 6 * short) / band
             return_refused = short > 0 and (return_refused or is_return)
         on_balance = 0.0
         for date in range(dates - 1, -1, -1):
@@ -71,6 +72,15 @@ def _on_due(
             else:
                 on_due[p, date], on_balance = tips[date], on_balance - tips[date]
     return on_due
+
+
+@inline
+def _band(value: Floats, date: int, minimum: float) -> float:
+    """A wide band has less noise, and is safe while the path moves by much more than it between dates."""
+    if date < 3:
+        return _NARROWEST * minimum
+    move = min(abs(value[date - 1] - value[date - 2]), abs(value[date - 2] - value[date - 3]))
+    return min(max(move / 2, _NARROWEST * minimum), _WIDEST * minimum)
 
 
 @inline
