@@ -17,7 +17,7 @@ from cvagraph.release import release
 from cvagraph.verification import damage
 from cvagraph_storage import folder as store
 from cvagraph_storage.folder import RunFolder, StoreError
-from tests.nightly_job import TRADES, digits, nightly_job
+from tests.nightly_job import TRADES, digits, nightly_job, saved
 from tests.stores import s3  # noqa: F401
 
 
@@ -228,3 +228,14 @@ def test_a_job_beyond_the_limits_is_refused_before_anything_is_written(client, t
     with pytest.raises(InputError, match=message):
         cvagraph.run(job, tmp_path / "run", client)
     assert not (tmp_path / "run").exists()
+
+
+def test_tables_beyond_the_limits_are_refused_unread(tmp_path):
+    job = saved(nightly_job(), tmp_path)
+    with (job / "trades.csv").open("ab") as trades, (job / "curves.csv").open("ab") as curves:
+        trades.write(b"x\n" * 5_000_001)
+        curves.truncate(3 << 30)
+    with pytest.raises(InputError) as refusal:
+        cvagraph.check(job)
+    assert "curves.csv: is larger than 2 GB" in str(refusal.value)
+    assert "trades.csv: has more than 5,000,000 rows" in str(refusal.value)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import cast
 
 from cvagraph_storage.tables.encoding import decode
-from cvagraph_storage.tables.grid import Cell, Grid, UnreadableError, text_of
+from cvagraph_storage.tables.grid import Cell, Grid, UnreadableError, refuse_too_many, text_of
 from cvagraph_storage.tables.numbers import number_readings
 from cvagraph_storage.tables.options import ReadOptions
 
@@ -18,6 +18,7 @@ _SNIFFED_CHARACTERS = 20_000
 
 
 def read_delimited(data: bytes, options: ReadOptions, is_column: Callable[[str], bool]) -> Grid:
+    refuse_too_many(max(data.count(b"\n"), data.count(b"\r")) - 1)
     text, warnings = decode(data, options.encoding)
     delimiter: str | None = options.delimiter
     if (hint := _EXCEL_HINT.match(text)) and hint[1] in _DELIMITERS:

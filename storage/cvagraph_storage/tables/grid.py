@@ -12,6 +12,9 @@ import numpy as np
 SIZE_LIMIT = 2 * 1024**3
 """Bytes in one file, or in one workbook once unpacked."""
 
+MOST_ROWS = 5_000_000
+"""In one table, below its header."""
+
 MOST_CELLS = 50_000_000
 """In a sheet or a Parquet file, where a few bytes can stand for a great many."""
 
@@ -28,6 +31,11 @@ class UnreadableError(Exception):
     def __init__(self, message: str, row: int | None = None) -> None:
         super().__init__(message)
         self.row = row
+
+
+def refuse_too_many(rows: int) -> None:
+    if rows > MOST_ROWS:
+        raise UnreadableError(f"has more than {MOST_ROWS:,} rows, the limit for one table. Split the job.")
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from cvagraph_storage.tables.delimited import read_delimited
-from cvagraph_storage.tables.grid import MOST_CELLS, SIZE_LIMIT, Cell, Grid, UnreadableError, cell_of
+from cvagraph_storage.tables.grid import (
+    MOST_CELLS,
+    SIZE_LIMIT,
+    Cell,
+    Grid,
+    UnreadableError,
+    cell_of,
+    refuse_too_many,
+)
 from cvagraph_storage.tables.options import ReadOptions
 from cvagraph_storage.tables.workbook import read_sheet, workbook_sheets
 
@@ -111,6 +119,7 @@ def _columns_grid(names: Iterable[object], columns: Iterable[Iterable[object]]) 
 
 def _dicts_grid(data: Any) -> Grid:
     rows = list(data) if isinstance(data, Iterable) else [data]
+    refuse_too_many(len(rows))
     if not all(isinstance(row, Mapping) for row in rows):
         raise UnreadableError(f"must be a DataFrame or a list of dicts, not this {type(data).__name__}.")
     names = list(dict.fromkeys(name for row in rows for name in row))
@@ -118,6 +127,7 @@ def _dicts_grid(data: Any) -> Grid:
 
 
 def _frame_grid(frame: Any) -> Grid:
+    refuse_too_many(len(frame))
     # A named index is a column, and so are the row names of a correlation matrix.
     if any(frame.index.names) or set(frame.index) == set(frame.columns):
         frame = frame.reset_index(allow_duplicates=True)
@@ -134,6 +144,7 @@ def _parquet_grid(data: bytes) -> Grid:
 
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
+        refuse_too_many(file.metadata.num_rows)
         if file.metadata.num_rows * file.metadata.num_columns > MOST_CELLS:
             raise UnreadableError(f"has over {MOST_CELLS:,} cells, the limit for one table. Split the job.")
         table = file.read(use_threads=False)
