@@ -1,6 +1,7 @@
 """The Dask cluster that a command runs on: the caller's, one at an address, or a local one made for it."""
 
 import logging
+import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -83,6 +84,7 @@ def _local_cluster(workers: int | None, dashboard: bool) -> LocalCluster:
         shape = {"processes": False, "protocol": "inproc://", "n_workers": 1, "threads_per_worker": CPU_COUNT}
     else:
         shape = {"protocol": "tcp://", "host": LOOPBACK, "n_workers": workers, "threads_per_worker": 1}
+        shape["preload"] = [__name__]
     with _PROCESS.starting:
         routes = dask.config.get("distributed.scheduler.http.routes") if dashboard else []
         with dask.config.set(_LOCAL_SETTINGS | {"distributed.scheduler.http.routes": routes}):
@@ -96,6 +98,11 @@ def _local_cluster(workers: int | None, dashboard: bool) -> LocalCluster:
                 scheduler_kwargs={"dashboard": dashboard},
                 worker_class=None if workers else _LoopbackWorker,
             )
+
+
+def dask_setup(worker: Worker) -> None:
+    """Dask calls this in each local worker process. Ctrl-C is for the client, which then closes them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 class _LoopbackWorker(Worker):

@@ -20,6 +20,7 @@ from cvagraph.publishing import publish
 from cvagraph.refinements import REFINEMENTS
 from cvagraph.stages.layout import create_cube
 from cvagraph.stored_run import Run
+from cvagraph.tasks import cluster_faults_explained
 from cvagraph.workers import check_workers
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import RunFolder
@@ -59,7 +60,7 @@ def execute(
     manifest = describe(book, plan, inputs, origin) | dict(marks or {})
     timings = {"read": book.seconds_to_read, "plan": time.perf_counter() - began}
 
-    with hold(folder) as lease:
+    with hold(folder) as lease, cluster_faults_explained(client):
         draft = lifecycle.draft_folder(folder, overwrite)
         check_workers(client, lease)
         lifecycle.start(draft, manifest, inputs, overwrite)

@@ -25,7 +25,7 @@ _RESUME = "Finished blocks are kept: the same command resumes the run."
 
 def submit(client: Client, stage: str, function: Callable[..., Any], *arguments: Any) -> Task:
     key = f"{stage}-{uuid.uuid4().hex}"
-    with _explained(client):
+    with cluster_faults_explained(client):
         return client.submit(workers.on_same_release, release(), function, *arguments, key=key, pure=False)
 
 
@@ -46,7 +46,7 @@ def as_finished(client: Client, tasks: Iterable[tuple[Label, Task]]) -> Iterator
                 label, task = running.pop(finished.get(timeout=_CENSUS_SECONDS))
             except queue.Empty:
                 continue
-            with _explained(client):
+            with cluster_faults_explained(client):
                 result = task.result()
             yield label, result
     finally:
@@ -63,7 +63,7 @@ class _Census:
 
     def threads(self) -> int:
         if (now := time.monotonic()) >= self._asked + _CENSUS_SECONDS:
-            with _explained(self._client):
+            with cluster_faults_explained(self._client):
                 self._threads, self._asked = sum(self._client.nthreads().values()), now
             if self._threads:
                 self._staffed = now
@@ -73,7 +73,7 @@ class _Census:
 
 
 @contextmanager
-def _explained(client: Client) -> Iterator[None]:
+def cluster_faults_explained(client: Client) -> Iterator[None]:
     lost = f"The connection to the scheduler was lost. {_RESUME}"
     if client.status != "running":
         raise CvagraphError(lost)

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import cvagraph
-from cvagraph import workers
+from cvagraph import tasks, workers
 from cvagraph.book import load_book
 from cvagraph.cluster import connect
 from cvagraph.pipeline import execute
@@ -97,6 +97,7 @@ def test_workers_killed_in_each_stage_change_no_digit(processes, undisturbed, tm
     assert {grave.name for grave in tmp_path.iterdir()} == {"run", "prepare", "value", "reduce"}
     assert digits(folder.url) == undisturbed
     assert damage(folder) == []
+    processes.wait_for_workers(2, timeout=120)
 
 
 def test_workers_that_do_not_share_the_store_are_named_before_any_work(processes):
@@ -121,6 +122,15 @@ def test_a_worker_on_another_release_is_refused(processes, tmp_path, joins_late)
     finally:
         processes.run(pose_as, release()["cvagraph"])
     assert (tmp_path / "manifest.json").exists() == joins_late
+
+
+def test_a_task_that_kills_every_worker_stops_the_run_with_advice(processes):
+    processes.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
+    try:
+        with pytest.raises(cvagraph.CvagraphError, match=r"died on the task value-.*lack of memory"):
+            list(tasks.as_finished(processes, [(None, tasks.submit(processes, "value", os._exit, 1))]))
+    finally:
+        processes.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 3))
 
 
 def test_a_client_killed_again_and_again_ends_with_the_same_digits(client, undisturbed, tmp_path):

@@ -13,7 +13,7 @@ from cvagraph.results import Results
 from cvagraph.stages import value
 from cvagraph.verification import damage
 from cvagraph_storage.folder import RunFolder
-from tests.jobs import flat
+from tests.jobs import flat, trade
 from tests.nightly_job import COUNTERPARTIES, TRADES, curves, digits, nightly_job, saved
 
 
@@ -100,6 +100,21 @@ def test_reduce_refuses_a_change_that_would_move_the_values(original, tmp_path, 
     assert command("reduce", original, saved(job, tmp_path / "job"), "--out", tmp_path / "new") == 2
     assert named in capsys.readouterr().err
     assert not (tmp_path / "new").exists()
+
+
+def test_reduce_tells_a_counterpartys_curve_from_one_that_a_trade_refers_to(run_job, tmp_path, capsys):
+    def job(own=0.02, referenced=0.03):
+        protection = trade(
+            "cds", "CDS", netting_set="PLAIN", notional=1e6, underlying="NAME", fixed_rate=0.01
+        )
+        quotes = [*curves(hazard=own), flat("NAME", referenced, "hazard")]
+        return saved(nightly_job(128, trades=[*TRADES, protection], curves=quotes), tmp_path / "job")
+
+    stored = run_job(job()).path
+    assert command("reduce", stored, job(own=0.04), "--out", tmp_path / "new") == 0
+    assert digits(tmp_path / "new") == digits(run_job(job(own=0.04)).path)
+    assert command("reduce", stored, job(referenced=0.04), "--out", tmp_path / "refused") == 2
+    assert '"NAME" is a reference name' in capsys.readouterr().err
 
 
 def test_nothing_is_built_on_a_damaged_run_or_another_releases(original, tmp_path, capsys, monkeypatch):
