@@ -48,7 +48,8 @@ def main() -> int:
     ) as cluster:
         cluster.scale(jobs=options.jobs)
         cluster.wait_for_workers(1, timeout=options.wait)
-        return subprocess.call(["cvagraph", *options.command, "--scheduler", cluster.scheduler_address])
+        command = [sys.executable, "-m", "cvagraph", *options.command]
+        return subprocess.call([*command, "--scheduler", cluster.scheduler_address])
 
 
 if __name__ == "__main__":

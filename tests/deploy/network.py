@@ -28,9 +28,9 @@ class Network:
         """What to put before a command to run it on `host`."""
         return ["ip", "netns", "exec", self.namespace(host)]
 
-    def plug(self, host, is_in):
-        """Pull out or restore the host's cable at the switch: packets vanish, and no connection is closed."""
-        _ip("-n", self.namespace("switch"), "link", "set", host, "up" if is_in else "down")
+    def unplug(self, host):
+        """Pull out the host's cable at the switch: packets vanish, and no connection is closed."""
+        _ip("-n", self.namespace("switch"), "link", "set", host, "down")
 
     def processes(self, host):
         return [int(pid) for pid in _ip("netns", "pids", self.namespace(host)).split()]
