@@ -24,15 +24,15 @@ REPLACEMENT = ".replacement"
 
 def draft_folder(folder: RunFolder, overwrite: bool) -> RunFolder:
     """Where to build the run. A finished one stays whole until its replacement is finished too."""
-    if not folder.exists(MANIFEST):
-        if any(not name.startswith(".") and name != "lost+found" for name in folder.list()):
-            raise CvagraphError(f"{folder.url} holds files that are not a run. Choose a new or empty folder.")
+    if all(name.startswith(".") or name == "lost+found" for name in folder.list()):
         return folder
-    state = read_manifest(folder).get("state")
+    state = read_manifest(folder).get("state") if folder.exists(MANIFEST) else None
     if state in ("running", "deleting"):
         return folder
     if state == "replacing":
         replace(folder)
+    elif state != "complete":
+        raise CvagraphError(f"{folder.url} holds files that are not a run. Choose a new or empty folder.")
     if not overwrite:
         raise CvagraphError(f"{folder.url} holds a finished run. Choose another folder, or add --overwrite.")
     return folder / REPLACEMENT

@@ -82,7 +82,7 @@ def _value_changes(before: Book, after: Book) -> Iterator[Problem]:
     for key, old, new in _differing(next(settings), next(settings)):
         if not any(f"{key}.".startswith(f"{free}.") for free in _FREE_SETTINGS):
             yield Problem(JOB_FILE, None, key, f"was {old} in the stored run, and is now {new}. {_REMEDY}")
-    for name in sorted(TABLES.keys() - {"counterparties", "curves"}):
+    for name in sorted(TABLES.keys() - {"counterparties", "curves", "stress"}):
         table = getattr(after.tables, name)
         if list(table.records) != list(getattr(before.tables, name).records):
             yield Problem(table.file, None, None, f"differs from the stored run's. {_REMEDY}")

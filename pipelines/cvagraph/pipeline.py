@@ -20,6 +20,7 @@ from cvagraph.publishing import publish
 from cvagraph.refinements import REFINEMENTS
 from cvagraph.stages.layout import create_cube
 from cvagraph.stored_run import Run
+from cvagraph.stress import scenarios
 from cvagraph.tasks import cluster_faults_explained
 from cvagraph.workers import check_workers
 from cvagraph_storage.cube import Cube
@@ -56,6 +57,8 @@ def execute(
     began = time.perf_counter()
     plan = make_plan(book, origin.shape if origin else None)
     refuse_oversized(book, plan)
+    if book.settings.risk.stress:
+        scenarios(book)  # raises for those that cannot be run
     inputs = book.job.files()
     manifest = describe(book, plan, inputs, origin) | dict(marks or {})
     timings = {"read": book.seconds_to_read, "plan": time.perf_counter() - began}

@@ -5,6 +5,7 @@ from typing import Any
 from cvagraph.book import JobLike, load_book
 from cvagraph.limits import refuse_oversized
 from cvagraph.plan import make_plan
+from cvagraph.stress import scenarios
 
 
 def check(job: JobLike) -> dict[str, Any]:
@@ -15,6 +16,8 @@ def check(job: JobLike) -> dict[str, Any]:
     book = load_book(job)
     plan = make_plan(book)
     refuse_oversized(book, plan)
+    if book.tables.stress.records:
+        scenarios(book)  # raises for those that cannot be run
     return {
         "trades": len(book.trades),
         "trades_left_out": len(book.left_out),

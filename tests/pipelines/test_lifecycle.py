@@ -80,6 +80,9 @@ def test_a_folder_of_other_files_and_a_finished_run_are_left_alone(client, finis
         cvagraph.run(nightly_job(), tmp_path, client, overwrite=True)
     assert damage(RunFolder(finished)) == []
     assert [entry.name for entry in tmp_path.iterdir()] == ["run"]
+    (tmp_path / "manifest.json").write_text('{"format_version": 1, "of": "another program"}')
+    with pytest.raises(CvagraphError, match="files that are not a run"):
+        cvagraph.run(nightly_job(), tmp_path, client, overwrite=True)
 
 
 def test_a_finished_run_stays_whole_until_its_replacement_is(client, original, finished):
