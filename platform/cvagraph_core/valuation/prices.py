@@ -54,7 +54,9 @@ class Affine:
     def __call__(self, state: Floats) -> Floats:
         """(row, path), from the (component, path) state."""
         if self.weights.ndim == 2:
-            return self.weights @ state + self.constant[:, None]
+            rows = self.weights @ state
+            rows += self.constant[:, None]
+            return rows
         return np.einsum("prc,cp->rp", self.weights, state) + self.constant.T
 
 

@@ -35,27 +35,30 @@ def _geometric_moments(forwards: Floats, covariance: Floats) -> Floats:
 
 
 def _arithmetic_moments(forwards: Floats, covariance: Floats) -> Floats:
-    return _moments_of_sum(np.ascontiguousarray(forwards.T) / len(forwards), np.exp(covariance))
+    return _moments_of_sum(np.ascontiguousarray(forwards / len(forwards)), np.exp(covariance))
 
 
 @kernel
 def _moments_of_sum(forwards: Floats, growth: Floats) -> Floats:
     """E[XᵢXⱼXₖ] is the product of the forwards and of exp(covariance) over the three pairs."""
-    paths, assets = forwards.shape
-    out = np.empty((3, paths))
-    for p in range(paths):
-        g = p if len(growth) > 1 else 0
-        first = second = third = 0.0
+    (assets, paths), shared = forwards.shape, len(growth) == 1
+    out, tile = np.zeros((3, paths)), 256 if shared else 1  # a tile of paths stays in cache, and vectorises
+    for first in range(0, paths, tile):
+        span, g = slice(first, first + tile), growth[0 if shared else first]
+        mean, second, third = out[0, span], out[1, span], out[2, span]
         for i in range(assets):
-            first += forwards[p, i]
+            x = forwards[i, span]
+            for p in range(x.size):
+                mean[p] += x[p]
             for j in range(i + 1):
-                pair = forwards[p, i] * forwards[p, j] * growth[g, i, j] * (1.0 if i == j else 2.0)
-                inner = 0.0
-                for k in range(assets):
-                    inner += forwards[p, k] * growth[g, i, k] * growth[g, j, k]
-                second += pair
-                third += pair * inner
-        out[0, p], out[1, p], out[2, p] = first, second, third
+                y, pairs = forwards[j, span], g[i, j] * (1 if i == j else 2)
+                for p in range(x.size):
+                    second[p] += pairs * x[p] * y[p]
+                for k in range(j + 1):
+                    orderings = 1 if i == k else 3 if i == j or j == k else 6
+                    z, triples = forwards[k, span], orderings * g[i, j] * g[i, k] * g[j, k]
+                    for p in range(x.size):
+                        third[p] += triples * x[p] * y[p] * z[p]
     return out
 
 

@@ -29,6 +29,15 @@ def test_conditional_moments_match_quadrature(kind, assets, nodes, tolerance):
     np.testing.assert_allclose(moments, by_quadrature(BASKETS[kind], assets, nodes), atol=tolerance)
 
 
+@pytest.mark.parametrize("kind", BASKETS)
+def test_each_path_may_have_a_covariance_of_its_own(kind):
+    forwards, scales = FORWARDS * np.linspace(0.5, 2, 300) ** [[1], [0], [-1]], np.linspace(0.1, 1, 300)
+    together = BASKETS[kind].moments(forwards, scales[:, None, None] * COVARIANCE)
+    for path in (0, 299):
+        shared = BASKETS[kind].moments(forwards, scales[path] * COVARIANCE[None])
+        np.testing.assert_allclose(together[:, path], shared[:, path], rtol=1e-12)
+
+
 @settings(derandomize=True, deadline=None, max_examples=20)
 @given(st.integers(0, 2**32), st.integers(0, 8), st.floats(0.02, 1.0))
 def test_no_bundle_is_thin_and_each_recovers_a_polynomial_despite_collinear_regressors(seed, depth, vol):
