@@ -81,4 +81,4 @@ def estimate_marks(x: Floats, series: Mapping[str, tuple[Floats, Floats]]) -> li
 
 
 def bars_height(rows: int) -> int:
-    return max(80 + 22 * rows, 160)
+    return max(80 + 22 * rows, min(100 + 40 * rows, 300))

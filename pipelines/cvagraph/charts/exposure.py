@@ -1,5 +1,7 @@
 """Charts of exposure over time and across paths."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -91,7 +93,8 @@ def exercise_chart(exercises: pd.DataFrame) -> Chart:
         time, share = (np.repeat(np.r_[0.0, rows[name]], 2) for name in ("time", "exercised"))
         marks.append(Line(shortened(trade), time[1:], 100 * share[:-1], colour))
     which = marks[0].label if len(in_all) == 1 else f"{len(marks)} of {counted(len(in_all), 'trade')}"
-    return Chart(f"Exercise intensity: {which}", YEARS, Axis("Paths exercised so far (%)"), marks)
+    x = replace(YEARS, reach=1.05 * exercises["time"].max())
+    return Chart(f"Exercise intensity: {which}", x, Axis("Paths exercised so far (%)"), marks)
 
 
 def _life(profiles: Floats) -> int:

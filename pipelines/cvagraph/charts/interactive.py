@@ -82,7 +82,7 @@ def _axis(axis: Axis, extent: tuple[float, float], most_names: int) -> Any:
         )
     pattern = "0,0.[0000]a" if max(map(abs, extent)) >= 2000 else "0,0.[000000]"
     return models.LinearAxis(
-        ticker=models.BasicTicker(desired_num_ticks=5),
+        ticker=models.BasicTicker(desired_num_ticks=6),
         formatter=models.NumeralTickFormatter(format=pattern),
         **style,
     )

@@ -95,7 +95,7 @@ def _strength(record: Counterparty, size: float) -> Control:
         return Control("strength", label, record.alpha, (0.5, 3, 0.01), (0.01, 100), "α in CVA_W = α·CVA_I.")
     if link == "share":
         return Control("strength", label, b, (-6, 6, 0.05), (-100, 100), "b in hazard a·S^b.")
-    reach = max(3 / size, 2 * abs(b))
+    reach = max(3, math.ceil(2 * abs(b) * size)) / size
     hint = "b in hazard exp(a + b·value)."
     return Control("strength", label, b, (-reach, reach, 0.01 / size), (-1e3 * reach, 1e3 * reach), hint)
 

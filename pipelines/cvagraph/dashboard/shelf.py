@@ -37,13 +37,18 @@ class OpenRun(Overview):
         return Terms(self.run.job, Cube(self.folder))
 
 
+class _Slot:
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.result: Any = None
+
+
 class Shelf:
     def __init__(self, path: str, client: Client) -> None:
         self.folder, self._client = run_folder(path), client
         self.is_one_run = self.folder.exists(MANIFEST)
         self._opened = lru_cache(_RUNS_KEPT)(self._open)
-        self._results: dict[Any, Any] = {}
-        self._lock = threading.Lock()
+        self._slot = lru_cache(_RESULTS_KEPT)(lambda key: _Slot())
         if next(self.manifests(), None) is None:
             raise StoreError(f"{self.folder.url} holds no run. Give a run's folder, or a folder of runs.")
 
@@ -69,11 +74,12 @@ class Shelf:
         return self._client.submit(function, *arguments, key=key, pure=False).result()
 
     def remembered(self, key: tuple[Any, ...], work: Callable[[Client], Result]) -> Result:
-        if (result := self._results.get(key)) is None:
-            result = work(self._client)
-            with self._lock:
-                self._results = dict([*self._results.items(), (key, result)][-_RESULTS_KEPT:])
-        return result
+        """A second request for work that is under way, as on a reload, waits for the first."""
+        slot = self._slot(key)
+        with slot.lock:
+            if slot.result is None:
+                slot.result = work(self._client)
+        return slot.result
 
     def _names(self) -> list[str]:
         if self.is_one_run:

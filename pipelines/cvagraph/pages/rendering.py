@@ -32,6 +32,7 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.filters |= {"amount": amount, "counted": counted, "duration": duration}
+    environment.filters["moment"] = lambda iso: iso.replace("T", " ").replace("+00:00", " UTC")
     environment.filters["svg"] = lambda chart, width=520: Markup(svg(chart, width))
     environment.globals["inline"] = lambda name: Markup((STATIC / name).read_text(encoding="utf-8"))
     environment.globals["show"] = environment.get_template("parts.html").module

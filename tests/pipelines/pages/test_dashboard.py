@@ -12,7 +12,7 @@ import cvagraph
 from cvagraph.dashboard.server import serving
 from cvagraph.dashboard.shelf import Shelf
 from tests.browser import drawn, follow, number, rows, settle, tile, visit
-from tests.jobs import swap
+from tests.jobs import forward, small_job, swap
 from tests.pipelines.pages.books import FORMULA, SCRIPT, TEX, awkward_book, row_of
 
 
@@ -155,10 +155,10 @@ def test_a_name_stays_text_in_every_page_and_download(page, url, name):
     visit(page, f"{url}book?{urlencode({'counterparties-search': name})}")
     assert page.input_value("#counterparties input") == name
     follow(page, "#counterparties tbody a")
-    assert page.inner_text("h1") == name
+    assert page.inner_text("h1 span") == name
     follow(page, "#netting_sets tbody a")
-    assert (page.inner_text("h1"), page.title()) == (name, f"{name} · cvagraph")
-    page.locator('[aria-label="Marginal CVA by trade"]').hover()
+    assert (page.inner_text("h1 span"), page.title()) == (name, f"{name} · cvagraph")
+    page.locator('[aria-label="Marginal CVA by trade"]').hover(position={"x": 350, "y": 45})
     assert page.locator(".bk-tooltip-content").inner_text().startswith(name)
 
     cells = [
@@ -171,3 +171,27 @@ def test_a_name_stays_text_in_every_page_and_download(page, url, name):
     follow(page, "text=Try a new trade")
     assert page.input_value("#netting_set") == name
     assert page.locator("script:not([src]), img").count() == 0
+
+
+def test_exercise_intensity_is_drawn_as_steps(page, client, run_job):
+    terms = {"type": "swaption", "side": "long", "payoff": "payer", "start": "2026-01-15"}
+    run = run_job(small_job([swap(TEX, **terms, exercises="2026-01-15 2027-01-15"), swap()], {"paths": 256}))
+    with serving(Shelf(run.path, client), "127.0.0.1", 0) as url:
+        visit(page, f"{url}netting-set?name=NS")
+
+    first, second = 100 * run.table("exercises")["exercised"]
+    steps = drawn(page, "Exercise intensity", TEX)
+    assert (steps["x"], steps["y"]) == (approx([0, 1, 1, 2, 2]), approx([0, 0, first, first, second]))
+
+
+def test_the_controls_say_so_when_the_run_used_another_estimator(page, client, run_job):
+    def job(estimator, **cells):
+        names = [{"counterparty": "CPTY", **cells}]
+        return small_job([forward()], {"paths": 256, "estimator": estimator}, counterparties=names)
+
+    with serving(Shelf(run_job(job("unbiased")).path, client), "127.0.0.1", 0) as url:
+        visit(page, f"{url}counterparty?name=CPTY&strength=2e-6")
+
+    assert "another estimator" in page.inner_text("#caveat")
+    linked = run_job(job("grid", wrong_way="value", b=2e-6))
+    assert tile(page, "cva_w")[0] == approx(linked.totals["cva_w"], abs=0.51)

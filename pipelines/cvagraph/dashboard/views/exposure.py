@@ -115,9 +115,8 @@ class ExposureView(View):
     @property
     def fan(self) -> Chart:
         fan = self.shelf.compute("paths", read_fan, Cube(self.book.folder), self._set_names)
-        return fan_chart(
-            "Paths of value" + " before collateral" * self.has_collateral, fan, self.book.currency
-        )
+        title = "Paths of value" + " before collateral" * self.has_collateral + self._summed
+        return fan_chart(title, fan, self.book.currency)
 
     @property
     def dates(self) -> list[str]:
@@ -139,7 +138,7 @@ class ExposureView(View):
         except InputError:  # the controls show it
             return None
         found = self.shelf.compute("paths", distribution_on, self.book.folder, *needs)
-        title = f"Above zero on {found.exposed:.1%} of the paths"
+        title = f"Above zero on {found.exposed:.1%} of the paths{self._summed}"
         return distribution_chart(title, found, self.book.currency, self.has_collateral)
 
     @property
@@ -172,6 +171,15 @@ class ExposureView(View):
         return self.listing(
             "trades", rows.sort_values("marginal_cva", ascending=False, kind="stable"), columns
         )
+
+    @property
+    def is_over_limit(self) -> bool:
+        return self.record.counterparty in set(self.book.breaches["counterparty"])
+
+    @property
+    def _summed(self) -> str:
+        """Values add over netting sets though they do not net, so the sum is no exposure."""
+        return ", all sets added up" * (len(self.sets) > 1)
 
     @property
     def _set_names(self) -> list[str]:

@@ -74,8 +74,12 @@ def history_chart(rows: pd.DataFrame, currency: str) -> Chart:
     rows = rows.dropna(subset="cva_w")[::-1]
     series = {name: (rows[name].to_numpy(), rows[f"{name}_se"].to_numpy()) for name in MEASURES}
     x, y = Axis("Run", list(rows["run"])), Axis(f"CVA ({currency})", from_zero=False)
+    title = f"CVA by run, ± {ERROR_BAR} standard errors"
+    if rows["cva_i"].equals(rows["cva_w"]):
+        del series["cva_w"]
+        title += "; CVA_W equals CVA_I"
     marks = estimate_marks(np.arange(len(rows), dtype=float), series)
-    return Chart(f"CVA by run, ± {ERROR_BAR} standard errors", x, y, marks, tips=list(rows["run"]))
+    return Chart(title, x, y, marks, tips=list(rows["run"]))
 
 
 def _row(name: str, manifest: Mapping[str, Any], currency: str | None) -> dict[str, Any]:

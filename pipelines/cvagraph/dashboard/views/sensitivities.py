@@ -14,7 +14,7 @@ from cvagraph_core.problems import CvagraphError
 _RISKS = {
     "credit": "Credit spreads",
     "rate": "Interest rates",
-    "spot": "FX and share prices",
+    "spot": "Spot prices",
     "vol": "Volatilities",
     "correlation": "Correlations",
     "recovery": "Recovery",
