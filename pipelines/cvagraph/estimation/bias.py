@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-import numpy as np
-
 from cvagraph.book import Book
 from cvagraph.estimation.workbench import Drawing, Runner, Subject, Workbench
 from cvagraph.plan import Plan
@@ -63,22 +61,18 @@ def grid_bias(
 def probed_bias(
     runner: Runner, book: Book, groups: Sequence[OnDates], survival: Callable[[NettingSet], Curve]
 ) -> dict[str, Estimate]:
-    requests = []
-    for sets, grid in groups:
-        probe = Probe(grid)
-        weights = np.array(
-            [_loss(book, terms) * probe.weights(survival(terms), book.rules.cva_rule) for terms in sets]
-        )
-        requests.append(
-            (Subject(book, sets), Sample(OnGrid(probe.dates, weights), range(PROBE_PATHS), "bias"))
-        )
+    seed, rule = book.settings.simulation.seed, book.rules.cva_rule
+    requests = [
+        (Subject(book, sets), Sample(OnGrid(Probe(grid, seed).dates, None), range(PROBE_PATHS), "bias"))
+        for sets, grid in groups
+    ]
     # Bias belongs to the grid, so it is measured on the quietest draws, whatever the job's sampler.
-    bench = Workbench(runner, book, Drawing("sobol", book.settings.simulation.seed), "bias")
+    found = Workbench(runner, book, Drawing("sobol", seed), "bias").totals(requests)
     sizes = batch_sizes(SAMPLERS["sobol"](0), PROBE_PATHS)
     return {
-        terms.netting_set: Estimate.of_batches(total, sizes)
-        for (subject, _), totals in zip(requests, bench.totals(requests), strict=True)
-        for terms, total in zip(subject.sets, totals, strict=True)
+        terms.netting_set: Probe(grid, seed).bias(total, sizes, survival(terms), rule) * _loss(book, terms)
+        for (sets, grid), totals in zip(groups, found, strict=True)
+        for terms, total in zip(sets, totals, strict=True)
     }
 
 

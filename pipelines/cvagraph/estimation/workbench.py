@@ -106,7 +106,7 @@ class Workbench:
         return outcomes
 
     def totals(self, requests: Sequence[tuple[Subject, Sample]]) -> list[Floats]:
-        """For each request, the (set, batch) totals of its sample."""
+        """For each request, the (set, batch) totals of its sample, or (set, date, batch)."""
         blocks = [_blocks(*request) for request in requests]
 
         def tasks() -> Iterator[tuple[tuple[int, int], Any]]:
@@ -187,18 +187,17 @@ def _on_grid(
     design: OnGrid, scenarios: Scenarios, work: _Work, holdings: Sequence[Holding]
 ) -> Iterator[Floats]:
     found, deflator = exposures(work.sets, holdings, scenarios), scenarios.deflator(design.grid[:, None])
-    weights = np.broadcast_to(design.weights, (len(work.sets), len(design.grid)))
+    weights = design.weights
     fits = (
         work.drawing.controlled and scenarios.model.state.size and len(scenarios.paths) >= FEWEST_PATHS_TO_FIT
     )
     for k, terms in enumerate(work.sets):
         positive = found.positive(k, terms)
-        loss = weights[k] @ (positive * deflator)
-        if fits:
-            loss -= CrossedControl.fitted(scenarios, found.net(k, terms), positive).noise(
-                scenarios, weights[k]
-            )
-        yield loss
+        if weights is None:
+            yield positive * deflator
+        else:
+            control = CrossedControl.fitted(scenarios, found.net(k, terms), positive) if fits else None
+            yield weights @ (positive * deflator) - (control.noise(scenarios, weights) if control else 0.0)
 
 
 def _trade_by_trade(

@@ -1,6 +1,6 @@
 """Time-grid bias: CVA on a grid, less CVA with default at any moment.
 
-Both estimates are weights on discounted exposure, so each has a standard error of its own.
+It can be probed between the dates, or extrapolated from the dates alone.
 """
 
 import math
@@ -8,24 +8,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvagraph_core.arrays import DAYS_PER_YEAR, Floats
-from cvagraph_core.estimators.estimate import Estimate
+from cvagraph_core.arrays import DAYS_PER_YEAR, Floats, Ints
+from cvagraph_core.estimators.estimate import MOST_BATCHES, Estimate
 from cvagraph_core.estimators.rule import CvaRule, default_mass, onto_dates
 from cvagraph_core.market.curve import Curve
+from cvagraph_core.sampling import draws
+from cvagraph_core.sampling.errors import standard_error
 
 PROBE_PATHS = 128
 _FEWEST_PROBES = 64
-_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
 class Probe:
     """Dates inside the intervals. They see what the grid cannot: a saw-tooth that keeps step with it.
 
-    Each interval is cut into equal cells with one probe in each, at an offset that never repeats.
+    Each interval is cut into equal cells, with one probe at a random place in each.
     """
 
     grid: Floats
+    seed: int
 
     @property
     def _cells(self) -> int:
@@ -35,7 +37,7 @@ class Probe:
     def _offsets(self) -> Floats:
         """(interval, cell), as shares of the interval."""
         intervals = len(self.grid) - 1
-        within = (0.5 + _GOLDEN * np.arange(intervals * self._cells)).reshape(intervals, -1) % 1
+        within = draws.uniforms(draws.stream(self.seed, "probe"), intervals, np.arange(self._cells))
         return (np.arange(self._cells) + np.clip(within, 0.01, 0.99)) / self._cells
 
     @property
@@ -43,10 +45,21 @@ class Probe:
         """The grid's and the probes, in order."""
         return self._interleaved(self.grid, self._times(self._offsets))
 
-    def weights(self, survival: Curve, rule: CvaRule) -> Floats:
-        """On `dates`: the rule's on the grid, less each cell's chance of default on its probe."""
+    def bias(self, totals: Floats, sizes: Ints, survival: Curve, rule: CvaRule) -> Estimate:
+        """Before recovery, from the (date, batch) totals of discounted exposure on `dates`.
+
+        All paths share the probes, so the batches know nothing of the luck in placing them. That error is
+        judged by how far each probe lies off the line between its neighbours, and takes a spare deviation.
+        """
         mass = -np.diff(survival(self._times(np.linspace(0, 1, self._cells + 1))))
-        return self._interleaved(default_mass(survival(self.grid), rule), -mass)
+        weights = self._interleaved(default_mass(survival(self.grid), rule), -mass)
+        on_paths = Estimate.of_batches(weights @ totals, sizes)
+
+        dates, probed = self.dates, self._interleaved(np.zeros(len(self.grid)), mass)[1:-1, None]
+        along = ((dates[1:-1] - dates[:-2]) / (dates[2:] - dates[:-2]))[:, None]
+        off_line = probed * (totals[1:-1] - (1 - along) * totals[:-2] - along * totals[2:])
+        variance = ((off_line.sum(axis=1) / sizes.sum()) ** 2 - standard_error(off_line, sizes) ** 2).sum()
+        return on_paths + Estimate(0.0, np.eye(MOST_BATCHES)[-1] * math.sqrt(max(variance, 0.0)))
 
     def _times(self, offsets: Floats) -> Floats:
         return self.grid[:-1, None] + np.diff(self.grid)[:, None] * offsets

@@ -55,8 +55,8 @@ class OnGrid:
     """Whole paths on dates that all share, which is what the fast valuers need."""
 
     grid: Floats
-    weights: Floats
-    """(date,), or (set, date)."""
+    weights: Floats | None
+    """(date,). With none, each date's discounted exposure is kept apart."""
 
 
 class TradeByTrade(Protocol):

@@ -38,7 +38,7 @@ TOUCHED = ["PLAIN", "MARGINED", "GROSS", "LINKED"]
 
 
 def job(trades, sets=SETS, **simulation):
-    return small_job(trades, {"paths": 512} | simulation, netting_sets=sets, **TABLES)
+    return small_job(trades, {"paths": 512, "grid_bias": "off"} | simulation, netting_sets=sets, **TABLES)
 
 
 def new_trades(name):
@@ -196,3 +196,20 @@ def test_the_command_writes_its_table_and_leaves_the_run_as_it_was(base, tmp_pat
     assert main(["what-if", base.path, str(trades), "--out", f"{base.path}/summary.csv"]) == 1
     assert main(["what-if", base.path, str(trades), "--out", str(trades)]) == 1
     assert contents() == stored
+
+
+def test_the_multilevel_spread_is_that_of_a_daily_grid(run_job):
+    held, new = [swap(maturity="2026-01-15", notional=4e6)], [swap("NEW", maturity="2026-01-15")]
+    coarse, daily = (
+        run_job(small_job(held, {"grid": grid, "paths": paths, "grid_bias": "off"}))
+        for grid, paths in (("4x3M", 32_768), ("365x1D", 2048))
+    )
+    priced, exact = what_if(coarse, new, multilevel=True).iloc[0], what_if(daily, new).iloc[0]
+    error = priced.multilevel_spread_se + exact.running_spread_i_se
+    assert abs(priced.multilevel_spread - exact.running_spread_i) < 3 * error
+    assert abs(priced.running_spread_i - exact.running_spread_i) > 6 * error
+
+
+def test_a_minimum_transfer_rules_out_the_multilevel_spread(base):
+    priced = what_if(base, [swap("NEW", netting_set="MARGINED")], multilevel=True).iloc[0]
+    assert pd.isna(priced.multilevel_spread) and "minimum transfer" in priced.note
