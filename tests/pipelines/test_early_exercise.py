@@ -97,6 +97,12 @@ def test_a_regression_whose_policy_earns_less_than_its_price_is_warned_of(run_jo
     assert [warning.partition(":")[0] for warning in run.warnings if "policy" in warning] == ["srm"]
 
 
+def test_a_swaption_that_may_have_been_exercised_is_warned_of(run_job):
+    run = run_job(small_job([SWAPTION | {"start": "2024-01-15", "exercises": None}], {"paths": 32}))
+    assert run.totals["npv"] == 0
+    assert any("If it was exercised, book the swap" in warning for warning in run.warnings)
+
+
 def test_the_default_grid_has_both_sides_of_each_tooth(run_job):
     job = small_job([option(payoff="put", strike=130, exercises=3)], {"grid": None}, factors=[SHARE])
     run = run_job(job)

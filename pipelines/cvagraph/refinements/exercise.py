@@ -15,6 +15,7 @@ from cvagraph_core.exposure.block import Holding
 from cvagraph_core.exposure.grid import calendar_dates
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.sampling.errors import batch_sizes
+from cvagraph_core.trades.swaption import Swaption
 from cvagraph_core.valuation.exercise import Exercises, exercises
 from cvagraph_storage.cube import Cube
 
@@ -28,6 +29,7 @@ _NOTABLE_GAP = 0.01
 @REFINEMENTS.register("exercise")
 def exercise(engine: Engine, cube: Cube, results: Results) -> None:
     book, sample = engine.book, min(engine.plan.paths, SAMPLE)
+    results.warnings += _lapsed(book)
     real_world = book.settings.simulation.measure == "real-world"
     if counted := _follow(engine, ("cos", "regression", "swaption"), sample, real_world):
         results.tables["exercises"] = _intensities(book, counted, sample)
@@ -41,6 +43,21 @@ def exercise(engine: Engine, cube: Cube, results: Results) -> None:
             f"{row.path_npv:,.6g}. Its exposure is as far off. Use more training_paths, or another method."
             for row in table[gap > _NOTABLE_GAP * table["npv"].abs()].itertuples()
         ]
+
+
+def _lapsed(book: Book) -> list[str]:
+    """The table cannot say whether such a swaption was exercised, and the difference is a whole swap."""
+    swaptions = (
+        trade for trade, method in zip(book.trades, book.methods, strict=True) if method == "swaption"
+    )
+    return [
+        f"{trade.trade_id} has no rights left, so it is valued at zero. If it was exercised, book the swap."
+        for trade in swaptions
+        if isinstance(trade, Swaption)
+        and trade.settlement == "physical"
+        and trade.maturity > book.market.as_of
+        and not trade.open_days(book.market)
+    ]
 
 
 def _follow(engine: Engine, methods: Sequence[str], paths: int, real_world: bool) -> dict[int, Exercises]:

@@ -129,7 +129,11 @@ ADJUSTMENTS = {
         notes={"CVA_W": _DOUBTED},
     ),
     "Table 5.7: max call on 5 (reference price 26.115 to 26.164)": Comparison(
-        MAX_CALL, 16, MAX_CALL_FIGURES, notes={"CVA_W": _DOUBTED}
+        MAX_CALL,
+        16,
+        MAX_CALL_FIGURES,
+        (np.nan, np.nan, 0.254),
+        notes={"CVA_I": "paper differs", "CVA_W": _DOUBTED},
     ),
 }
 _METHOD = (
@@ -155,5 +159,7 @@ def shen_basket_cva(client: Client, paths: int | None) -> Study:
         "Table 5.2's parameters are inferred: they reproduce its price and CVA_I. The correlation is 0.2.",
         "The paper's CVA_W in Table 5.4 does not follow from its stated correlation; an independent lattice "
         "agrees with ours. So its CVA_W in Tables 5.5 and 5.7 is in doubt too.",
+        "We do not reproduce the CVA_I of Table 5.7, and do not know why. A separate Longstaff-Schwartz "
+        "calculation of the stated case, good to about 0.002, agrees with ours.",
     )
     return Study("Shen 2014, chapter 5: CVA of Bermudan baskets", tables, notes)

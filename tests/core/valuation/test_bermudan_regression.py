@@ -49,7 +49,7 @@ def test_the_max_call_on_five_is_consistent_with_its_published_interval():
     trade = trade_of(underlying=names, basket="max", payoff="call", years=3, exercises=9)
     desk = Desk(model_of(*(share(name, dividend=0.1) for name in names)), trade, np.linspace(0, 3, 10))
     proceeds = realised(desk, 65_536)
-    assert 26.115 <= desk.npv <= 26.164 * 1.002
+    assert 26.115 <= desk.npv <= 26.164
     assert_mean(proceeds, 26.14)
 
 
