@@ -5,7 +5,6 @@ Both runs have the sample book's paths and dates, so they differ only in the siz
 
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -16,17 +15,22 @@ import pandas as pd
 import cvagraph
 from benchmarks.measure import CVAGRAPH
 from cvagraph.books.synthetic import write_sample, write_synthetic
-from tests.browser import chromium, settle, visit
+from cvagraph_storage.job import read_job
+from tests.browser import chromium, visit
 
 SETS, TRADES, OPENED = 1000, 10_000, 7
 FIRST_CHART = '[data-part="figures"] [data-chart]:not([aria-busy])'
+SECONDS_UNTIL = """async (selector) => {
+    while (!document.querySelector(selector)) await new Promise((go) => setTimeout(go, 10));
+    return performance.now() / 1000;
+}"""
+"""From the start of navigation, by the page's own clock: Playwright's waits look only twice a second."""
 
 
 def opening_times(run: cvagraph.Run, browser: Any) -> tuple[list[float], list[float]]:
     """Seconds from asking for a set's page to its first chart, and to its last. No set is opened twice."""
     # Sets under collateral have the most to compute, so both books are timed on those.
-    held = abs(run.cube["collateral"].isel(time=4)).max("path").to_series()
-    names = sorted(held.index[held > 0])
+    names = [terms.netting_set for terms in read_job(run.job).netting_sets.records if terms.collateral]
     command = [*CVAGRAPH, "dashboard", run.path, "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
         try:
@@ -35,12 +39,9 @@ def opening_times(run: cvagraph.Run, browser: Any) -> tuple[list[float], list[fl
             visit(page, url)
             first, whole = [], []
             for name in names[:: max(len(names) // OPENED, 1)][:OPENED]:
-                began = time.perf_counter()
                 page.goto(f"{url}netting-set?{urlencode({'name': name})}", wait_until="commit")
-                page.wait_for_selector(FIRST_CHART, state="attached")
-                first.append(time.perf_counter() - began)
-                settle(page)
-                whole.append(time.perf_counter() - began)
+                first.append(page.evaluate(SECONDS_UNTIL, FIRST_CHART))
+                whole.append(page.evaluate(SECONDS_UNTIL, "body:not(:has([aria-busy=true]))"))
             page.close()
         finally:
             server.terminate()
