@@ -68,8 +68,9 @@ def test_a_run_measures_its_grid_bias_and_warns_of_it(run_job, daily):
     for name, row in summary(run).iterrows():
         error = math.hypot(row.grid_bias_se, row.cva_i_se, daily.cva_i_se[name])
         assert abs(row.cva_i - row.grid_bias - daily.cva_i[name]) < 4 * error
-    assert run.summary.grid_bias[0] < -0.2 * daily.cva_i["PLAIN"]
-    assert "bias is larger than the standard error of CVA_I for PLAIN" in " ".join(run.warnings)
+    # Every date falls on a payment, just when posted collateral leaves a spike of exposure.
+    assert summary(run).grid_bias["MARGINED"] > daily.cva_i["MARGINED"]
+    assert "bias is larger than the standard error of CVA_I for MARGINED." in " ".join(run.warnings)
 
 
 @pytest.mark.parametrize("method", ["probe", "extrapolate"])
