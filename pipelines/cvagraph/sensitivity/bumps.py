@@ -92,19 +92,22 @@ def _every_bump(book: Book) -> Iterator[Bump]:
             tenor=quote.tenor,
             absolute=BASIS_POINT,
         )
-        yield Bump(shift, "+1bp of the zero rate" if quote.kind == "discount" else "+1bp")
+        yield Bump(shift, "up 1bp of the zero rate" if quote.kind == "discount" else "up 1bp")
     for name, factor in model.factors.items():
         if "spot" in vars(factor):
-            yield Bump(Shift(risk="spot", name=name, relative=POINT), "+1%", model.is_tradable(name))
+            yield Bump(Shift(risk="spot", name=name, relative=POINT), "up 1%", model.is_tradable(name))
     for name, factor in model.factors.items():
-        step, size = (BASIS_POINT, "+1bp") if model.rates(name) else (POINT, "+0.01")
+        step, size = (BASIS_POINT, "up 1bp") if model.rates(name) else (POINT, "up 0.01")
         for end in factor.vol.ends or [None]:
             yield Bump(Shift(risk="vol", name=name, tenor=end, absolute=step), size, keeps_paths=False)
     listed = {frozenset((row.first, row.second)) for row in book.tables.correlations.records}
     for first, second in combinations(model.factors, 2):
         if (pair := frozenset((first, second))) in listed:
             yield Bump(
-                Shift(risk="correlation", name=pair_name(first, second), absolute=POINT), "+0.01", False, pair
+                Shift(risk="correlation", name=pair_name(first, second), absolute=POINT),
+                "up 0.01",
+                False,
+                pair,
             )
     for name in book.counterparties:
-        yield Bump(Shift(risk="recovery", name=name, absolute=POINT), "+0.01")
+        yield Bump(Shift(risk="recovery", name=name, absolute=POINT), "up 0.01")

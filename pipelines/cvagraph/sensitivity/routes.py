@@ -84,7 +84,7 @@ def _rerun(
 def _without_curves(book: Book, ledger: Ledger) -> None:
     for name, sets in book.sets_of.items():
         if book.counterparties[name].survival(book.market) is None:
-            ledger.open(row := Row("credit", name, "", "+1bp"))
+            ledger.open(row := Row("credit", name, "", "up 1bp"))
             reason = "Its hazard is a·S^b with no credit curve, so there is no quote to move."
             ledger.lacks(row, (terms.netting_set for terms in sets), reason)
 

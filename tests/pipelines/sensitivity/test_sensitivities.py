@@ -159,7 +159,7 @@ def test_a_discount_factor_is_bumped_through_its_zero_rate(run_risk):
 
     by_factor, by_rate = rate_risk(flat("EUR", np.exp(-0.03), "discount")), rate_risk(flat("EUR", 0.03))
     assert by_factor["cva_i"] == pytest.approx(by_rate["cva_i"], rel=1e-5)
-    assert by_factor["bump"] == "+1bp of the zero rate"
+    assert by_factor["bump"] == "up 1bp of the zero rate"
 
 
 def test_a_coupon_too_long_to_compile_is_bumped_beside_the_rest(run_risk, run_job):
