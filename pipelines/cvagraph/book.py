@@ -3,13 +3,14 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import cached_property
 from os import PathLike
 
 import numpy as np
 
 from cvagraph import checks
-from cvagraph_core.arrays import Floats
+from cvagraph_core.arrays import DAYS_PER_YEAR, Floats
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.credit.joint_defaults import build_joint_defaults
 from cvagraph_core.estimators.grid import Rules
@@ -132,7 +133,7 @@ def book_of(job: Job, tables: JobTables) -> Book:
     left_out = _leave_out(tables, findings) if settings.skip_bad_trades else {}
     kept = [k for k, row in enumerate(tables.trades.rows) if row not in left_out]
     trades = [tables.trades.records[k] for k in kept]
-    grid = _grid(settings, model.market, trades, findings)
+    grid = _grid(settings, model.market, trades, tables.netting_sets.records, findings)
     if findings.problems:
         raise InputError(checks.in_reading_order(findings.problems))
     return Book(
@@ -234,11 +235,21 @@ def _leave_out(tables: JobTables, findings: checks.Findings) -> dict[int, LeftOu
     return {row: LeftOut(*cells[row], " ".join(reasons[row])) for row in sorted(reasons)}
 
 
-def _grid(settings: Settings, market: Market, trades: Sequence[Trade], findings: checks.Findings) -> Floats:
+def _grid(
+    settings: Settings,
+    market: Market,
+    trades: Sequence[Trade],
+    sets: Sequence[NettingSet],
+    findings: checks.Findings,
+) -> Floats:
     last = max((trade.maturity for trade in trades), default=settings.as_of)
     if settings.simulation.grid is None:
         jumps = [] if findings.problems else _jumps(trades, market)
-        return default_grid(settings.as_of, last, jumps, settings.metrics.flows_on_date == "include")
+        # Collateral follows each jump, and comes back after the last payment, a margin period later.
+        lags = {terms.lag(market) or 0.0 for terms in sets} | {0.0}
+        jumps = [time + lag for time in jumps for lag in lags]
+        end = last + timedelta(round(max(lags) * DAYS_PER_YEAR))
+        return default_grid(settings.as_of, end, jumps, settings.metrics.flows_on_date == "include")
     try:
         grid = given_grid(settings.simulation.grid, settings.as_of)
     except (ValueError, OverflowError) as error:

@@ -150,8 +150,9 @@ def _running(
         """Under the measure of the bond that matures when the caplet pays."""
         return model.state.covariance_of(loading, model.bond(index.currency, moment, own.pay).loading, moment)
 
-    opening = day(own.fixing)
+    opening, reach = day(own.fixing), _reach(driver.mean_reversion, own, own.fixing)
     weights: list[Floats]
+    centre: Floats
     if index.overnight:
         now, ended = np.minimum(time, own.end), time > own.end + INSTANT
         ahead, closing = decay_integral(driver.mean_reversion, own.end - now), day(own.end * ended)
@@ -163,7 +164,6 @@ def _running(
         weights = [-seen.integral[opening], np.where(ended[:, None], seen.integral[closing], on_knot)]
         centre = mean({integral: 1.0, rate: ahead}, now) - mean({integral: 1.0}, own.fixing)
     else:
-        reach = _reach(driver.mean_reversion, own, own.fixing)
         where, weights = [seen.knot[opening]], [reach[:, None] * seen.rate[opening]]
         centre = mean({rate: reach}, own.fixing)
     accrued = own.variance_ahead(model, 0.0) - own.variance_ahead(model, time)
