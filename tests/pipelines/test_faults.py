@@ -6,6 +6,7 @@ import subprocess
 import sys
 from contextlib import suppress
 
+import dask.config
 import psutil
 import pytest
 
@@ -64,7 +65,8 @@ def undisturbed(client, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def processes():
-    with connect(workers=2) as connected:
+    # Dask keeps dialling a killed worker for this long, by default 30 seconds, wherever it was needed.
+    with dask.config.set({"distributed.comm.timeouts.connect": "10s"}), connect(workers=2) as connected:
         yield connected
 
 
