@@ -190,9 +190,9 @@ PUBLISHED: dict[str, tuple[Experiment, dict[Regressor | None, Figures]]] = {
 
 NOTES = (
     "Rows marked run come from a job: the counterparty's default is forced on every path. The others sample "
-    "as the paper does, on its number of paths, and their 5-35 and 35+ rest on the few paths with a pool-wide "
-    "shock. ± is one standard error, off % is against the exact row above, and rare % is the share of the "
-    "counterparty's defaults in a state too rare to fit, which is priced at 0.",
+    "as the paper does, on its number of paths, and their 5-35 and 35+ rest on the few paths with a "
+    "pool-wide shock. ± is one standard error, off % is against the exact row above, and rare % is the share "
+    "of the counterparty's defaults in a state too rare to fit, which is priced at 0.",
     "The published figures leave out the factor 1 - R0 of the paper's formula 14, so Tables 1-6 do too.",
     "The published collateralised 0-5 figures do not follow from formula 16. With 100 names, a default alone "
     "(3.0% likely) moves the tranche by at most one name's loss of 60, and the pool-wide shock (0.1%) by "
