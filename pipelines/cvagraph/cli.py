@@ -27,6 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         app.command(command, name=name)
     if arguments is None:  # else the process is the caller's
         signal.signal(signal.SIGTERM, signal.default_int_handler)
+        gc.set_threshold(200_000, 20, 20)  # imports and records are long-lived: searching them frees nothing
     try:
         return int(app(arguments, exit_on_error=False) or 0)
     except CycloptsError:

@@ -48,7 +48,8 @@ def connect(
     if workers is not None and workers < 1:
         raise CvagraphError(f"A cluster needs at least one worker, not {workers}.")
     if client is not None:
-        yield client
+        with _PROCESS.borrowed():  # its workers may be threads of this process
+            yield client
     elif scheduler is not None:
         with _PROCESS.borrowed(), _dial(scheduler) as remote:
             yield remote

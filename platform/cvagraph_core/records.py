@@ -1,13 +1,30 @@
 """The base of every input row. A field is a column: its type says how cells are read, its docstring
 is the column's entry in the input reference, and its default is what an empty cell means."""
 
+import threading
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
 
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
 
-class Record(BaseModel):
+_DEFINING = threading.RLock()
+
+
+class _OneAtATime(ModelMetaclass):
+    """Pydantic parses a record's source for its docstrings, and before Python 3.11.8 two threads cannot
+    parse at once. A new worker imports records on several."""
+
+    def __new__(cls, *definition: Any, **options: Any) -> Any:
+        with _DEFINING:
+            return super().__new__(cls, *definition, **options)
+
+
+class Record(BaseModel, metaclass=_OneAtATime):
     """One frozen, validated row of an input table, or one section of job.toml."""
 
     model_config = ConfigDict(

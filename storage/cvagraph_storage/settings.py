@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from cvagraph_core.estimators.budget import ESTIMATORS, EstimatorName, Stepping
 from cvagraph_core.estimators.control import FEWEST_PATHS_TO_FIT
@@ -20,6 +20,12 @@ Level = Annotated[float, Plausible(1.0), Field(gt=0, lt=1)]
 
 MOST_VALUATIONS = 1 << 27
 _USUAL_MOST_PATHS = 1 << 17
+
+
+def _not_empty(levels: tuple[float, ...]) -> tuple[float, ...]:
+    if not levels:
+        raise ValueError("needs at least one level, such as [0.95]")
+    return levels
 
 
 class Simulation(Record):
@@ -110,7 +116,7 @@ class Simulation(Record):
 class Metrics(Record):
     """The `[metrics]` section."""
 
-    pfe: Annotated[tuple[Level, ...], Field(min_length=1)] = (0.95, 0.975)
+    pfe: Annotated[tuple[Level, ...], AfterValidator(_not_empty)] = (0.95, 0.975)
     """The PFE levels. `peak_pfe` is taken at the first."""
     cva_rule: CvaRule = "trapezoid"
     """Which end of an interval gives the exposure for a default inside it."""

@@ -9,6 +9,7 @@ import sys
 import urllib.request
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import cvagraph
@@ -27,8 +28,10 @@ def named(page):
 
 @pytest.fixture
 def scratch(tmp_path, monkeypatch):
-    """An empty working folder, but for `book/`: the sample book on a few paths."""
-    job = cvagraph.Job.load(SAMPLE_BOOK).with_settings({"simulation": {"paths": 256}})
+    """An empty working folder, but for `book/`: the sample book, cut down to a swap per netting set."""
+    trades = pd.read_csv(SAMPLE_BOOK / "trades.csv", dtype=str).query("type == 'swap'")
+    job = cvagraph.Job.load(SAMPLE_BOOK).with_tables(trades=trades.groupby("netting_set").head(1))
+    job = job.with_settings({"simulation": {"paths": 256, "grid": "10x1Y"}})
     (tmp_path / "book").mkdir()
     for name, data in job.files().items():
         (tmp_path / "book" / name).write_bytes(data)

@@ -41,5 +41,5 @@ def mixed_job(sets=SETS, order=1, simulation=(), metrics=(), **tables):
         "correlations": CORRELATIONS,
     }
     rows = {name: table[::order] for name, table in (usual | tables).items()}
-    simulation = {"paths": 500, "grid": "17x3M", **dict(simulation)}
+    simulation = {"paths": 500, "grid": "17x3M", "grid_bias": "off", **dict(simulation)}
     return small_job(simulation=simulation, metrics={"own_name": "BANK", **dict(metrics)}, **rows)

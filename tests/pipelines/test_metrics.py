@@ -13,7 +13,7 @@ from cvagraph_core.valuation.method import METHODS
 from tests.jobs import ALL_FACTORS, SHARE, flat, forward, option, small_job, swap
 from tests.pipelines.books import COUNTERPARTIES, CURVES, SETS, mixed_job, trades_in
 
-QUARTERS = {"grid": "7x3M", "paths": 8192}
+QUARTERS = {"grid": "7x3M", "paths": 8192, "grid_bias": "off"}
 
 
 def call_on_forward(time, strike, drift=0.03):

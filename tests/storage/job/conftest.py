@@ -42,6 +42,7 @@ TABLES = {
         {"pool": "P", "name": "Société", "recovery": 0.4},
     ],
     "shocks": [{"shock": "S", "names": "NA Société", "intensity": 0.001}],
+    "stress": [{"scenario": "Crash", "risk": "spot", "name": "1E5", "relative": -0.25}],
 }
 
 
