@@ -7,6 +7,7 @@ integral of the first. All start at zero and have mean zero: drifts are supplied
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +19,7 @@ Loading = Mapping[int, Time]
 """A linear combination of the state: weight by component number."""
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_LARGEST_KEPT = 4096
 _NEGLIGIBLE_VARIANCE = 1e-11
 """As a share of a component's variance: what is left below this is rounding, not risk."""
 
@@ -85,12 +87,20 @@ class GaussianState:
     def covariance(self, start: Time, end: Time, components: Sequence[int] | None = None) -> Floats:
         """(..., component, component): the covariance of Y(end) given Y(start).
 
-        The integrand is a product of exponentials, which Gauss-Legendre holds to rounding on short
+        Do not write to it: every block asks the same small questions, so their answers are kept.
+        """
+        chosen = tuple(range(self.size) if components is None else components)
+        spans = np.array(np.broadcast_arrays(start, end), dtype=float)
+        if spans[0].size * len(chosen) ** 2 > _LARGEST_KEPT:
+            return self._integrate(spans, chosen)
+        return _kept_covariance(self, spans.tobytes(), spans.shape, chosen)
+
+    def _integrate(self, spans: Floats, components: tuple[int, ...]) -> Floats:
+        """The integrand is a product of exponentials, which Gauss-Legendre holds to rounding on short
         pieces. The closed forms would cancel badly when a mean reversion is near zero.
         """
-        chosen = np.arange(self.size) if components is None else np.array(components, dtype=int)
+        chosen, start, end = np.array(components, dtype=int), spans[0, ...], spans[1, ...]
         drivers, reversion = self._driver_of[chosen], self._reversion[chosen]
-        start, end = np.broadcast_arrays(np.asarray(start, dtype=float), np.asarray(end, dtype=float))
         total = np.zeros((*start.shape, len(chosen), len(chosen)))
         if total.size == 0:
             return total
@@ -130,6 +140,15 @@ class GaussianState:
     def _pieces(self, start: float, end: float, fastest_reversion: float) -> list[tuple[float, float]]:
         cuts = np.linspace(start, end, 2 + math.floor((end - start) * fastest_reversion / 2))
         return list(pairwise(sorted({*cuts, *(time for time in self.breaks if start < time < end)})))
+
+
+@lru_cache(maxsize=4096)
+def _kept_covariance(
+    state: GaussianState, spans: bytes, shape: tuple[int, ...], components: tuple[int, ...]
+) -> Floats:
+    covariance = state._integrate(np.frombuffer(spans).reshape(shape), components)
+    covariance.flags.writeable = False
+    return covariance
 
 
 def square_root(covariance: Floats, scale: Floats | None = None) -> Floats:
