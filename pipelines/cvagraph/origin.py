@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cvagraph.book import Book, load_book, recoveries
+from cvagraph.book import Book, load_book
+from cvagraph.job_model import recoveries
 from cvagraph.plan import Shape
 from cvagraph.release import release_changes
 from cvagraph.stages.receipt import RECEIPTS

@@ -5,7 +5,7 @@ import threading
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -65,5 +65,3 @@ Rate = Annotated[float, Plausible(1.0)]
 Fraction = Annotated[float, Plausible(1.0), Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
-Keyword = Annotated[str, AfterValidator(lambda text: "-".join(text.lower().replace("_", " ").split()))]
-"""The name of a registry's entry, in any letter case or spacing."""

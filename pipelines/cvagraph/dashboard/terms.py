@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from cvagraph.book import recoveries
+from cvagraph.job_model import recoveries
 from cvagraph.stages.reduce import Portfolio
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.estimators.grid import Rules
