@@ -117,6 +117,7 @@ def book_of(job: Job, tables: JobTables) -> Book:
     """The book of tables that have been read, and perhaps altered since."""
     findings = checks.Findings(list(tables.problems), list(tables.warnings))
     checks.identifiers(tables, findings)
+    findings.warn(tables.netting_sets, checks.idle_collateral_terms(tables.netting_sets))
     if (settings := tables.settings) is None:
         raise InputError(findings.problems)
 

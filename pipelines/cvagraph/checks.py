@@ -7,6 +7,7 @@ from typing import Any
 
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.credit.links.link import LINKS, link_of
+from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.market import Market
 from cvagraph_core.models.model import Model, currency_flaw
 from cvagraph_core.problems import Fault, Problem, unknown
@@ -90,6 +91,14 @@ def job_currency(tables: JobTables, market: Market, findings: Findings) -> None:
     if market.currency not in names_in(tables.curves, "curve") and not is_spoilt(tables.curves):
         message = f"has no discount curve. Add rows named {market.currency} to {tables.curves.file}."
         findings.problems.append(Problem("job.toml", None, "currency", f"{market.currency} {message}"))
+
+
+def idle_collateral_terms(table: Table[NettingSet]) -> Iterator[Fault]:
+    for position, terms in enumerate(table.records):
+        if terms.collateral is None and terms.margin_period and terms.margin_period.count:
+            yield Fault(position, "margin_period", "has no effect until collateral is one-way or two-way.")
+        if terms.collateral == "one-way" and terms.own_threshold:
+            yield Fault(position, "own_threshold", "has no effect: we post nothing under one-way collateral.")
 
 
 def counterparties(tables: JobTables, settings: Settings, model: Model, findings: Findings) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from cyclopts import App, CycloptsError, Parameter
 
 from cvagraph.commands import COMMANDS
-from cvagraph_core.problems import CvagraphError, InputError
+from cvagraph_core.problems import CvagraphError, InputError, UsageError
 
 FAILED, BAD_INPUT = 1, 2
 
@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     except CvagraphError as error:
         print(error, file=sys.stderr)
-        return FAILED
+        return BAD_INPUT if isinstance(error, UsageError) else FAILED
     except KeyboardInterrupt:
         print("Interrupted. The same command resumes a run from its finished blocks.", file=sys.stderr)
         return FAILED

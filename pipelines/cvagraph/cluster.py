@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster, Security, Worker
 from distributed.comm import inproc
 from threadpoolctl import threadpool_limits
 
-from cvagraph_core.problems import CvagraphError
+from cvagraph_core.problems import CvagraphError, UsageError
 
 LOOPBACK = "127.0.0.1"
 
@@ -44,7 +44,7 @@ def connect(
     with a thread per core. It listens on loopback only. TLS to a `scheduler` follows Dask's configuration.
     """
     if sum(choice is not None for choice in (client, scheduler, workers)) > 1:
-        raise CvagraphError("Give only one of a client, a scheduler's address and a number of local workers.")
+        raise UsageError("Give only one of a client, a scheduler's address and a number of local workers.")
     if workers is not None and workers < 1:
         raise CvagraphError(f"A cluster needs at least one worker, not {workers}.")
     if client is not None:

@@ -16,6 +16,8 @@ from cvagraph_core.valuation.linear import flows_of
 from cvagraph_storage.settings import Settings
 
 _SMALL_BOOK = 20
+_COUPONS_IN_A_MATURITY = 100
+"""The commonest jumps are resolved first, and a trade's end matters more than any of its coupons."""
 
 
 def job_grid(
@@ -50,7 +52,7 @@ def _jumps(trades: Sequence[Trade], market: Market) -> list[float]:
     """When exposure jumps. In a large book each payment is a small step, and their errors cancel."""
     times = [time for trade in trades for time in trade.jump_times(market)]
     if len(trades) <= _SMALL_BOOK:
-        times += [market.time(trade.maturity) for trade in trades]
+        times += [market.time(trade.maturity) for trade in trades] * _COUPONS_IN_A_MATURITY
         linear = [trade for trade in trades if isinstance(trade, LinearTrade)]
         times += [time for flows in flows_of(linear, market) for time in flows.pay.tolist()]
     return [time for time in times if time > 0]

@@ -81,6 +81,8 @@ def delete(folder: RunFolder) -> None:
 def _empty(folder: RunFolder, state: str) -> None:
     manifest = read_manifest(folder)
     write_manifest(folder, manifest | {"state": state})
-    for name in (CUBE, RECEIPTS, INPUTS):
+    for name in (CUBE, RECEIPTS, *(f"{INPUTS}/{name}" for name in manifest.get("inputs", ()) if name)):
         folder.remove(name)
+    if not folder.list(INPUTS):
+        folder.remove(INPUTS)
     side_by_side(folder.remove, filter(None, manifest.get("files", ())))

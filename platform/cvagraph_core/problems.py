@@ -11,6 +11,10 @@ class CvagraphError(Exception):
     """A failure that the message explains in full, so no traceback is shown."""
 
 
+class UsageError(CvagraphError):
+    """A command was asked for something that cannot be right, whatever the job."""
+
+
 @dataclass(frozen=True)
 class Fault:
     """A flaw in the record at `position` of some sequence; the caller knows its file and row."""

@@ -53,7 +53,8 @@ class RunFolder:
     def __init__(self, location: str | os.PathLike[str]) -> None:
         text = os.fspath(location).removeprefix("file://")
         self.is_local = "://" not in text
-        self.url = str(Path(text).expanduser().resolve()) if self.is_local else text.rstrip("/")
+        at_home = os.path.expanduser(text)  # noqa: PTH111 (pathlib's raises for a name such as ~results)
+        self.url = str(Path(at_home).resolve()) if self.is_local else text.rstrip("/")
 
     def __repr__(self) -> str:
         return f"RunFolder({self.url!r})"

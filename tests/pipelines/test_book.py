@@ -145,3 +145,16 @@ def test_a_curve_whose_name_is_nearly_an_indexs_is_warned_of():
     curves = [flat("EUR", 0.03), flat("EST", 0.02), flat("CPTY", 0.02, "hazard")]
     (warning,) = cvagraph.check(small_job([swap()], curves=curves))["warnings"]
     assert 'Did you mean the index "ESTR"?' in warning
+
+
+def test_a_margin_period_without_collateral_is_warned_of():
+    (warning,) = cvagraph.check(small_job([swap()], netting_sets=[SET | {"margin_period": "14D"}]))[
+        "warnings"
+    ]
+    assert warning.startswith("netting_sets row 2, margin_period: has no effect")
+
+
+def test_rates_too_wild_to_simulate_are_an_error_that_names_the_cause(run_job):
+    job = small_job([swap(maturity="2075-01-15")], factors=[EUR_RATES | {"mean_reversion": -0.1}])
+    with pytest.raises(cvagraph.CvagraphError, match=r"mean reversion of -0\.1"):
+        run_job(job)

@@ -42,7 +42,9 @@ def test_a_finished_run_is_replaced_only_with_the_flag(book, tmp_path, capsys):
     assert main([*command, "--seed", "2"]) != 0
     assert "--overwrite" in capsys.readouterr().err
     assert cvagraph.open_run(tmp_path / "out").manifest["seed"] == 1
+    (tmp_path / "out/inputs/notes.txt").write_text("mine")
     assert main([*command, "--seed", "2", "--overwrite"]) == 0
+    assert (tmp_path / "out/inputs/notes.txt").read_text() == "mine"
     assert cvagraph.open_run(tmp_path / "out").manifest["seed"] == 2
 
 

@@ -25,12 +25,12 @@ def calibrate(job: JobPath, /, *, out: str, quotes: str | None = None, json: Jso
     from cvagraph_storage.folder import RunFolder
     from cvagraph_storage.spreadsheets import csv_text
 
-    folder, home = RunFolder(out), Path(job).expanduser()
+    folder, home = RunFolder(out), Path(RunFolder(job).url)
     if folder.list():
         raise InputError([Problem(out, None, "--out", "is not empty. Name a new folder.")])
     book = load_book(job)
     fitted, fits = calibrated(
-        book, Path(quotes).expanduser() if quotes else home if home.is_dir() else home.parent
+        book, Path(RunFolder(quotes).url) if quotes else home if home.is_dir() else home.parent
     )
     reports = {name: report for fit in fits for name, report in fit.reports.items()}
     warnings = [warning for fit in fits for warning in fit.warnings]

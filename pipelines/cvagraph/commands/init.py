@@ -6,7 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter, validators
 
 from cvagraph.commands import COMMANDS
-from cvagraph_core.problems import CvagraphError
+from cvagraph_core.problems import CvagraphError, UsageError
 
 Count = Annotated[int | None, Parameter(validator=validators.Number(gte=1, lte=5_000_000))]
 
@@ -29,10 +29,10 @@ def init(folder: Path, /, *, trades: Count = None, netting_sets: Count = None, m
     from cvagraph.books.synthetic import write_sample, write_synthetic
 
     if trades is None and (mixed or netting_sets):
-        raise CvagraphError("--mixed and --netting-sets shape a synthetic book. Give its size with --trades.")
+        raise UsageError("--mixed and --netting-sets shape a synthetic book. Give its size with --trades.")
     try:
         if folder.exists() and any(folder.iterdir()):
-            raise CvagraphError(f"{folder} is not empty. Choose a new or empty folder.")
+            raise UsageError(f"{folder} is not empty. Choose a new or empty folder.")
         if trades is None:
             write_sample(folder)
         else:

@@ -6,7 +6,7 @@ from cyclopts import Parameter
 
 from cvagraph.commands import COMMANDS, Json, Out, Overwrite, RunPath, Scheduler, Workers, Xlsx
 from cvagraph.commands.run import carry_out
-from cvagraph_core.problems import CvagraphError, InputError, Problem
+from cvagraph_core.problems import InputError, Problem, UsageError
 
 if TYPE_CHECKING:
     from cvagraph.stored_run import Run
@@ -91,5 +91,5 @@ def _apart(run: str, out: str) -> "Run":
 
     stored = open_run(run)
     if RunFolder(stored.path) == RunFolder(out):
-        raise CvagraphError(f"{stored.path} is left as it is. Give another folder with --out.")
+        raise UsageError(f"{stored.path} is left as it is. Give another folder with --out.")
     return stored

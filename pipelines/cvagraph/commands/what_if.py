@@ -52,16 +52,20 @@ def what_if(
     """
     from cvagraph import terminal
     from cvagraph.deals import pricing
-    from cvagraph_core.problems import CvagraphError
+    from cvagraph_core.problems import UsageError
     from cvagraph_storage.folder import RunFolder
     from cvagraph_storage.spreadsheets import csv_text
 
     folder, _, name = RunFolder(out or ".").url.rpartition("/")
     given = [RunFolder(path).url for path in (trades, netting_sets) if path]
+    if name.lower().endswith((".xlsx", ".parquet")):
+        raise UsageError(
+            f"The results are written as CSV, which {out} would not be read as. Name a .csv file."
+        )
     if out and (f"{folder}/".startswith(f"{RunFolder(run).url}/") and RunFolder(folder).exists(name)):
-        raise CvagraphError(f"{out} is a file of the run, which a what-if never changes. Choose another.")
+        raise UsageError(f"{out} is a file of the run, which a what-if never changes. Choose another.")
     if out and RunFolder(out).url in given:
-        raise CvagraphError(f"{out} is an input. Choose another file for the results.")
+        raise UsageError(f"{out} is an input. Choose another file for the results.")
 
     priced = pricing.what_if(
         run, trades, unwind=unwind or (), netting_sets=netting_sets, multilevel=multilevel

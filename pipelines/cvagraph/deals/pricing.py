@@ -202,6 +202,7 @@ class Quote:
 
     def _notes(self, deal: Deal) -> Iterator[str]:
         book = self.desk.book
+        yield from deal.warnings
         if not deal.new and not deal.unwound:
             yield "Its CVA_W moves with the value of the counterparty's other sets."
         if self._later:

@@ -1,7 +1,7 @@
 """The trades and unwinds of a what-if, checked against the run's book."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cvagraph import checks
@@ -25,6 +25,8 @@ class Deal:
     unwound: Sequence[Trade]
     held: Sequence[Trade]
     """What the run has in the set, the unwound trades included."""
+    warnings: Sequence[str] = ()
+    """From reading the deal's tables."""
 
     @property
     def fresh_terms(self) -> NettingSet:
@@ -73,7 +75,14 @@ def read_deals(
 
     unwound = [held[name] for name in dict.fromkeys(unwind)]
     names = dict.fromkeys(trade.netting_set for trade in (*table.records, *unwound))
-    return [deal_in(book, sets[name], table.records, unwound) for name in names]
+    findings.warn(opened, checks.idle_collateral_terms(opened))
+    understood = ': "counterparty"'  # the one extra column that a what-if reads
+    warnings = [
+        w
+        for w in (*opened.warnings, *table.warnings, *findings.warnings)
+        if not w.lower().endswith(understood)
+    ]
+    return [replace(deal_in(book, sets[name], table.records, unwound), warnings=warnings) for name in names]
 
 
 def _faults_of_new_sets(opened: Table[NettingSet], book: Book) -> Iterator[Fault]:

@@ -75,10 +75,15 @@ class Contracts(TradeByTrade):
         rates = {currency: exchange_rates(scenarios, currency, dates) for currency in currencies}
         for trade, contract in enumerate(self.twins):
             if (live := np.flatnonzero(dates.cutoffs < contract.last)).size:
-                value = contract.follow(scenarios, float(scenarios.grid[-1]) + INSTANT, plain=False)
+                value = contract.follow(scenarios, walked_until(scenarios, dates), plain=False)
                 for date in live.tolist():
                     own = value(float(dates.times[date]), float(dates.cutoffs[date]))
                     yield trade, date, contract.units * rates[contract.currency][date] * own
+
+
+def walked_until(scenarios: Scenarios, dates: Dates) -> float:
+    """How far a path's history must be known. A new deal may be valued beyond the grid that was simulated."""
+    return float(max(scenarios.grid[-1], dates.times[-1])) + INSTANT
 
 
 def exchange_rates(scenarios: Scenarios, currency: str, dates: Dates) -> Floats:

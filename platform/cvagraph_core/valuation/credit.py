@@ -23,7 +23,7 @@ from cvagraph_core.sampling.sampler import Interleaved
 from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.dates import Context, Dates
-from cvagraph_core.valuation.method import METHODS, Method, Twin, Valuer
+from cvagraph_core.valuation.method import METHODS, Method, Twin, ValueByValue, Valuer
 
 TRAINING_PATHS = 1 << 16
 
@@ -192,22 +192,10 @@ class OneTrade:
 
 
 @dataclass(frozen=True)
-class CreditValuer:
+class CreditValuer(ValueByValue):
     book: tuple[PoolTrades, ...]
     rows: Ints
     npv: Floats
-
-    def values(self, scenarios: Scenarios, dates: Dates) -> Floats:
-        values = np.zeros((self.rows.max() + 1, len(dates), len(scenarios.paths)))
-        for trade, date, value in self._each(scenarios, dates):
-            values[self.rows[trade], date] += value
-        return values
-
-    def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
-        totals = np.zeros(len(self.rows))
-        for trade, date, value in self._each(scenarios, dates):
-            totals[trade] += value @ weights[self.rows[trade], date]
-        return totals
 
     def _each(self, scenarios: Scenarios, dates: Dates) -> Iterator[tuple[int, int, Floats]]:
         defaults = [default_times(held.copula, scenarios) for held in self.book]

@@ -90,13 +90,10 @@ def choose_methods(trades: Iterable[Trade], model: Model) -> list[str | None]:
     return [next((name for name, accepts in methods if accepts(trade, model)), None) for trade in trades]
 
 
-@dataclass(frozen=True)
-class TradeByTrade:
-    """The valuer that calls each trade's twin on each date."""
+class ValueByValue:
+    """The base of valuers that work out one trade's value on one date at a time."""
 
-    twins: Sequence[Twin]
     rows: Ints
-    npv: Floats
 
     def values(self, scenarios: Scenarios, dates: Dates) -> Floats:
         values = np.zeros((self.rows.max() + 1, len(dates), len(scenarios.paths)))
@@ -105,10 +102,23 @@ class TradeByTrade:
         return values
 
     def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
-        totals = np.zeros(len(self.twins))
+        totals = np.zeros(len(self.rows))
         for trade, date, value in self._each(scenarios, dates):
             totals[trade] += value @ weights[self.rows[trade], date]
         return totals
+
+    def _each(self, scenarios: Scenarios, dates: Dates) -> Iterable[tuple[int, int, Floats]]:
+        """(trade, date, its value on each path)."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class TradeByTrade(ValueByValue):
+    """The valuer that calls each trade's twin on each date."""
+
+    twins: Sequence[Twin]
+    rows: Ints
+    npv: Floats
 
     def _each(self, scenarios: Scenarios, dates: Dates) -> Iterable[tuple[int, int, Floats]]:
         for date, (time, cutoff) in enumerate(zip(dates.times, dates.cutoffs, strict=True)):

@@ -14,7 +14,7 @@ from cvagraph_core.trades.flows import Coupons
 from cvagraph_core.trades.swaption import SwapRights, Swaption
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.compiled.pillars import LONGEST_COUPON
-from cvagraph_core.valuation.contracts import exchange_rates
+from cvagraph_core.valuation.contracts import exchange_rates, walked_until
 from cvagraph_core.valuation.dates import Context, Dates
 from cvagraph_core.valuation.fourier.short_rate import ENTRIES, ShortRate, continuation_tables
 from cvagraph_core.valuation.linear import Compiled
@@ -110,8 +110,8 @@ class Swaptions:
 
     def _each(self, scenarios: Scenarios, dates: Dates) -> Iterator[tuple[int, Floats]]:
         """The holder's (date, path) value of each trade."""
-        until = float(scenarios.grid[-1]) + INSTANT
-        taken = scenarios.remembered(self, lambda: rights_taken(self.twins, scenarios, until))
+        until = walked_until(scenarios, dates)
+        taken = scenarios.remembered((self, until), lambda: rights_taken(self.twins, scenarios, until))
         seen = {rate: _observe(rate, scenarios, dates) for rate in {option.rate for option in self.twins}}
         swaps = dict(
             zip(self._physical, self._swaps.values(scenarios, dates) if self._swaps else (), strict=True)

@@ -137,6 +137,27 @@ def test_a_maturity_beyond_the_grid_counts_in_full(run_job):
     assert "carried on from 2 to 8" in priced.note
 
 
+@pytest.mark.parametrize(
+    "longer",
+    [
+        swap("LONG", type="swaption", side="long", start="2028-01-17", maturity="2031-01-17")
+        | {"payoff": "payer", "exercises": "2028-01-17", "settlement": "physical"},
+        option("LONG", payoff="put", strike=130, maturity="2029-01-15", exercises=4),
+    ],
+    ids=["swaption", "bermudan"],
+)
+def test_rights_beyond_the_grid_are_exercised(run_job, longer):
+    held, simulation = [forward(notional=1, maturity="2025-07-15")], {"paths": 1024, "grid_bias": "off"}
+    priced = what_if(run_job(small_job(held, simulation | {"grid": "12x1M"})), [longer]).iloc[0]
+    full = run_job(small_job([longer], simulation | {"grid": None})).summary.iloc[0]
+    assert abs(priced.standalone_cva_i - full.cva_i) < 3 * (priced.standalone_cva_i_se + full.cva_i_se)
+    assert priced.standalone_cva_i_se < 0.05 * full.cva_i
+
+
+def test_a_column_that_has_no_effect_on_the_deal_is_named(base):
+    assert '"haircut"' in what_if(base, [forward("NEW", netting_set="PLAIN", haircut=0.1)]).note[0]
+
+
 def test_a_run_that_stops_short_of_its_own_trades_keeps_its_horizon_and_says_so(run_job):
     short = {"grid": "4x3M", "paths": 256}
     before = run_job(small_job([swap()], short))
@@ -193,8 +214,8 @@ def test_the_command_writes_its_table_and_leaves_the_run_as_it_was(base, tmp_pat
 
     assert main(["what-if", base.path, "--unwind", "PLAIN-SWAP", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["netting_sets"][0]["running_spread_i"] is None
-    assert main(["what-if", base.path, str(trades), "--out", f"{base.path}/summary.csv"]) == 1
-    assert main(["what-if", base.path, str(trades), "--out", str(trades)]) == 1
+    assert main(["what-if", base.path, str(trades), "--out", f"{base.path}/summary.csv"]) == 2
+    assert main(["what-if", base.path, str(trades), "--out", str(trades)]) == 2
     assert contents() == stored
 
 

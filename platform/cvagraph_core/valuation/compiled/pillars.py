@@ -14,11 +14,13 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from cvagraph_core.arrays import Floats
 from cvagraph_core.models.gaussian import decay_integral
+from cvagraph_core.problems import CvagraphError
 
 LONGEST_COUPON = 1.1
 """Years from fixing to payment. A running coupon gains when rates rise, so its duration is negative."""
 
 _PADDING = 1.25 * LONGEST_COUPON
+_WIDEST = 60.0
 _DEVIATIONS = 7.0
 _TOLERANCE = 1e-10
 """Relative error of a bond, `_DEVIATIONS` from the mean. Further out it grows slowly, as a power."""
@@ -40,6 +42,11 @@ class Pillars:
         radius = centre + _PADDING
         # The error of interpolating exp(z·u) on [−1, 1] at n points is about 2 (z/2)^n / n!.
         z = float((radius * (_DEVIATIONS * np.sqrt(variance) + 2 * centre * variance)).max())
+        if not z < _WIDEST:
+            raise CvagraphError(
+                f"A hull-white factor with a mean reversion of {mean_reversion:g} spreads the price of a "
+                f"{last_payment:.0f}-year bond too widely to simulate. Check the units of its vol."
+            )
         count = next(n for n in range(1, 171) if 2 * (z / 2) ** n / math.factorial(n) < _TOLERANCE)
         return cls(times, mean_reversion, centre, radius, count)
 
