@@ -15,6 +15,8 @@ _WINDOW_CELLS = 1 << 21
 """In each (date, path) array of a reduce task."""
 _MOST_SETS_IN_GROUP = 64
 """Enough rows for the matrix product to outweigh building its basis."""
+_COSTLY, _MOST_APART = 100.0, 16
+"""A few costly trades get a row each, so that marginal CVA can reuse their values."""
 _MOST_SETS_IN_CHUNK = 8
 """Reading one set costs this many, and the store holds this many times fewer objects."""
 
@@ -93,7 +95,7 @@ def make_plan(book: Book, shape: Shape | None = None) -> Plan:
 
     dates, state = len(book.grid), book.model.state.size
     margined, gross = sum(bool(s.collateral) for s in sets), sum(not s.netting for s in sets)
-    arrays = 3 + 3 * bool(margined) + bool(gross)
+    arrays = 4 + 3 * bool(margined) + bool(gross)
     valuing = dates * shape.block_paths * (4 * arrays * shape.group_sets + 8 * 8 * state)
     reducing = shape.chunk_dates * simulation.paths * 4 * (3 * shape.chunk_sets + 12)
     valuers = int(sum(min(METHODS[name].cost, 50) for name in book.methods) * 6000)
@@ -127,7 +129,7 @@ def parts_of(book: Book, sets: Sequence[NettingSet], most_rows: int) -> Iterator
         size = -(-len(members) // -(-len(members) // most))
         for first in range(0, len(members), size):
             trades, places = zip(*members[first : first + size], strict=True)
-            if netted:
+            if netted and (METHODS[method].cost < _COSTLY or len(trades) > _MOST_APART):
                 row_of = {place: row for row, place in enumerate(dict.fromkeys(places))}
                 yield Part(method, lag, netted, trades, [row_of[place] for place in places], list(row_of))
             else:

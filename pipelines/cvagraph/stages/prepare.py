@@ -44,7 +44,8 @@ def prepare(simulator: Simulator, order: Order) -> Holding:
         order.trades, np.array(part.rows), context
     )
     on_calls = None if part.lag is None else context.on_calls
-    return Holding(valuer, np.array(part.sets), part.netted, context.on_grid, on_calls)
+    by_trade = len(part.sets) == len(part.trades)
+    return Holding(valuer, np.array(part.sets), part.netted, context.on_grid, on_calls, by_trade)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The exposure of some netting sets on one block of paths, and each trade's part in it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from cvagraph_core.jit import kernel
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.valuation.dates import Dates
 from cvagraph_core.valuation.method import Valuer
+
+_ROWS_KEPT = 32
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Holding:
     on_grid: Dates
     on_calls: Dates | None
     """None without collateral."""
+    by_trade: bool = False
+    """Whether row k is trade k alone. Its values then need not be worked out again for marginal CVA."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Exposures:
     collateral: Floats | None = None
     gross: Floats | None = None
     """For sets without netting, the sum of the trades' positive values."""
+    trade_values: Mapping[tuple[int, Dates], Floats] = field(default_factory=dict)
+    """(trade, date, path) by holding and dates, for as many `by_trade` holdings as there was room for."""
 
     def net(self, k: int, terms: NettingSet) -> Floats:
         """(date, path): set k's value less its collateral."""
@@ -57,16 +63,25 @@ class Exposures:
 def exposures(sets: Sequence[NettingSet], holdings: Sequence[Holding], scenarios: Scenarios) -> Exposures:
     shape = (len(sets), len(scenarios.grid), len(scenarios.paths))
     value, margin_value, gross = _Total(shape), _Total(shape), _Total(shape)
-    for holding in holdings:
-        rows = holding.valuer.values(scenarios, holding.on_grid)
+    kept: dict[tuple[int, Dates], Floats] = {}
+
+    def rows_of(number: int, dates: Dates) -> Floats:
+        rows = holdings[number].valuer.values(scenarios, dates)
+        if holdings[number].by_trade and sum(map(len, [rows, *kept.values()])) <= max(len(sets), _ROWS_KEPT):
+            kept[number, dates] = rows
+        return rows
+
+    for number, holding in enumerate(holdings):
+        rows = rows_of(number, holding.on_grid)
         if not holding.netted:
             gross.add(holding.sets, np.maximum(rows, 0))
         if holding.on_calls == holding.on_grid:
             margin_value.add(holding.sets, rows)
         elif holding.on_calls is not None:
-            margin_value.add(holding.sets, holding.valuer.values(scenarios, holding.on_calls))
+            margin_value.add(holding.sets, rows_of(number, holding.on_calls))
         value.add(holding.sets, rows)
     found = Exposures(value.array, gross=None if all(terms.netting for terms in sets) else gross.array)
+    found = replace(found, trade_values=kept)
     if not any(terms.collateral for terms in sets):
         return found
     collateral = np.zeros(shape, dtype=np.float32)
@@ -97,18 +112,24 @@ def contributions(
     proportion to its value at the margin call (Pykhtin and Rosen 2010).
     """
     parts = []
-    for holding in holdings:
-        valuer, sets, rates = holding.valuer, holding.sets, loss_rates[holding.sets]
+
+    def attribute(number: int, dates: Dates, weights: Floats) -> Floats:
+        if (rows := found.trade_values.get((number, dates))) is None:
+            return holdings[number].valuer.attribute(scenarios, dates, weights)
+        return np.einsum("tdp,tdp->t", rows, weights, dtype=float)
+
+    for number, holding in enumerate(holdings):
+        sets, rates = holding.sets, loss_rates[holding.sets]
         if not holding.netted:
-            rows = valuer.values(scenarios, holding.on_grid).astype(np.float32, copy=False)
+            rows = holding.valuer.values(scenarios, holding.on_grid).astype(np.float32, copy=False)
             weights = _where_exposed(rows, None, np.arange(len(sets)), rates, deflator)
         else:
             held = found.collateral if holding.on_calls is not None else None
             weights = _where_exposed(found.value, held, sets, rates, deflator)
-        part = valuer.attribute(scenarios, holding.on_grid, weights)
+        part = attribute(number, holding.on_grid, weights)
         if holding.on_calls is not None and found.collateral is not None and found.margin_value is not None:
             _times_covered_share(weights, found.collateral, found.margin_value, sets)
-            part = part - valuer.attribute(scenarios, holding.on_calls, weights)
+            part = part - attribute(number, holding.on_calls, weights)
         parts.append(part)
     return parts
 

@@ -143,8 +143,8 @@ def _black(
                     asset = asset_constant + asset_shared[p] + asset_slope * asset_rate[p]
                     cash = cash_constant + cash_shared[p] + cash_slope * cash_rate[p]
                     moneyness = (asset - cash - log_trigger) * scale
-                    value[p] = of_asset * exp(asset) * normal_cdf(moneyness + half)
-                    value[p] += of_cash * exp(cash) * normal_cdf(moneyness - half)
+                    received = of_asset * exp(asset) * normal_cdf(moneyness + half)
+                    value[p] = received + of_cash * exp(cash) * normal_cdf(moneyness - half)
                 if adjoint:
                     total = 0.0
                     for p in range(paths):
