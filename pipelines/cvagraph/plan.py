@@ -11,6 +11,8 @@ from cvagraph_core.valuation.method import METHODS
 
 _TASK_CELLS = 14_000_000
 """In each (set, date, path) array of a value task."""
+_LONG_GRID = 400
+"""Beyond this many dates tasks get twice the room, since each pays a fixed cost per date."""
 _WINDOW_CELLS = 1 << 21
 """In each (date, path) array of a reduce task."""
 _MOST_SETS_IN_GROUP = 64
@@ -111,7 +113,8 @@ def choose_shape(book: Book) -> Shape:
     group_sets = chunk_sets * max(min(affordable // chunk_sets, -(-sets // chunk_sets)), 1)
     rows = max(group_sets, 4 * book.model.state.size)
     # At least four blocks, so that even one netting set keeps several cores busy.
-    block = min(_TASK_CELLS // (rows * dates), simulation.paths // 4, 16_384)
+    cells = _TASK_CELLS * (2 if dates > _LONG_GRID else 1)
+    block = min(cells // (rows * dates), simulation.paths // 4, 16_384)
     block_paths = simulation.block_paths or 1 << max(block, 256).bit_length() - 1
     chunk_dates = min(max(_WINDOW_CELLS // simulation.paths, 1), dates)
     windows = -(-dates // chunk_dates)

@@ -5,6 +5,7 @@ integral of the first. All start at zero and have mean zero: drifts are supplied
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -73,6 +74,10 @@ class GaussianState:
         self.size = len(self._driver_of)
         self.breaks = sorted({time for driver in drivers for time in driver.vol.breaks})
         """The times at which some vol changes."""
+        self._bridges: dict[tuple[float, ...], Bridge] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_bridges": {}}  # another thread may be adding to them
 
     def transition(self, span: Time) -> Floats:
         """(..., component, component): E[Y(t + span) | Y(t)] = transition @ Y(t)."""
@@ -136,6 +141,17 @@ class GaussianState:
         noise = before - gain @ shared.swapaxes(-1, -2)
         from_left = self.transition(time - left) - gain @ self.transition(right - left)
         return Bridge(from_left, gain, noise, square_root(noise, _diagonal(before)))
+
+    def kept_bridge(self, left: float, time: float, right: float) -> Bridge:
+        """As `bridge`, worked out once. While vols stay constant, only the two spans matter."""
+        piece = bisect_right(self.breaks, left)
+        steady = piece == bisect_right(self.breaks, right)
+        key = (round(time - left, 12), round(right - time, 12), piece, -1.0 if steady else left)
+        if key not in self._bridges:
+            # Built from the key alone, so that the last digit does not depend on who asked first.
+            origin = [0.0, *self.breaks][piece] if steady else left
+            self._bridges[key] = self.bridge(origin, origin + key[0], origin + key[0] + key[1])
+        return self._bridges[key]
 
     def _pieces(self, start: float, end: float, fastest_reversion: float) -> list[tuple[float, float]]:
         cuts = np.linspace(start, end, 2 + math.floor((end - start) * fastest_reversion / 2))

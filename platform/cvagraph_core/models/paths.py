@@ -5,12 +5,10 @@ keyed draws. So the state at any time is fixed by the seed, the grid and the pat
 does not matter which other times were asked for, by whom, or in what order.
 """
 
-from bisect import bisect_right
-
 import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Ints, Time
-from cvagraph_core.models.gaussian import Bridge, GaussianState, square_root
+from cvagraph_core.models.gaussian import GaussianState, square_root
 from cvagraph_core.sampling import draws
 from cvagraph_core.sampling.brownian import bridge_increments
 from cvagraph_core.sampling.sampler import Sampler
@@ -37,10 +35,6 @@ class Stepper:
         self.state, self.grid = state, grid
         self._transitions = state.transition(np.diff(grid))
         self._roots = square_root(state.covariance(grid[:-1], grid[1:]))
-        self._bridges: dict[tuple[float, ...], Bridge] = {}
-
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_bridges": dict(self._bridges)}  # another thread may be adding to it
 
     def draw(self, sampler: Sampler, paths: range) -> Floats:
         """(date, component, path). The drivers get the sampler's best dimensions, the integrals the rest."""
@@ -52,17 +46,6 @@ class Stepper:
             for step, shocks in enumerate(bridge_increments(self.grid, ranked)):
                 states[step + 1] = self._transitions[step] @ states[step] + self._roots[step] @ shocks
         return states
-
-    def bridge(self, left: float, time: float, right: float) -> Bridge:
-        """As `GaussianState.bridge`. While vols stay constant, only the two spans matter."""
-        piece = bisect_right(self.state.breaks, left)
-        steady = piece == bisect_right(self.state.breaks, right)
-        key = (round(time - left, 12), round(right - time, 12), piece, -1.0 if steady else left)
-        if key not in self._bridges:
-            # Built from the key alone, so that the last digit does not depend on who asked first.
-            origin = [0.0, *self.state.breaks][piece] if steady else left
-            self._bridges[key] = self.state.bridge(origin, origin + key[0], origin + key[0] + key[1])
-        return self._bridges[key]
 
 
 class GaussianPaths:
@@ -97,7 +80,7 @@ class GaussianPaths:
             middle = float(bisection_point(left, right, time))
             state = self._midpoints.get(middle)
             if state is None:
-                bridge = self._stepper.bridge(left, middle, right)
+                bridge = self._stepper.state.kept_bridge(left, middle, right)
                 noise = bridge.root @ self._draws(middle, self._paths)
                 state = bridge.from_left @ at_left + bridge.from_right @ at_right + noise
                 if len(self._midpoints) * state.nbytes > _REMEMBERED_BYTES:

@@ -141,7 +141,7 @@ def _running(
     rate = model.component[index.currency]
     integral, driver = model.state.integral[rate], model.state.drivers[rate]
     own = Period(period.index, *(t[caplet] for t in (period.fixing, period.start, period.end, period.pay)))
-    seen = observations(driver, knots, np.concatenate([own.fixing, own.end]))
+    seen = observations(driver, knots)
 
     def day(moment: Floats) -> Ints:
         return np.rint(moment * DAYS_PER_YEAR).astype(int)

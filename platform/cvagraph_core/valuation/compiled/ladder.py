@@ -42,10 +42,8 @@ class Ladder:
                     for k in self._components
                 ]
             )
-            floating = terms.fixing < terms.pay
-            if floating.any():
-                watched = np.concatenate([terms.fixing[floating], terms.end[terms.overnight]])
-                self._seen = observations(model.state.drivers[rate], self._knots, watched)
+            if (terms.fixing < terms.pay).any():
+                self._seen = observations(model.state.drivers[rate], self._knots)
                 earliest = dates.times - (terms.pay - terms.fixing).max() - 2 * INSTANT
                 depth = self._knot_of_date - np.maximum(np.searchsorted(self._knots, earliest) - 1, 0) + 1
 
@@ -67,7 +65,7 @@ class Ladder:
         """(row, date, term of the basis)."""
         count, table = self._pillars.count, np.zeros(self._shape)
         self._sweep(self.terms.today, table)
-        carried, carry = table[..., :count], self._pillars.carry()
+        carried, carry = table[..., :count], self._pillars.carry
         for date in reversed(range(len(carry))):
             carried[:, date] += carried[:, date + 1] @ carry[date]
         table[..., count : 2 * count] = (
@@ -79,7 +77,7 @@ class Ladder:
         """The transpose of `coefficients`: from derivatives by coefficient to those by `terms.today`."""
         count, table = self._pillars.count, np.zeros(self._shape)
         table[..., count:] = by_coefficient
-        carried, carry = table[..., :count], self._pillars.carry()
+        carried, carry = table[..., :count], self._pillars.carry
         carried[:] = table[..., count : 2 * count] = (
             by_coefficient[..., :count] @ self._pillars.amounts_from_moments.T
         )

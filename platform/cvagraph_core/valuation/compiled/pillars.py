@@ -7,6 +7,7 @@ rounding. So any set of flows equals fixed amounts of the pillar bonds, whatever
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -60,6 +61,7 @@ class Pillars:
         """(moment, pillar). Moment k of some flows is the sum of value × T_k(scaled duration)."""
         return np.linalg.inv(chebvander(chebpts1(self.count), self.count - 1))
 
+    @cached_property
     def carry(self) -> Floats:
         """(interval, moment, moment): turns moments at the end of an interval into those at its start.
 

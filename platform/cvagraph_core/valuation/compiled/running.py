@@ -3,6 +3,7 @@
 The dates are called knots. Each has the short rate's state x and its integral I.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,17 +23,22 @@ class Observations(NamedTuple):
     """(day, 4): gives I on the day."""
 
 
-def observations(driver: Driver, knots: Floats, times: Floats) -> Observations:
-    """The weights for those of `times`, all whole days, that come before the last knot.
+def observations(driver: Driver, knots: Floats) -> Observations:
+    """The weights for every day before the last knot. All valuers on these knots share them.
 
     I is its bridge expectation. So would x be, but that is less volatile than a real fixing. So the
     part that I reveals is scaled up to the whole variance of the bridge: a fixing then has its exact
     joint law with x on the knots. What is lost is that fixings in one interval move too much alike.
     """
+    return _observations(driver, knots.tobytes())
+
+
+@lru_cache(maxsize=64)
+def _observations(driver: Driver, knot_bytes: bytes) -> Observations:
+    knots = np.frombuffer(knot_bytes)
     count = int(knots[-1] * DAYS_PER_YEAR) + 2
     found = Observations(np.zeros(count, dtype=np.int64), np.zeros((count, 4)), np.zeros((count, 4)))
-    wanted = np.rint(times[times + INSTANT < knots[-1]] * DAYS_PER_YEAR).astype(int)
-    days = np.flatnonzero(np.bincount(wanted))
+    days = np.flatnonzero(np.arange(count) / DAYS_PER_YEAR + INSTANT < knots[-1])
     knot = np.searchsorted(knots, days / DAYS_PER_YEAR + INSTANT) - 1
     span = (knots[knot], np.maximum(days / DAYS_PER_YEAR, knots[knot]), knots[knot + 1])
     both = GaussianState([driver], np.eye(1)).bridge(*span)
