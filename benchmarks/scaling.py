@@ -31,7 +31,7 @@ def timed(folder: Path, workers: int, paths: int) -> tuple[Measurement, float]:
     return found, json.loads((out / "manifest.json").read_text())["timings"]["value"]
 
 
-def more_workers(swaps: int = 12, paths: int = 12_288) -> None:
+def more_workers(swaps: int = 12, paths: int = 49_152) -> None:
     """Valued trade by trade, which is bound by arithmetic. The fast path would be over before it began."""
     folder = job(swaps, 4, valuation="plain", block_paths=1024)
     timed(folder, 1, 16)  # fills the cache of compiled kernels

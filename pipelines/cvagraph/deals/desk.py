@@ -1,6 +1,6 @@
 """A finished run, held ready for pricing: its book, its scenarios, and the slices last asked for."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -113,7 +113,7 @@ class Position:
         return replace(self, sets=sets)
 
     def exposures(self, netting_set: NettingSet, dates: range, real_world: bool = False) -> Exposures:
-        arrays: Sequence[Floats | None] = list(vars(self.sets[netting_set][real_world]).values())
+        arrays = self.sets[netting_set][real_world].arrays.values()
         value, *rest = (None if array is None else array[:, dates.start : dates.stop] for array in arrays)
         assert value is not None
         return Exposures(value, *rest)

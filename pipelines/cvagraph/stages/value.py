@@ -38,7 +38,7 @@ def value(
     for prefix, measured in reversed(_measures(cube, scenarios).items()):  # the risk-neutral one last
         found = exposures(group.sets, holdings, measured)
         _refuse_overflow(found, group)
-        for variable, array in vars(found).items():
+        for variable, array in found.arrays.items():
             if prefix + variable in cube.variables:
                 array = np.broadcast_to(np.float32(0), found.value.shape) if array is None else array
                 checksums |= cube.write(prefix + variable, (group.first, 0, int(scenarios.paths[0])), array)

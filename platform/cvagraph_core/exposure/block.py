@@ -43,6 +43,11 @@ class Exposures:
     trade_values: Mapping[tuple[int, Dates], Floats] = field(default_factory=dict)
     """(trade, date, path) by holding and dates, for as many `by_trade` holdings as there was room for."""
 
+    @property
+    def arrays(self) -> dict[str, Floats | None]:
+        """By their names in the cube."""
+        return {name: getattr(self, name) for name in ("value", "margin_value", "collateral", "gross")}
+
     def net(self, k: int, terms: NettingSet) -> Floats:
         """(date, path): set k's value less its collateral."""
         return (
