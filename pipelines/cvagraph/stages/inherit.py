@@ -40,7 +40,8 @@ def adopt_for_new_losses(
     needed = ["value"]
     needed += ["margin_value", "collateral"] * any(terms.collateral for terms in group.sets)
     needed += ["gross"] * (not all(terms.netting for terms in group.sets))
-    found = Exposures(**{variable: cube.read(variable, sets, slice(None), paths) for variable in needed})
+    stored = {variable: cube.read(variable, sets, slice(None), paths) for variable in needed}
+    found = Exposures(stored["value"], *map(stored.get, ("margin_value", "collateral", "gross")))
     return receipt_of(checksums, found, scenarios, group, loss_rates, holdings).write(cube.folder, name)
 
 

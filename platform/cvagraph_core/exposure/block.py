@@ -40,7 +40,7 @@ class Exposures:
     collateral: Floats | None = None
     gross: Floats | None = None
     """For sets without netting, the sum of the trades' positive values."""
-    trade_values: Mapping[tuple[int, Dates], Floats] = field(default_factory=dict)
+    trade_values: Mapping[tuple[int, Dates], Floats] = field(default_factory=dict, kw_only=True)
     """(trade, date, path) by holding and dates, for as many `by_trade` holdings as there was room for."""
 
     @property
