@@ -129,4 +129,4 @@ def test_nothing_is_built_on_a_damaged_run_or_another_releases(original, tmp_pat
 
 def test_extend_needs_more_paths_and_another_folder(original, tmp_path):
     assert command("extend", original, "--paths", 1000, "--out", tmp_path) == 2
-    assert command("extend", original, "--paths", 2000, "--out", original, "--overwrite") == 1
+    assert command("extend", original, "--paths", 2000, "--out", original, "--overwrite") == 2

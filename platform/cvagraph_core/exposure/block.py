@@ -118,15 +118,19 @@ def contributions(
     """
     parts = []
 
+    def rows_of(number: int, dates: Dates) -> Floats:
+        kept = found.trade_values.get((number, dates))
+        return holdings[number].valuer.values(scenarios, dates) if kept is None else kept
+
     def attribute(number: int, dates: Dates, weights: Floats) -> Floats:
-        if (rows := found.trade_values.get((number, dates))) is None:
-            return holdings[number].valuer.attribute(scenarios, dates, weights)
-        return np.einsum("tdp,tdp->t", rows, weights, dtype=float)
+        if holdings[number].by_trade:
+            return np.einsum("tdp,tdp->t", rows_of(number, dates), weights, dtype=float)
+        return holdings[number].valuer.attribute(scenarios, dates, weights)
 
     for number, holding in enumerate(holdings):
         sets, rates = holding.sets, loss_rates[holding.sets]
         if not holding.netted:
-            rows = holding.valuer.values(scenarios, holding.on_grid).astype(np.float32, copy=False)
+            rows = rows_of(number, holding.on_grid).astype(np.float32, copy=False)
             weights = _where_exposed(rows, None, np.arange(len(sets)), rates, deflator)
         else:
             held = found.collateral if holding.on_calls is not None else None
