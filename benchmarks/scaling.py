@@ -8,6 +8,8 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
+
 import cvagraph
 from benchmarks import flat_book
 from benchmarks.measure import CVAGRAPH, Measurement, measure
@@ -31,18 +33,38 @@ def timed(folder: Path, workers: int, paths: int) -> tuple[Measurement, float]:
     return found, json.loads((out / "manifest.json").read_text())["timings"]["value"]
 
 
-def more_workers(swaps: int = 12, paths: int = 49_152) -> None:
-    """Valued trade by trade, which is bound by arithmetic. The fast path would be over before it began."""
-    folder = job(swaps, 4, valuation="plain", block_paths=1024)
-    timed(folder, 1, 16)  # fills the cache of compiled kernels
-    (one, one_valuing), (two, two_valuing) = (timed(folder, workers, paths) for workers in (1, 2))
-    print(
-        f"{swaps} swaps valued one by one, 80 dates, {paths:,} paths\n  1 worker:  {one}\n  2 workers: {two}"
-    )
-    print(
-        f"  {one.wall / two.wall:.2f} times as fast (target: at least 1.7); "
-        f"the value stage alone, {one_valuing / two_valuing:.2f}"
-    )
+def options(count: int) -> Path:
+    """Twenty-year calls on one share, in the netting sets of a swap book."""
+    folder = job(4, 4, block_paths=4096)
+    sets = pd.read_csv(folder / "netting_sets.csv")["netting_set"]
+    call = {"type": "option", "side": "long", "currency": "EUR", "notional": 1000, "underlying": "S"}
+    call |= {"payoff": "call", "maturity": "2045-01-15"}
+    trades = [
+        call | {"trade_id": f"C{k}", "netting_set": sets[k % 4], "strike": 50 + k / 20} for k in range(count)
+    ]
+    share = {"factor": "S", "model": "gbm", "currency": "EUR", "spot": 100, "vol": 0.2}
+    factors = [*pd.read_csv(folder / "factors.csv").to_dict("records"), share]
+    for name, data in cvagraph.Job.load(folder).with_tables(trades=trades, factors=factors).files().items():
+        (folder / name).write_bytes(data)
+    return folder
+
+
+def more_workers(paths: int = 49_152) -> None:
+    """Two jobs in which valuing dominates. Swaps on the fast path would be over before they began."""
+    jobs = {
+        "2,000 European options": lambda: options(2000),
+        "12 swaps valued one by one": lambda: job(12, 4, valuation="plain", block_paths=1024),
+    }
+    for label, write in jobs.items():
+        folder = write()
+        timed(folder, 1, 16)  # fills the cache of compiled kernels
+        (one, one_valuing), (two, two_valuing) = (timed(folder, workers, paths) for workers in (1, 2))
+        print(f"{label}, 80 dates, {paths:,} paths\n  1 worker:  {one}\n  2 workers: {two}")
+        print(
+            f"  {one.wall / two.wall:.2f} times as fast (target: at least 1.7); "
+            f"the value stage alone, {one_valuing / two_valuing:.2f}",
+            flush=True,
+        )
 
 
 def more_paths(swaps: int = 2000, paths: int = 16_384) -> None:
