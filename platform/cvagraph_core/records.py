@@ -1,26 +1,24 @@
 """The base of every input row. A field is a column: its type says how cells are read, its docstring
 is the column's entry in the input reference, and its default is what an empty cell means."""
 
-import threading
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+
+from cvagraph_core.parsing import PARSER
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
 else:
     ModelMetaclass = type(BaseModel)
 
-_DEFINING = threading.RLock()
-
 
 class _OneAtATime(ModelMetaclass):
-    """Pydantic parses a record's source for its docstrings, and before Python 3.11.8 two threads cannot
-    parse at once. A new worker imports records on several."""
+    """Pydantic parses a record's source for its docstrings, and a worker imports on several threads."""
 
     def __new__(cls, *definition: Any, **options: Any) -> Any:
-        with _DEFINING:
+        with PARSER:
             return super().__new__(cls, *definition, **options)
 
 

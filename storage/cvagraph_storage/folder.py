@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from cvagraph_core.parsing import PARSER
 from cvagraph_core.problems import CvagraphError
 
 UNFINISHED = ".unfinished"
@@ -128,7 +129,7 @@ class RunFolder:
     def read_arrays(self, name: str) -> dict[str, NDArray[Any]]:
         data = io.BytesIO(self.read_bytes(name))
         try:
-            with np.lib.npyio.NpzFile(data, allow_pickle=False) as arrays:
+            with PARSER, np.lib.npyio.NpzFile(data, allow_pickle=False) as arrays:
                 return dict(arrays)
         except (ValueError, EOFError, OSError, NotImplementedError, zipfile.BadZipFile) as error:
             raise StoreError(f"{self.locate(name)} is damaged: {error}") from error

@@ -1,11 +1,13 @@
 """A run's folder, its lease and its manifest behave alike on a disk and on S3."""
 
+import gc
 import io
 import json
 import pickle
 import subprocess
 import sys
 import threading
+import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -159,3 +161,21 @@ def test_the_folder_of_a_process_that_died_here_is_free_without_a_wait(tmp_path,
     monkeypatch.delattr(lease, "EXPIRY_SECONDS")
     with hold(RunFolder(tmp_path)) as taken:
         assert taken.is_held()
+
+
+def test_many_threads_read_arrays_at_once_even_when_a_collection_switches_between_them(tmp_path):
+    folder = RunFolder(tmp_path)
+    folder.write_arrays("a.npz", {"numbers": np.arange(3)})
+
+    def read(depth):  # the parser's fault shows only between stacks of different depth
+        return read(depth - 1) if depth else [folder.read_arrays("a.npz")["numbers"].sum() for _ in range(20)]
+
+    usual = gc.get_threshold()
+    gc.callbacks.append(lambda *_: time.sleep(1e-5))
+    gc.set_threshold(5, 10**6, 10**6)
+    try:
+        with ThreadPoolExecutor(4) as threads:
+            assert list(threads.map(read, range(4))) == [[3] * 20] * 4
+    finally:
+        gc.callbacks.pop()
+        gc.set_threshold(*usual)

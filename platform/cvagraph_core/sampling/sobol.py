@@ -12,6 +12,7 @@ import numpy as np
 
 from cvagraph_core.arrays import Floats, Ints
 from cvagraph_core.jit import kernel
+from cvagraph_core.parsing import PARSER
 from cvagraph_core.sampling import draws
 from cvagraph_core.sampling.sampler import SAMPLERS, Interleaved, path_numbers
 from cvagraph_core.sampling.scrambling import BITS, scrambled_uniforms
@@ -48,7 +49,7 @@ def sobol_cells(dimensions: int, points: Ints) -> Ints:
 @cache
 def _joe_kuo_table() -> tuple[Ints, Ints]:
     table = files("scipy") / "stats" / "_sobol_direction_numbers.npz"
-    with table.open("rb") as stream, np.load(stream) as arrays:
+    with PARSER, table.open("rb") as stream, np.load(stream) as arrays:
         return arrays["poly"], np.ascontiguousarray(arrays["vinit"])
 
 
