@@ -1,6 +1,6 @@
 """A run's folder, its lease and its manifest behave alike on a disk and on S3."""
 
-import gc
+import ast
 import io
 import json
 import pickle
@@ -163,19 +163,19 @@ def test_the_folder_of_a_process_that_died_here_is_free_without_a_wait(tmp_path,
         assert taken.is_held()
 
 
-def test_many_threads_read_arrays_at_once_even_when_a_collection_switches_between_them(tmp_path):
-    folder = RunFolder(tmp_path)
+def test_threads_that_read_arrays_never_meet_in_pythons_parser(tmp_path, monkeypatch):
+    folder, parse, inside, crowds = RunFolder(tmp_path), ast.parse, [], []
     folder.write_arrays("a.npz", {"numbers": np.arange(3)})
 
-    def read(depth):  # the parser's fault shows only between stacks of different depth
-        return read(depth - 1) if depth else [folder.read_arrays("a.npz")["numbers"].sum() for _ in range(20)]
+    def slow_parse(*source, **options):
+        inside.append(source)
+        time.sleep(0.01)
+        crowds.append(len(inside))
+        inside.pop()
+        return parse(*source, **options)
 
-    usual = gc.get_threshold()
-    gc.callbacks.append(lambda *_: time.sleep(1e-5))
-    gc.set_threshold(5, 10**6, 10**6)
-    try:
-        with ThreadPoolExecutor(4) as threads:
-            assert list(threads.map(read, range(4))) == [[3] * 20] * 4
-    finally:
-        gc.callbacks.pop()
-        gc.set_threshold(*usual)
+    with monkeypatch.context() as patch, ThreadPoolExecutor(4) as threads:
+        patch.setattr(ast, "parse", slow_parse)
+        found = list(threads.map(folder.read_arrays, ["a.npz"] * 8))
+    assert [arrays["numbers"].sum() for arrays in found] == [3] * 8
+    assert max(crowds) == 1
