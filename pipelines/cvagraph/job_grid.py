@@ -15,6 +15,8 @@ from cvagraph_core.trades.trade import LinearTrade, Trade
 from cvagraph_core.valuation.linear import flows_of
 from cvagraph_storage.settings import Settings
 
+DATE_ADJUSTMENT = 0.02
+"""Years by which a maturity may pass the grid's end and still count as on it."""
 _SMALL_BOOK = 20
 _COUPONS_IN_A_MATURITY = 100
 """The commonest jumps are resolved first, and a trade's end matters more than any of its coupons."""
@@ -40,7 +42,7 @@ def job_grid(
     except (ValueError, OverflowError) as error:
         findings.problems.append(Problem("job.toml", None, "simulation.grid", str(error)))
         return np.zeros(1)
-    if longer := sum(market.time(trade.maturity) > grid[-1] + 0.02 for trade in trades):
+    if longer := sum(market.time(trade.maturity) > grid[-1] + DATE_ADJUSTMENT for trade in trades):
         findings.warnings.append(
             f"The grid ends after {grid[-1]:.3g} years, before {longer:,} of the trades mature "
             f"(the last on {last}). CVA leaves out defaults after that."

@@ -8,7 +8,7 @@ from typing import Any
 from distributed import Client
 
 from cvagraph import lifecycle
-from cvagraph.book import Book, JobLike, as_job, load_book
+from cvagraph.book import Book, JobLike, load_book
 from cvagraph.cluster import connect
 from cvagraph.engine import Engine, Watcher
 from cvagraph.limits import refuse_oversized
@@ -37,7 +37,7 @@ def run(
     An unfinished run of the same job in `out` is resumed. Without a `client`, the work is done by threads
     of this process. Raises InputError for a bad job.
     """
-    book = load_book(as_job(job))
+    book = load_book(job)
     with connect(client) as connected:
         return execute(book, RunFolder(out), connected, overwrite=overwrite)
 

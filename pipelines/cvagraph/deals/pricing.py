@@ -14,6 +14,7 @@ from cvagraph.deals.change import Change, DealValuer
 from cvagraph.deals.desk import Desk, Paths, Position
 from cvagraph.deals.proposal import Deal, deal_in, read_deals
 from cvagraph.deals.revalued import at_joint_default, multilevel_spread
+from cvagraph.job_grid import DATE_ADJUSTMENT
 from cvagraph.stored_run import Run, open_run
 from cvagraph_core.credit.links.link import link_of
 from cvagraph_core.estimators.estimate import Estimate
@@ -23,8 +24,6 @@ from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.trades.trade import Trade
 
 _MEASURES = ("cva_i", "cva_w")
-_DATE_ADJUSTMENT = 0.02
-"""Years by which a maturity may pass the grid's end and still count as on it."""
 
 _warm: dict[tuple[str, str], Desk] = {}
 _pricing = threading.Lock()
@@ -127,7 +126,7 @@ class Quote:
     def _outlive_grid(self, trades: Sequence[Trade]) -> bool:
         book = self.desk.book
         last = max((trade.maturity for trade in trades), default=book.market.as_of)
-        return bool(book.market.time(last) > book.grid[-1] + _DATE_ADJUSTMENT)
+        return bool(book.market.time(last) > book.grid[-1] + DATE_ADJUSTMENT)
 
     @cached_property
     def _later(self) -> tuple[float, ...]:
@@ -140,7 +139,7 @@ class Quote:
         jumps = (time for trade in new for time in trade.jump_times(book.market))
         last = max(trade.maturity for trade in new)
         wanted = default_grid(book.market.as_of, last, jumps, book.timing.flows_included)
-        clear = book.grid[-1] + max(terms.lag(book.market) or 0.0 for terms in self._sets) + _DATE_ADJUSTMENT
+        clear = book.grid[-1] + max(terms.lag(book.market) or 0.0 for terms in self._sets) + DATE_ADJUSTMENT
         return tuple(wanted[wanted > clear].tolist()) or (float(clear),)
 
     @cached_property

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cvagraph_core.arrays import INSTANT, Floats
+from cvagraph_core.arrays import INSTANT, Bools, Floats, Time
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.jit import kernel
 
@@ -11,6 +11,11 @@ def margin_due(terms: NettingSet, value: Floats) -> Floats:
     """The margin that a call on `value` asks for, before the minimum transfer and independent amount."""
     theirs = np.maximum(value - terms.threshold, 0)
     return theirs + np.minimum(value + terms.own_threshold, 0) if terms.collateral == "two-way" else theirs
+
+
+def balance_stands(time: Time, lag: float) -> Bools:
+    """Whether no call made after today has had its margin period by `time`."""
+    return np.asarray((time < lag - INSTANT) | (time == 0))
 
 
 def collateral_held(terms: NettingSet, grid: Floats, lag: float, value: Floats, called_on: Floats) -> Floats:
@@ -22,7 +27,7 @@ def collateral_held(terms: NettingSet, grid: Floats, lag: float, value: Floats, 
     """
     held = margin_due(terms, called_on)
     if terms.balance is not None:
-        held[(grid < lag - INSTANT) | (grid == 0)] = terms.balance
+        held[balance_stands(grid, lag)] = terms.balance
     if terms.minimum_transfer:
         _skip_small_transfers(held, terms.balance or 0.0, terms.minimum_transfer)
     if terms.minimum_transfer or terms.independent_amount:

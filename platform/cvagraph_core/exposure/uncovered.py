@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cvagraph_core.arrays import INSTANT, Floats, Time
-from cvagraph_core.exposure.collateral import margin_due
+from cvagraph_core.arrays import Floats, Time
+from cvagraph_core.exposure.collateral import balance_stands, margin_due
 from cvagraph_core.exposure.netting import NettingSet
 
 
@@ -11,6 +11,6 @@ def uncovered(terms: NettingSet, lag: float, time: Time, value: Floats, called_o
     """(path,), from the set's value at `time` and at the last margin call, with no minimum transfer."""
     held = margin_due(terms, called_on)
     if terms.balance is not None:
-        held = np.where((time < lag - INSTANT) | (time == 0), terms.balance, held)
+        held = np.where(balance_stands(time, lag), terms.balance, held)
     ended = (value == 0) & (called_on == 0) & (time > 0)
     return np.maximum(value - held - terms.independent_amount, 0) * ~ended

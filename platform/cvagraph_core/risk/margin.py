@@ -3,7 +3,7 @@
 import numpy as np
 
 from cvagraph_core.arrays import INSTANT, Floats
-from cvagraph_core.exposure.collateral import margin_due
+from cvagraph_core.exposure.collateral import balance_stands, margin_due
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.jit import inline, kernel
 
@@ -22,7 +22,7 @@ def on_margin_call(
     if terms.collateral == "two-way":
         slope |= called_on < -terms.own_threshold
     called_today = (grid < lag + INSTANT) | (grid == 0)
-    standing = ((grid < lag - INSTANT) | (grid == 0)) & (terms.balance is not None)
+    standing = balance_stands(grid, lag) & (terms.balance is not None)
     slope[standing] = False
     if not terms.minimum_transfer:
         return -weight * (slope & (net > 0))
