@@ -15,7 +15,7 @@ import pandas as pd
 
 import cvagraph
 from benchmarks.measure import CVAGRAPH, Measurement, measure
-from cvagraph.books.synthetic import write_synthetic
+from cvagraph.samples.synthetic import write_synthetic
 
 WORK = Path(__file__).parent / "work" / "bank"
 TRADES, DATES, PATHS = 100_000, 100, 10_000

@@ -7,8 +7,8 @@ grid has a bias and every estimator has the same true value, known in closed for
 import numpy as np
 import pandas as pd
 
-from cvagraph.cluster import connect
-from cvagraph.estimation.repeats import Trial, repeat
+from cvagraph.analytics.estimation.repeats import Trial, repeat
+from cvagraph.cluster.connection import connect
 from cvagraph.studies.meyer import RATE, Call
 from cvagraph_core.sampling.errors import interval_width
 from cvagraph_core.sampling.sampler import SAMPLERS

@@ -14,7 +14,7 @@ import pandas as pd
 
 import cvagraph
 from benchmarks.measure import CVAGRAPH
-from cvagraph.books.synthetic import write_sample, write_synthetic
+from cvagraph.samples.synthetic import write_sample, write_synthetic
 from cvagraph_storage.job import read_job
 from tests.browser import chromium, visit
 

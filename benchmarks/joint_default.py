@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import TypeVar
 
 import cvagraph
-from cvagraph.book import Book, load_book
-from cvagraph.refinements.joint_default import exposed_to_joint_default
+from cvagraph.analytics.joint_default import exposed_to_joint_default
+from cvagraph.book.book import Book, load_book
 from cvagraph.studies.crepey_rahal import RECOVERY, TRANCHES, Experiment, paper_job
 from cvagraph_core.credit.regression import Regressor
-from cvagraph_core.estimators.estimate import Estimate
 from cvagraph_core.sampling.errors import batch_sizes
+from cvagraph_core.sampling.estimate import Estimate
 
 FORCED_PATHS, PLAIN_PATHS = 16_384, 1_500_000
 

@@ -11,9 +11,9 @@ from datetime import date
 import numpy as np
 
 from cvagraph import Job
-from cvagraph.book import load_book
-from cvagraph_core.estimators.estimate import Estimate
+from cvagraph.book.book import load_book
 from cvagraph_core.sampling.errors import batch_sizes, batch_totals
+from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.valuation.dates import Context
 from cvagraph_core.valuation.exercise import exercises
 from cvagraph_core.valuation.method import METHODS

@@ -18,11 +18,11 @@ from typing import Any
 
 from distributed import Client
 
-from cvagraph import tasks, workers
-from cvagraph.book import load_book
-from cvagraph.books.synthetic import write_synthetic
-from cvagraph.cluster import connect
+from cvagraph.book.book import load_book
+from cvagraph.cluster import tasks, workers
+from cvagraph.cluster.connection import connect
 from cvagraph.pipeline import execute
+from cvagraph.samples.synthetic import write_synthetic
 from cvagraph_storage.folder import RunFolder
 
 WORK = Path(__file__).parent / "work" / "projection"

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cvagraph.books.synthetic import write_synthetic
+from cvagraph.samples.synthetic import write_synthetic
 from cvagraph_storage.job import Job, read_job
 from cvagraph_storage.spreadsheets import csv_text
 

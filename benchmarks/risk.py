@@ -13,8 +13,8 @@ from distributed import Client
 
 import cvagraph
 from benchmarks.measure import CVAGRAPH, measure
-from cvagraph.books.synthetic import write_synthetic
-from cvagraph.cluster import connect
+from cvagraph.cluster.connection import connect
+from cvagraph.samples.synthetic import write_synthetic
 from tests import risk_book
 from tests.risk_book import MEASURES
 

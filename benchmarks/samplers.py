@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 import cvagraph
-from cvagraph.cluster import connect
-from cvagraph.commands.demo import SAMPLE_BOOK
-from cvagraph.estimation.repeats import Trial, repeat
+from cvagraph.analytics.estimation.repeats import Trial, repeat
+from cvagraph.cli.commands.demo import SAMPLE_BOOK
+from cvagraph.cluster.connection import connect
 from cvagraph.studies.meyer import RATE, Call
 
 CALL_SEEDS, BOOK_SEEDS = 200, 2

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import cvagraph
 from benchmarks.measure import CVAGRAPH, measure
-from cvagraph.books.synthetic import write_synthetic
+from cvagraph.samples.synthetic import write_synthetic
 
 TRADES, CALLS = 10_000, 15
 SWAP = {"trade_id": "NEW", "type": "swap", "side": "pay", "currency": "EUR", "notional": 1e7}

@@ -1,6 +1,6 @@
 import pytest
 
-from cvagraph.cluster import connect
+from cvagraph.cluster.connection import connect
 
 
 @pytest.fixture(scope="session")

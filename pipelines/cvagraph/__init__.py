@@ -4,12 +4,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cvagraph.comparison.api import Comparison, compare
-    from cvagraph.deals.pricing import what_if
-    from cvagraph.pipeline import run
-    from cvagraph.preflight import check
-    from cvagraph.sensitivity.api import risk
-    from cvagraph.stored_run import Run, open_run
+    from cvagraph.explain.api import Comparison, compare
+    from cvagraph.pipeline import check, risk, run
+    from cvagraph.pretrade.pricing import what_if
+    from cvagraph.runs.stored_run import Run, open_run
     from cvagraph_core.problems import CvagraphError, InputError
     from cvagraph_storage.job import Job
 
@@ -29,17 +27,17 @@ __all__ = [
 
 # Each is imported on first use, so that the command line starts at once.
 _HOMES = {
-    "Comparison": "cvagraph.comparison.api",
+    "Comparison": "cvagraph.explain.api",
     "CvagraphError": "cvagraph_core.problems",
     "InputError": "cvagraph_core.problems",
     "Job": "cvagraph_storage.job",
-    "Run": "cvagraph.stored_run",
-    "check": "cvagraph.preflight",
-    "compare": "cvagraph.comparison.api",
-    "open_run": "cvagraph.stored_run",
-    "risk": "cvagraph.sensitivity.api",
+    "Run": "cvagraph.runs.stored_run",
+    "check": "cvagraph.pipeline",
+    "compare": "cvagraph.explain.api",
+    "open_run": "cvagraph.runs.stored_run",
+    "risk": "cvagraph.pipeline",
     "run": "cvagraph.pipeline",
-    "what_if": "cvagraph.deals.pricing",
+    "what_if": "cvagraph.pretrade.pricing",
 }
 
 

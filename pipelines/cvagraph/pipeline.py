@@ -1,32 +1,38 @@
 """The one way through: read, plan, prepare, simulate, value, reduce, publish."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
 from distributed import Client
 
-from cvagraph import lifecycle
-from cvagraph.book import Book, JobLike, load_book
-from cvagraph.cluster import connect
-from cvagraph.engine import Engine, Watcher
-from cvagraph.limits import refuse_oversized
-from cvagraph.live.bulletin import live_page
-from cvagraph.origin import Origin
-from cvagraph.plan import make_plan
-from cvagraph.provenance import describe
-from cvagraph.publishing import publish
-from cvagraph.refinements import REFINEMENTS
-from cvagraph.stages.layout import create_cube
-from cvagraph.stored_run import Run
-from cvagraph.stress import scenarios
-from cvagraph.tasks import cluster_faults_explained
-from cvagraph.workers import check_workers
+from cvagraph.analytics import REFINEMENTS
+from cvagraph.book.book import Book, JobLike, as_job, load_book
+from cvagraph.cluster.connection import connect
+from cvagraph.cluster.tasks import cluster_faults_explained
+from cvagraph.cluster.workers import check_workers
+from cvagraph.engine.engine import Engine, Watcher
+from cvagraph.engine.limits import refuse_oversized
+from cvagraph.engine.plan import make_plan
+from cvagraph.engine.stages.inherit import Origin
+from cvagraph.engine.stages.layout import create_cube
+from cvagraph.reporting.live.publisher import live_page
+from cvagraph.runs import lifecycle
+from cvagraph.runs.provenance import describe
+from cvagraph.runs.publishing import publish
+from cvagraph.runs.stored_run import Run
+from cvagraph.sensitivity.routes import add_sensitivities
+from cvagraph.sensitivity.stress import add_stress, scenarios
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import RunFolder
+from cvagraph_storage.job.job_file import read_settings
 from cvagraph_storage.lease import hold
 from cvagraph_storage.manifest import read_manifest
+
+RISKS = ("credit", "rate", "spot", "vol", "correlation", "recovery", "default")
+STRESS = "stress"
 
 
 def run(
@@ -75,8 +81,80 @@ def execute(
             results = engine.measure(cube)
             for refine in REFINEMENTS.values():
                 refine(engine, cube, results)
+            if book.settings.risk.sensitivities:
+                add_sensitivities(engine, cube, results, book.settings.risk.sensitivities)
+            if book.settings.risk.stress:
+                add_stress(engine, cube, results)
         lease.confirm()
         tables = publish(draft, manifest, engine, results, xlsx)
         if draft != folder:
             lifecycle.replace(folder)
         return Run(folder, read_manifest(folder), tables)
+
+
+def check(job: JobLike) -> dict[str, Any]:
+    """Read everything and simulate nothing. Raises InputError with every problem at once.
+
+    Returns the job's size, its warnings, and estimates in bytes of the memory and disk that it needs.
+    """
+    book = load_book(job)
+    plan = make_plan(book)
+    refuse_oversized(book, plan)
+    if book.tables.stress.records:
+        scenarios(book)  # raises for those that cannot be run
+    return {
+        "trades": len(book.trades),
+        "trades_left_out": len(book.left_out),
+        "netting_sets": len(book.netting_sets),
+        "counterparties": len(book.sets_of),
+        "factors": len(book.model.factors),
+        "dates": len(book.grid),
+        "paths": plan.paths,
+        "value_tasks": len(plan.blocks) * len(plan.groups),
+        "memory_per_thread": plan.memory_per_task,
+        "memory_per_worker": plan.memory_for_valuers,
+        "disk": plan.disk,
+        "warnings": list(book.warnings),
+    }
+
+
+def risk(
+    job: JobLike,
+    out: str | PathLike[str],
+    client: Client | None = None,
+    *,
+    only: Iterable[str] | None = None,
+    overwrite: bool = False,
+) -> Run:
+    """As `run`, with more tables: `sensitivities` and `stress`, each also by counterparty and for the book.
+
+    `only` picks among credit, rate, spot, vol, correlation, recovery, default and stress.
+    """
+    book = risk_book(job, only)
+    with connect(client) as connected:
+        return execute(book, RunFolder(out), connected, overwrite=overwrite)
+
+
+def risk_book(job: JobLike, only: Iterable[str] | None) -> Book:
+    """The book with its `[risk]` section filled in. A scenario that cannot be run is refused now."""
+    job = as_job(job)
+    if only is None:
+        settings = read_settings(job._settings)[0]
+        given = settings.risk.model_fields_set if settings else {"sensitivities", STRESS}
+        wanted: dict[str, object] = {
+            key: all_of_it
+            for key, all_of_it in (("sensitivities", RISKS), (STRESS, True))
+            if key not in given
+        }
+    else:
+        words = [only] if isinstance(only, str) else list(only)
+        wanted = {"sensitivities": [word for word in words if word != STRESS], STRESS: STRESS in words}
+    book = load_book(job.with_settings({"risk": wanted}))
+    if book.settings.risk.stress:
+        scenarios(book)
+    if book.settings.risk.sensitivities and not book.settings.simulation.is_from_cube:
+        slow = (
+            "Each sensitivity will take two reruns. Remove estimator, stepping and budget to make them cheap."
+        )
+        return replace(book, warnings=[*book.warnings, slow])
+    return book

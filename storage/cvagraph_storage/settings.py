@@ -7,12 +7,12 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from cvagraph_core.estimators.budget import ESTIMATORS, EstimatorName, Stepping
 from cvagraph_core.estimators.control import FEWEST_PATHS_TO_FIT
-from cvagraph_core.estimators.inquiry import Precision
-from cvagraph_core.estimators.rule import CvaRule
+from cvagraph_core.estimators.estimator import Precision
 from cvagraph_core.exposure.grid import EqualSteps, parse_steps
 from cvagraph_core.market.index import Index
 from cvagraph_core.records import ColumnError, Currency, NonNegative, Plausible, Rate, Record
 from cvagraph_core.sampling.sampler import SAMPLERS
+from cvagraph_core.xva.rule import CvaRule
 from cvagraph_storage.tables import ReadOptions
 from cvagraph_storage.tables.keywords import Keywords
 

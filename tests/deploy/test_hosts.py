@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import cvagraph
-from cvagraph.commands.demo import SAMPLE_BOOK
+from cvagraph.cli.commands.demo import SAMPLE_BOOK
 from tests.deploy.network import ADDRESSES, Network, private_network
 from tests.nightly_job import saved
 from tests.stores import BUCKET, s3_environment, s3_server, wait_until

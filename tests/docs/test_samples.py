@@ -14,7 +14,7 @@ import pytest
 
 import cvagraph
 from cvagraph.cli import main
-from cvagraph.commands.demo import SAMPLE_BOOK
+from cvagraph.cli.commands.demo import SAMPLE_BOOK
 from cvagraph_core.trades.trade import PRODUCTS
 
 ROOT = Path(__file__).parents[2]

@@ -1,24 +1,31 @@
 """A table that can be searched, sorted, paged and downloaded. The address holds how."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import pandas as pd
 
-from cvagraph.pages.tables import Column, Table, written
+from cvagraph.reporting.pages.tables import Column, Table, written
 from cvagraph_storage.spreadsheets import csv_text
-
-if TYPE_CHECKING:
-    from cvagraph.dashboard.view import View
 
 PAGE_ROWS = 25
 
 
+class Page(Protocol):
+    """What a listing needs of the view that shows it."""
+
+    arguments: Mapping[str, str]
+
+    def here(self, **changes: object) -> str: ...
+
+    def page_of(self, column: str, name: str) -> str | None: ...
+
+
 @dataclass(frozen=True)
 class Listing:
-    view: "View"
+    view: Page
     name: str
     """Of the view's attribute, of the template's part, and the prefix of its arguments."""
     frame: pd.DataFrame

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cvagraph.stages.reduce import Portfolio, reduce
-from cvagraph.stored_paths import Distribution, distribution, summed
+from cvagraph.engine.stages.reduce import Portfolio, reduce
+from cvagraph.reporting.stored_paths import Distribution, distribution, summed
 from cvagraph_core.arrays import Floats
-from cvagraph_core.estimators.grid import Figures, Rules, total_figures
 from cvagraph_core.exposure.collateral import collateral_held
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.exposure.profiles import BatchSums
 from cvagraph_core.sampling.sampler import Sampler
+from cvagraph_core.xva.reduction import Figures, Rules, total_figures
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import RunFolder
 

@@ -18,9 +18,9 @@ from tornado.httpserver import HTTPServer
 from tornado.netutil import bind_sockets
 from tornado.web import Application, RequestHandler, StaticFileHandler
 
-from cvagraph.dashboard.shelf import Shelf
+from cvagraph.dashboard.catalog import Shelf
 from cvagraph.dashboard.view import VIEWS, View
-from cvagraph.pages.rendering import STATIC, render, render_part
+from cvagraph.reporting.pages.rendering import STATIC, render, render_part
 from cvagraph_core.problems import CvagraphError, unknown
 
 TOKEN_VARIABLE = "CVAGRAPH_DASHBOARD_TOKEN"

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from cvagraph.job_model import recoveries
-from cvagraph.stages.reduce import Portfolio
+from cvagraph.book.model import recoveries
+from cvagraph.engine.stages.reduce import Portfolio
 from cvagraph_core.credit.counterparty import Counterparty
-from cvagraph_core.estimators.grid import Rules
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.bootstrap import build_market, with_curves
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.quotes import Quote
 from cvagraph_core.problems import InputError, Problem
 from cvagraph_core.sampling.sampler import SAMPLERS
+from cvagraph_core.xva.reduction import Rules
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.job import Job, read_job
 

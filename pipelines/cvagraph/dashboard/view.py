@@ -8,11 +8,11 @@ from urllib.parse import urlencode
 
 import pandas as pd
 
-from cvagraph.charts.chart import Chart
-from cvagraph.charts.interactive import bokeh_item
+from cvagraph.dashboard.catalog import OpenRun, Shelf
 from cvagraph.dashboard.listing import Listing
-from cvagraph.dashboard.shelf import OpenRun, Shelf
-from cvagraph.pages.tables import Column
+from cvagraph.reporting.charts.chart import Chart
+from cvagraph.reporting.charts.interactive import bokeh_item
+from cvagraph.reporting.pages.tables import Column
 from cvagraph_core.registry import Registry
 
 VIEWS: Registry[type["View"]] = Registry("cvagraph.dashboard.views")

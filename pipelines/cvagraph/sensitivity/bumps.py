@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
-from cvagraph.book import Book
+from cvagraph.book.book import Book
 from cvagraph_core.market.quotes import Quote
-from cvagraph_core.risk.reach import Moves
+from cvagraph_core.risk.dependencies import Moves
 from cvagraph_core.risk.shifts import Inputs, Shift, World, pair_name
 
 BASIS_POINT, POINT = 1e-4, 1e-2

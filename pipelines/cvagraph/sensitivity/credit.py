@@ -7,20 +7,20 @@ from typing import Self
 
 import numpy as np
 
-from cvagraph.engine import Engine
-from cvagraph.refinements.joint_default import exposed_to_joint_default
-from cvagraph.results import Results
+from cvagraph.analytics.joint_default import exposed_to_joint_default
+from cvagraph.engine.engine import Engine
+from cvagraph.engine.results import Results
+from cvagraph.engine.stages.reduce import Portfolio
 from cvagraph.sensitivity.bumps import Sides
 from cvagraph.sensitivity.tasks import fit_hazard
-from cvagraph.stages.reduce import Portfolio
 from cvagraph_core.arrays import Floats, Ints
-from cvagraph_core.credit.links.link import link_of
-from cvagraph_core.estimators.grid import Figures, Rules
-from cvagraph_core.estimators.rule import default_mass
-from cvagraph_core.risk.folds import as_totals, fold_sizes, folded
+from cvagraph_core.risk.error_batches import as_totals, fold_sizes, folded
 from cvagraph_core.risk.losses import MEASURES, Obligor
 from cvagraph_core.risk.shifts import World
 from cvagraph_core.risk.wrong_way import Fit, Hazard
+from cvagraph_core.xva.reduction import Figures, Rules
+from cvagraph_core.xva.rule import default_mass
+from cvagraph_core.xva.wrong_way.model import link_of
 from cvagraph_storage.cube import Cube
 
 _SAME_FIGURE = 1e-5

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from cvagraph.book import Book
-from cvagraph.engine import Engine, Task
-from cvagraph.plan import parts_of
-from cvagraph.rerun import narrowed
+from cvagraph.analytics.rerun import narrowed
+from cvagraph.book.book import Book
+from cvagraph.engine.engine import Engine, Task
+from cvagraph.engine.plan import parts_of
+from cvagraph.engine.stages.prepare import Order
 from cvagraph.sensitivity import tasks
 from cvagraph.sensitivity.bumps import Row, Sides
-from cvagraph.sensitivity.ledger import Ledger
-from cvagraph.stages.prepare import Order
+from cvagraph.sensitivity.table import Ledger
 from cvagraph_core.arrays import Bools, Floats
-from cvagraph_core.risk.folds import strands
+from cvagraph_core.risk.dependencies import ROUNDING
+from cvagraph_core.risk.error_batches import strands
 from cvagraph_core.risk.gradient import Axis, axes, coordinates
 from cvagraph_core.risk.losses import Obligor, sets_of
-from cvagraph_core.risk.reach import ROUNDING
 
 _TASK_CELLS = 14_000_000
 """Of the values that a task keeps for a block: rows × dates × paths."""

@@ -10,18 +10,18 @@ from collections.abc import Collection
 
 import numpy as np
 
-from cvagraph.book import Book
-from cvagraph.engine import Engine
-from cvagraph.rerun import inputs_of, rerun_in
-from cvagraph.results import Results
+from cvagraph.analytics.rerun import inputs_of, rerun_in
+from cvagraph.book.book import Book
+from cvagraph.engine.engine import Engine
+from cvagraph.engine.results import Results
 from cvagraph.sensitivity.bumps import Row, Sides, bumps
 from cvagraph.sensitivity.credit import Credit
-from cvagraph.sensitivity.ledger import Ledger
 from cvagraph.sensitivity.paths import Bumped, adjoint_pass, bump_and_revalue, compiled_trades, direction
-from cvagraph_core.estimators.estimate import Estimate
-from cvagraph_core.risk.folds import as_totals
+from cvagraph.sensitivity.table import Ledger
+from cvagraph_core.risk.dependencies import Reach, moves_between
+from cvagraph_core.risk.error_batches import as_totals
 from cvagraph_core.risk.losses import MEASURES
-from cvagraph_core.risk.reach import Reach, moves_between
+from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_storage.cube import Cube
 
 

@@ -6,17 +6,15 @@ from typing import cast
 
 import numpy as np
 
-from cvagraph.stages.prepare import Order, prepare
-from cvagraph.stages.reduce import Portfolio, StoredSlice
-from cvagraph.stages.value import simulate
+from cvagraph.engine.stages.prepare import Order, prepare
+from cvagraph.engine.stages.reduce import Portfolio, StoredSlice
+from cvagraph.engine.stages.value import simulate
 from cvagraph_core.arrays import Bools, Floats
-from cvagraph_core.credit.links.link import link_of
-from cvagraph_core.estimators.grid import Rules
 from cvagraph_core.exposure.block import Holding, exposures
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios, Simulator
 from cvagraph_core.risk.adjoint import Traced, gradient
-from cvagraph_core.risk.folds import fold_totals
+from cvagraph_core.risk.error_batches import fold_totals
 from cvagraph_core.risk.gradient import Axis
 from cvagraph_core.risk.losses import Obligor, losses, sets_of, valued
 from cvagraph_core.risk.today import todays_part
@@ -25,6 +23,8 @@ from cvagraph_core.sampling.sampler import Sampler
 from cvagraph_core.trades.trade import LinearTrade
 from cvagraph_core.valuation.linear import Compiled, flows_of
 from cvagraph_core.valuation.method import Combined
+from cvagraph_core.xva.reduction import Rules
+from cvagraph_core.xva.wrong_way.model import link_of
 from cvagraph_storage.cube import Cube
 
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 
-from cvagraph.book import load_book
-from cvagraph.engine import Engine
-from cvagraph.plan import make_plan
-from cvagraph.refinements.joint_default import at_joint_default, exposed_to_joint_default
+from cvagraph.analytics.joint_default import at_joint_default, exposed_to_joint_default
+from cvagraph.book.book import load_book
+from cvagraph.engine.engine import Engine
+from cvagraph.engine.plan import make_plan
 from cvagraph.studies import STUDIES, Study
 from cvagraph_core.arrays import Bools, Floats, Ints
 from cvagraph_core.credit.common_shocks import Copula, independent_draws, latin_draws
@@ -20,8 +20,8 @@ from cvagraph_core.credit.joint_defaults import JointDefaults
 from cvagraph_core.credit.payoff_tables import full_table, reduced_table, regress_pool
 from cvagraph_core.credit.pool import Layer, pool_of
 from cvagraph_core.credit.regression import Regressor
-from cvagraph_core.estimators.estimate import Estimate
 from cvagraph_core.sampling.errors import batch_sizes
+from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_storage.job import Job
 

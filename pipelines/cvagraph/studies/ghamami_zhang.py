@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 
-from cvagraph.book import Book, load_book
-from cvagraph.estimation.repeats import Trial, repeat
+from cvagraph.analytics.estimation.repeats import Trial, repeat
+from cvagraph.book.book import Book, load_book
 from cvagraph.studies import STUDIES, Study
 from cvagraph_core.arrays import Floats
 from cvagraph_core.models.model import Model

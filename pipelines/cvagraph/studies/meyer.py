@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 
-from cvagraph.book import Book, load_book
-from cvagraph.estimation.repeats import Trial, repeat
+from cvagraph.analytics.estimation.repeats import Trial, repeat
+from cvagraph.book.book import Book, load_book
 from cvagraph.studies import STUDIES, Study
 from cvagraph_core.arrays import Floats
-from cvagraph_core.valuation.textbook import black
+from cvagraph_core.valuation.reference import black
 from cvagraph_storage.job import Job
 
 SPOT, VOL, RATE, LOSS_GIVEN_DEFAULT, REPEATS = 100.0, 0.25, 0.05, 0.6, 100

@@ -12,10 +12,11 @@ from typing import Any
 import pandas as pd
 from distributed import Client
 
-from cvagraph.charts.chart import FONT, INK, Chart
-from cvagraph.charts.svg import svg
 from cvagraph.pipeline import run
-from cvagraph.stored_run import Run
+from cvagraph.reporting.charts.chart import Chart
+from cvagraph.reporting.charts.marks import FONT, INK
+from cvagraph.reporting.charts.svg import svg
+from cvagraph.runs.stored_run import Run
 from cvagraph_storage.job import Job
 
 AS_OF = date(2025, 1, 15)

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 
-from cvagraph.book import load_book
-from cvagraph.charts.chart import BLUE, ORANGE, Axis, Chart, Line
+from cvagraph.book.book import load_book
+from cvagraph.reporting.charts.chart import Chart
+from cvagraph.reporting.charts.marks import BLUE, ORANGE, Axis, Line
 from cvagraph.studies import STUDIES, Study
 from cvagraph.studies.shen_cases import PUT, Case, Cells, page, regressed, running
 from cvagraph_core.arrays import Floats

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 
-from cvagraph.charts.chart import BLUE, ERROR_BAR, GREEN, GREY, VERMILION, Axis, Band, Chart, Line, Mark
-from cvagraph.link_matching import matching_links
+from cvagraph.calibration.wrong_way_matching import matching_links
+from cvagraph.reporting.charts.chart import Chart
+from cvagraph.reporting.charts.marks import BLUE, ERROR_BAR, GREEN, GREY, VERMILION, Axis, Band, Line, Mark
 from cvagraph.studies import STUDIES, Study
 from cvagraph.studies.shen_cases import CONVENTIONS, OWN_SHARE_PUT, TEN_SHARES, Case, page, running, tables_of
 

@@ -1,1 +1,1 @@
-"""From exposure to CVA, with its error."""
+"""Other ways to estimate CVA than the cube's own, and the bias of a time grid."""

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, Floats, Ints
-from cvagraph_core.estimators.estimate import MOST_BATCHES, Estimate
-from cvagraph_core.estimators.rule import CvaRule, default_mass, onto_dates
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.sampling import draws
 from cvagraph_core.sampling.errors import standard_error
+from cvagraph_core.sampling.estimate import MOST_BATCHES, Estimate
+from cvagraph_core.xva.rule import CvaRule, default_mass, onto_dates
 
 PROBE_PATHS = 128
 _FEWEST_PROBES = 64

@@ -15,10 +15,10 @@ from cvagraph_core.estimators.designs import (
     OnePathADate,
     OnGrid,
 )
-from cvagraph_core.estimators.estimate import Estimate
-from cvagraph_core.estimators.inquiry import Case, Estimator, Inquiry, Outcome, Sample
+from cvagraph_core.estimators.estimator import Case, Estimator, Inquiry, Outcome, Sample
 from cvagraph_core.estimators.multilevel import multilevel
-from cvagraph_core.estimators.rule import default_mass
+from cvagraph_core.sampling.estimate import Estimate
+from cvagraph_core.xva.rule import default_mass
 
 EstimatorName = Literal["grid", "efficient", "unbiased", "multilevel"]
 Stepping = Literal["path-dependent", "direct-jump"]

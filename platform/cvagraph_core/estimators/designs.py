@@ -11,7 +11,6 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from cvagraph_core.arrays import INSTANT, Floats, Time
-from cvagraph_core.estimators.rule import CvaRule, onto_dates
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios, Simulator
@@ -19,6 +18,7 @@ from cvagraph_core.sampling import draws
 from cvagraph_core.sampling.errors import batch_sizes
 from cvagraph_core.sampling.sampler import SAMPLERS, Sampler, path_numbers
 from cvagraph_core.sampling.stratified import stratified_uniforms
+from cvagraph_core.xva.rule import CvaRule, onto_dates
 
 Exposure = Callable[[Scenarios, Time], Floats]
 """(path,): positive exposure, in money of the day."""

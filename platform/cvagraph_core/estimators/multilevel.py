@@ -11,9 +11,9 @@ import numpy as np
 
 from cvagraph_core.arrays import Floats
 from cvagraph_core.estimators.designs import OnGrid
-from cvagraph_core.estimators.estimate import Estimate
-from cvagraph_core.estimators.inquiry import Case, Inquiry, Outcome, Sample
-from cvagraph_core.estimators.rule import default_mass
+from cvagraph_core.estimators.estimator import Case, Inquiry, Outcome, Sample
+from cvagraph_core.sampling.estimate import Estimate
+from cvagraph_core.xva.rule import default_mass
 
 _REFINEMENT = 4
 _PILOT_PATHS = 64

@@ -15,11 +15,11 @@ import numpy as np
 
 from cvagraph_core.arrays import Floats
 from cvagraph_core.exposure.block import Exposures, Holding, exposures
+from cvagraph_core.exposure.csa_adjoint import on_margin_call
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.risk.gradient import Axis, Gradient
 from cvagraph_core.risk.losses import MEASURES, Obligor, placed, sets_of, valued
-from cvagraph_core.risk.margin import on_margin_call
 from cvagraph_core.trades.flows import Flows
 from cvagraph_core.valuation.compiled.terms import unit_of
 from cvagraph_core.valuation.dates import Dates

@@ -13,7 +13,6 @@ from pydantic import Field, ValidationError, model_validator
 
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.credit.joint_defaults import PoolMember, Shock, build_joint_defaults
-from cvagraph_core.credit.links.link import link_of
 from cvagraph_core.market.bootstrap import requoted
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.quotes import Quote, TenorOrDate
@@ -22,6 +21,7 @@ from cvagraph_core.models.correlation import inconsistency
 from cvagraph_core.models.model import Model
 from cvagraph_core.problems import unknown
 from cvagraph_core.records import ColumnError, Currency, Plausible, Record
+from cvagraph_core.xva.wrong_way.model import link_of
 
 Row = TypeVar("Row", bound=Record)
 

@@ -16,13 +16,13 @@ from typing import Self
 import numpy as np
 
 from cvagraph_core.arrays import Floats, Ints
-from cvagraph_core.credit.links.link import Link, Moment
-from cvagraph_core.estimators.grid import CubeSlice, Rules
-from cvagraph_core.estimators.rule import default_mass, onto_dates
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.curve import Curve
-from cvagraph_core.risk.folds import FOLDS, fold_sizes, fold_totals
+from cvagraph_core.risk.error_batches import FOLDS, fold_sizes, fold_totals
 from cvagraph_core.sampling.sampler import Sampler
+from cvagraph_core.xva.reduction import CubeSlice, Rules
+from cvagraph_core.xva.rule import default_mass, onto_dates
+from cvagraph_core.xva.wrong_way.model import Link, Moment
 
 _LEAST_MASS = 1e-14
 """A date that takes no defaults still has a λ: that of the first few."""

@@ -20,7 +20,7 @@ from cvagraph_core.valuation.compiled.running import observations
 from cvagraph_core.valuation.dates import Context, Dates
 from cvagraph_core.valuation.linear import Compiled
 from cvagraph_core.valuation.method import METHODS, Combined, Method, Twin, Valuer
-from cvagraph_core.valuation.textbook import FlowByFlow, Period
+from cvagraph_core.valuation.reference import FlowByFlow, Period
 
 
 @METHODS.register("caps")

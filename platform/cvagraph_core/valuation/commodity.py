@@ -16,7 +16,7 @@ from cvagraph_core.valuation.contracts import Contract, ContractMethod, Valuatio
 from cvagraph_core.valuation.dates import Context
 from cvagraph_core.valuation.method import METHODS
 from cvagraph_core.valuation.prices import Prices
-from cvagraph_core.valuation.textbook import exercise_odds
+from cvagraph_core.valuation.reference import exercise_odds
 
 
 @METHODS.register("commodity")

@@ -18,7 +18,7 @@ from cvagraph_core.trades.underlying import currency_pair
 from cvagraph_core.valuation.black import Batch, BatchValuer, BlackBatch, Leg, Payoffs
 from cvagraph_core.valuation.dates import Context, Dates
 from cvagraph_core.valuation.method import METHODS, Method, Twin, Valuer
-from cvagraph_core.valuation.textbook import exercise_odds
+from cvagraph_core.valuation.reference import exercise_odds
 
 
 @METHODS.register("european")

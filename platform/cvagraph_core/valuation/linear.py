@@ -18,7 +18,7 @@ from cvagraph_core.valuation.compiled.pillars import LONGEST_COUPON
 from cvagraph_core.valuation.compiled.terms import terms_of, unit_of
 from cvagraph_core.valuation.dates import Context, Dates
 from cvagraph_core.valuation.method import METHODS, Method, Twin, Valuer
-from cvagraph_core.valuation.textbook import FlowByFlow
+from cvagraph_core.valuation.reference import FlowByFlow
 
 
 @METHODS.register("linear")

@@ -13,7 +13,7 @@ from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.swaption import SwapRights, Swaption
 from cvagraph_core.valuation.contracts import by_next_date
 from cvagraph_core.valuation.fourier.short_rate import Right, ShortRate, roll_back_swap
-from cvagraph_core.valuation.textbook import FlowByFlow
+from cvagraph_core.valuation.reference import FlowByFlow
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ from cvagraph_core.valuation.dates import Context, Dates
 from cvagraph_core.valuation.fourier.short_rate import ENTRIES, ShortRate, continuation_tables
 from cvagraph_core.valuation.linear import Compiled
 from cvagraph_core.valuation.method import METHODS, Method, Valuer, values_today
+from cvagraph_core.valuation.reference import FlowByFlow
 from cvagraph_core.valuation.swap_option import SwapOption, rights_taken
-from cvagraph_core.valuation.textbook import FlowByFlow
 
 
 @METHODS.register("swaption")

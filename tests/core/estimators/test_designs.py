@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from cvagraph.book import load_book
+from cvagraph.book.book import load_book
 from cvagraph_core.estimators.bias import Probe, extrapolation_weights, implied_survival
 from cvagraph_core.estimators.budget import efficient_split
 from cvagraph_core.estimators.designs import (
@@ -15,11 +15,11 @@ from cvagraph_core.estimators.designs import (
     Source,
     default_time,
 )
-from cvagraph_core.estimators.estimate import Estimate
-from cvagraph_core.estimators.rule import default_mass
-from cvagraph_core.estimators.spread import fair_spread
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.sampling.errors import batch_sizes, batch_totals
+from cvagraph_core.sampling.estimate import Estimate
+from cvagraph_core.xva.rule import default_mass
+from cvagraph_core.xva.spread import fair_spread
 from tests.jobs import SHARE, forward, small_job
 
 quick = settings(derandomize=True, deadline=None, max_examples=30)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from cvagraph.book import load_book
+from cvagraph.book.book import load_book
 from tests.jobs import ALL_FACTORS, CORRELATIONS, DOLLAR, EUR_RATES, US_SHARE, USD_RATES, small_job, swap
 
 PATHS = 40_000

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from cvagraph.book import load_book
+from cvagraph.book.book import load_book
 from cvagraph_core.valuation.dates import Context
 from cvagraph_core.valuation.method import METHODS
 from tests.jobs import DOLLAR, EUR_RATES, SHARE, forward, option, small_job, trade

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from cvagraph.book import load_book
+from cvagraph.book.book import load_book
 from cvagraph_core.problems import InputError
 from cvagraph_core.valuation.credit import Credit, default_times
 from cvagraph_core.valuation.dates import Context, Dates, Timing

@@ -8,8 +8,8 @@ import pytest
 
 import cvagraph
 from cvagraph import risk
+from cvagraph.analytics import REFINEMENTS
 from cvagraph.cli import main
-from cvagraph.refinements import REFINEMENTS
 from tests import risk_book
 from tests.jobs import EUR_RATES, SHARE, flat, forward, option, small_job, swap, trade
 from tests.risk_book import MEASURES, by_full_reruns

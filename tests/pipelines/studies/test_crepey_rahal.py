@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cvagraph.book import load_book
+from cvagraph.book.book import load_book
 from cvagraph.studies import STUDIES
 from cvagraph.studies.crepey_rahal import PUBLISHED, Experiment, forced_cva, paper_job
 from cvagraph_core.credit.regression import Regressor

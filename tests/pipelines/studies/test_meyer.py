@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cvagraph.estimation.repeats import Trial
+from cvagraph.analytics.estimation.repeats import Trial
 from cvagraph.studies import meyer
 from cvagraph.studies.meyer import RATE, Call
 from cvagraph_core.sampling.errors import interval_width

@@ -2,7 +2,7 @@
 
 from cvagraph.dashboard.listing import Listing
 from cvagraph.dashboard.view import VIEWS, View
-from cvagraph.pages.overview import BREACH_COLUMNS, COUNTERPARTY_COLUMNS, SET_COLUMNS
+from cvagraph.reporting.pages.overview import BREACH_COLUMNS, COUNTERPARTY_COLUMNS, SET_COLUMNS
 
 
 @VIEWS.register("book")

@@ -2,14 +2,14 @@
 
 from functools import cached_property
 
-from cvagraph.charts.chart import Chart
-from cvagraph.charts.cva import waterfall_chart
-from cvagraph.comparison.api import Comparison, compare
+from cvagraph.dashboard.catalog import OpenRun
 from cvagraph.dashboard.listing import Listing
-from cvagraph.dashboard.shelf import OpenRun
 from cvagraph.dashboard.view import VIEWS, View
-from cvagraph.pages.overview import COUNTERPARTY, Tile, money_tile
-from cvagraph.pages.tables import Column
+from cvagraph.explain.api import Comparison, compare
+from cvagraph.reporting.charts.chart import Chart
+from cvagraph.reporting.charts.cva import waterfall_chart
+from cvagraph.reporting.pages.overview import COUNTERPARTY, Tile, money_tile
+from cvagraph.reporting.pages.tables import Column
 
 _CAUSES = [
     Column("cause", "Cause", "text"),

@@ -8,26 +8,26 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from cvagraph.charts.chart import Chart
-from cvagraph.charts.cva import trades_chart
-from cvagraph.charts.exposure import distribution_chart, exercise_chart, fan_chart, profile_chart
-from cvagraph.charts.numbers import amount, decimals_for
 from cvagraph.dashboard.controls import Control, controls_for, read_changes
 from cvagraph.dashboard.listing import Listing
 from cvagraph.dashboard.recompute import Agreement, distribution_on, figures_of
 from cvagraph.dashboard.terms import Changes
 from cvagraph.dashboard.view import VIEWS, View
 from cvagraph.dashboard.views.history import history_chart, history_of
-from cvagraph.pages.overview import NETTING_SET, SET_COLUMNS, Tile, headline
-from cvagraph.pages.tables import Column
-from cvagraph.results import pfe_column
-from cvagraph.stored_paths import read_fan
-from cvagraph.stored_run import rows_of
+from cvagraph.reporting.charts.chart import Chart
+from cvagraph.reporting.charts.cva import trades_chart
+from cvagraph.reporting.charts.exposure import distribution_chart, exercise_chart, fan_chart, profile_chart
+from cvagraph.reporting.charts.numbers import amount, decimals_for
+from cvagraph.reporting.pages.overview import NETTING_SET, SET_COLUMNS, Tile, headline
+from cvagraph.reporting.pages.tables import Column
+from cvagraph.reporting.run_tables import rows_of
+from cvagraph.reporting.stored_paths import read_fan
+from cvagraph.reporting.tables import pfe_column
 from cvagraph_core.credit.counterparty import Counterparty
-from cvagraph_core.credit.links.link import link_of
-from cvagraph_core.estimators.grid import Figures
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.problems import CvagraphError, InputError
+from cvagraph_core.xva.reduction import Figures
+from cvagraph_core.xva.wrong_way.model import link_of
 from cvagraph_storage.cube import Cube
 
 _TRADE_COLUMNS = [

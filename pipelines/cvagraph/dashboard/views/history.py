@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvagraph.charts.chart import ERROR_BAR, Axis, Chart
-from cvagraph.charts.cva import MEASURES, estimate_marks
+from cvagraph.dashboard.catalog import Shelf
 from cvagraph.dashboard.listing import Listing
-from cvagraph.dashboard.shelf import Shelf
 from cvagraph.dashboard.view import VIEWS, View
-from cvagraph.pages.tables import Column
-from cvagraph.stored_run import Run
+from cvagraph.reporting.charts.chart import Chart
+from cvagraph.reporting.charts.cva import MEASURES, estimate_marks
+from cvagraph.reporting.charts.marks import ERROR_BAR, Axis
+from cvagraph.reporting.pages.tables import Column
+from cvagraph.runs.stored_run import Run
 
 _FIGURES = ["cva_i", "cva_i_se", "cva_w", "cva_w_se"]
 _COLUMNS = [

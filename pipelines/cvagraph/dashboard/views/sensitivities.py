@@ -4,11 +4,11 @@ from functools import cached_property
 
 import pandas as pd
 
-from cvagraph.charts.chart import Chart
-from cvagraph.charts.cva import paired_bars
 from cvagraph.dashboard.listing import Listing
 from cvagraph.dashboard.view import VIEWS, View
-from cvagraph.pages.tables import Column
+from cvagraph.reporting.charts.chart import Chart
+from cvagraph.reporting.charts.cva import paired_bars
+from cvagraph.reporting.pages.tables import Column
 from cvagraph_core.problems import CvagraphError
 
 _RISKS = {

@@ -10,8 +10,8 @@ from typing import Any
 from pydantic.fields import FieldInfo
 
 from cvagraph.dashboard.view import VIEWS, View
-from cvagraph.deals.pricing import what_if
-from cvagraph.pages.overview import Tile, money_tile
+from cvagraph.pretrade.pricing import what_if
+from cvagraph.reporting.pages.overview import Tile, money_tile
 from cvagraph_core.problems import CvagraphError, InputError, unknown
 from cvagraph_core.trades.trade import PRODUCTS
 from cvagraph_storage.cube import Cube

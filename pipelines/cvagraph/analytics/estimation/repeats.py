@@ -1,0 +1,52 @@
+"""One estimator on many seeds, which is the only way to see its true variance and check its error bar."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from distributed import Client
+
+from cvagraph.analytics.estimation.driver import Drawing, InThisThread, Subject, Workbench
+from cvagraph.analytics.estimation.estimators import case_of, inquiry
+from cvagraph.book.book import Book
+from cvagraph.cluster.tasks import as_finished, submit
+from cvagraph_core.arrays import Floats
+
+Label = TypeVar("Label")
+_SEEDS_A_TASK = 20
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A book of one netting set, and the `[simulation]` keys to change."""
+
+    book: Book
+    settings: Mapping[str, Any]
+    real_world: bool = False
+
+    def __call__(self, seeds: Sequence[int]) -> Floats:
+        """(2, seed): CVA_I and its standard error."""
+        simulation = self.book.settings.simulation.model_copy(update=self.settings)
+        subject = Subject(self.book, list(self.book.netting_sets.values()))
+        case, found = case_of(self.book, subject.sets, simulation.sampler), []
+        assert case is not None
+        for seed in seeds:
+            drawing = replace(Drawing.of(simulation, self.real_world), seed=seed)
+            outcomes = Workbench(InThisThread(), self.book, drawing).pursue(
+                {subject: inquiry(case, simulation)}
+            )
+            found.append(outcomes[subject].cva)
+        return np.array([[cva.value for cva in found], [cva.error for cva in found]])
+
+
+def repeat(client: Client, trials: Mapping[Label, Trial], repeats: int) -> dict[Label, Floats]:
+    """Each trial's result on the seeds from 0."""
+    shares = [range(repeats)[first : first + _SEEDS_A_TASK] for first in range(0, repeats, _SEEDS_A_TASK)]
+    tasks = (
+        ((label, seeds), submit(client, "estimate", Trial.__call__, trial, seeds))
+        for label, trial in trials.items()
+        for seeds in shares
+    )
+    found = dict(as_finished(client, tasks))
+    return {label: np.hstack([found[label, seeds] for seeds in shares]) for label in trials}

@@ -1,0 +1,1 @@
+"""The read stage: from a job's tables to one consistent book."""

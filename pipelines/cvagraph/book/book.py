@@ -1,0 +1,168 @@
+"""The read stage: a job's tables, checked against each other, as one consistent book."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from os import PathLike
+
+from cvagraph.book import checks
+from cvagraph.book.grid import job_grid
+from cvagraph.book.model import job_model
+from cvagraph_core.arrays import Floats
+from cvagraph_core.credit.counterparty import Counterparty
+from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.market.market import Market
+from cvagraph_core.models.model import Model
+from cvagraph_core.models.scenarios import Simulator
+from cvagraph_core.problems import InputError
+from cvagraph_core.sampling.sampler import SAMPLERS
+from cvagraph_core.trades.trade import Trade
+from cvagraph_core.valuation.dates import Timing
+from cvagraph_core.xva.reduction import Rules
+from cvagraph_storage.job import Job, JobTables, read_job
+from cvagraph_storage.settings import Settings
+
+JobLike = Job | str | PathLike[str]
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A trade that was skipped on request. Its cells may be empty, or wrong."""
+
+    trade_id: str
+    netting_set: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Book:
+    job: Job
+    tables: JobTables
+    settings: Settings
+    model: Model
+    grid: Floats
+    counterparties: Mapping[str, Counterparty]
+    netting_sets: Mapping[str, NettingSet]
+    trades: Sequence[Trade]
+    methods: Sequence[str]
+    """The name of the valuation method of each trade."""
+    labels: Mapping[str, Sequence[str]]
+    """The user's own columns of the trades table."""
+    left_out: Sequence[LeftOut]
+    warnings: Sequence[str]
+    seconds_to_read: float = 0.0
+
+    @property
+    def market(self) -> Market:
+        return self.model.market
+
+    @cached_property
+    def trades_of(self) -> Mapping[str, Sequence[int]]:
+        """The positions of each netting set's trades, by identifier, so that row order changes nothing."""
+        positions: dict[str, list[int]] = {name: [] for name in self.netting_sets}
+        for position in sorted(range(len(self.trades)), key=lambda k: self.trades[k].trade_id):
+            positions[self.trades[position].netting_set].append(position)
+        return positions
+
+    @cached_property
+    def sets_of(self) -> Mapping[str, Sequence[NettingSet]]:
+        """The netting sets of each counterparty that has any, by name."""
+        sets: dict[str, list[NettingSet]] = {}
+        for name in sorted(self.netting_sets):
+            sets.setdefault(self.netting_sets[name].counterparty, []).append(self.netting_sets[name])
+        return sets
+
+    @property
+    def timing(self) -> Timing:
+        metrics = self.settings.metrics
+        return Timing(metrics.flows_on_date == "include", metrics.flows_in_margin_period == "returned")
+
+    @property
+    def simulator(self) -> Simulator:
+        simulation = self.settings.simulation
+        return Simulator(
+            self.model, self.grid, SAMPLERS[simulation.sampler](simulation.seed), simulation.seed
+        )
+
+    @property
+    def rules(self) -> Rules:
+        metrics = self.settings.metrics
+        own = self.counterparties.get(metrics.own_name or "")
+        return Rules(
+            self.grid,
+            metrics.cva_rule,
+            tuple(dict.fromkeys(metrics.pfe)),
+            real_world=self.settings.simulation.measure == "real-world",
+            own_survival=own.survival(self.market) if own else None,
+            own_recovery=own.recovery if own else 0.0,
+            funding_spread=metrics.funding_spread,
+            lending_spread=metrics.funding_spread
+            if metrics.lending_spread is None
+            else metrics.lending_spread,
+        )
+
+
+def as_job(job: JobLike) -> Job:
+    return job if isinstance(job, Job) else Job.load(job)
+
+
+def load_book(job: JobLike) -> Book:
+    """Raises InputError with every problem that can be found."""
+    began, job = time.perf_counter(), as_job(job)
+    return replace(book_of(job, read_job(job)), seconds_to_read=time.perf_counter() - began)
+
+
+def book_of(job: Job, tables: JobTables) -> Book:
+    """The book of tables that have been read, and perhaps altered since."""
+    findings = checks.Findings(list(tables.problems), list(tables.warnings))
+    checks.identifiers(tables, findings)
+    findings.warn(tables.netting_sets, checks.idle_collateral_terms(tables.netting_sets))
+    if (settings := tables.settings) is None:
+        raise InputError(findings.problems)
+
+    model = job_model(tables, settings, findings)
+    checks.counterparties(tables, settings, model, findings)
+    methods = checks.trades(tables.trades, tables, model, findings)
+    left_out = _leave_out(tables, findings) if settings.skip_bad_trades else {}
+    kept = [k for k, row in enumerate(tables.trades.rows) if row not in left_out]
+    trades = [tables.trades.records[k] for k in kept]
+    grid = job_grid(settings, model.market, trades, tables.netting_sets.records, findings)
+    if findings.problems:
+        raise InputError(checks.in_reading_order(findings.problems))
+    return Book(
+        job,
+        tables,
+        settings,
+        model,
+        grid,
+        {record.counterparty: record for record in tables.counterparties.records},
+        {record.netting_set: record for record in tables.netting_sets.records},
+        trades,
+        [methods[k] for k in kept],
+        {name: [texts[k] for k in kept] for name, texts in tables.trades.labels.items()},
+        list(left_out.values()),
+        findings.warnings,
+    )
+
+
+def _leave_out(tables: JobTables, findings: checks.Findings) -> dict[int, LeftOut]:
+    """Turn the problems that spoil only one trade into warnings. By row."""
+    table = tables.trades
+    cells = {
+        row: (given.get("trade_id", ""), given.get("netting_set", ""))
+        for row, given in table.rejected.items()
+    }
+    cells |= {
+        row: (trade.trade_id, trade.netting_set) for row, trade in zip(table.rows, table.records, strict=True)
+    }
+    reasons: dict[int, list[str]] = {}
+    fatal = []
+    for problem in findings.problems:
+        if problem.file == table.file and problem.row is not None and problem.row in cells:
+            reasons.setdefault(problem.row, []).append(str(problem))
+        else:
+            fatal.append(problem)
+    findings.problems = fatal
+    findings.warnings += [f"left out: {reason}" for row in sorted(reasons) for reason in reasons[row]]
+    return {row: LeftOut(*cells[row], " ".join(reasons[row])) for row in sorted(reasons)}

@@ -1,0 +1,258 @@
+"""What one table says about another. A row that is already refused causes no second complaint."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cvagraph_core.credit.counterparty import Counterparty
+from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.market.market import Market
+from cvagraph_core.models.model import Model, currency_flaw
+from cvagraph_core.problems import Fault, Problem, unknown
+from cvagraph_core.trades.credit import CreditTrade
+from cvagraph_core.trades.trade import Trade, by_product
+from cvagraph_core.trades.underlying import currency_pair
+from cvagraph_core.valuation.method import METHODS, choose_methods
+from cvagraph_core.xva.wrong_way.model import LINKS, link_of
+from cvagraph_storage.job import JobTables
+from cvagraph_storage.settings import Settings
+from cvagraph_storage.tables import Table
+
+
+@dataclass
+class Findings:
+    problems: list[Problem]
+    warnings: list[str]
+
+    def refuse(self, table: Table[Any], faults: Iterable[Fault]) -> None:
+        self.problems += map(table.locate, faults)
+
+    def warn(self, table: Table[Any], faults: Iterable[Fault]) -> None:
+        self.warnings += (str(table.locate(fault)) for fault in faults)
+
+
+def in_reading_order(problems: Sequence[Problem]) -> list[Problem]:
+    files = list(dict.fromkeys(problem.file for problem in problems))
+    return sorted(dict.fromkeys(problems), key=lambda problem: (files.index(problem.file), problem.row or 0))
+
+
+def names_in(table: Table[Any], column: str) -> set[str]:
+    """The column's entries, in good rows and bad."""
+    return {getattr(record, column) for record in table.records} | {
+        cells.get(column, "") for cells in table.rejected.values()
+    }
+
+
+def is_spoilt(table: Table[Any]) -> bool:
+    """Whether so little could be read that the table's names are not known."""
+    return any(problem.row not in table.rejected for problem in table.problems)
+
+
+def identifiers(tables: JobTables, findings: Findings) -> None:
+    """Each is used once, and each reference finds one."""
+    for table, column in (
+        (tables.factors, "factor"),
+        (tables.counterparties, "counterparty"),
+        (tables.netting_sets, "netting_set"),
+        (tables.trades, "trade_id"),
+    ):
+        findings.refuse(table, repeats(table, column))
+    findings.refuse(
+        tables.netting_sets, _dangling(tables.netting_sets, "counterparty", tables.counterparties)
+    )
+    findings.refuse(tables.trades, _dangling(tables.trades, "netting_set", tables.netting_sets))
+    for table in (tables.netting_sets, tables.trades):
+        if not table.records and not table.problems:
+            findings.problems.append(Problem(table.file, None, None, "has no rows. Add at least one."))
+
+
+def repeats(table: Table[Any], column: str) -> Iterator[Fault]:
+    first: dict[str, int] = {}
+    for position, record in enumerate(table.records):
+        name = getattr(record, column)
+        if first.setdefault(name, position) != position:
+            message = f'"{name}" is already in row {table.rows[first[name]]}. Rename or remove one.'
+            yield Fault(position, column, message)
+
+
+def _dangling(table: Table[Any], column: str, target: Table[Any]) -> Iterator[Fault]:
+    known, messages = names_in(target, column), dict[str, str]()
+    for position, record in enumerate(() if is_spoilt(target) else table.records):
+        if (name := getattr(record, column)) not in known:
+            if name not in messages:  # suggestions are slow, and a wrong file would ask for thousands
+                messages[name] = unknown(
+                    name, known if len(messages) < 50 else (), f"Add it to {target.file}."
+                )
+            yield Fault(position, column, messages[name])
+
+
+def job_currency(tables: JobTables, market: Market, findings: Findings) -> None:
+    if market.currency not in names_in(tables.curves, "curve") and not is_spoilt(tables.curves):
+        message = f"has no discount curve. Add rows named {market.currency} to {tables.curves.file}."
+        findings.problems.append(Problem("job.toml", None, "currency", f"{market.currency} {message}"))
+
+
+def idle_collateral_terms(table: Table[NettingSet]) -> Iterator[Fault]:
+    for position, terms in enumerate(table.records):
+        if terms.collateral is None and terms.margin_period and terms.margin_period.count:
+            yield Fault(position, "margin_period", "has no effect until collateral is one-way or two-way.")
+        if terms.collateral == "one-way" and terms.own_threshold:
+            yield Fault(position, "own_threshold", "has no effect: we post nothing under one-way collateral.")
+
+
+def counterparties(tables: JobTables, settings: Settings, model: Model, findings: Findings) -> None:
+    table, own = tables.counterparties, settings.metrics.own_name
+    if own is not None and own not in names_in(table, "counterparty") and not is_spoilt(table):
+        message = unknown(own, names_in(table, "counterparty"), f"Add it to {table.file}.")
+        findings.problems.append(Problem("job.toml", None, "metrics.own_name", message))
+    in_use = names_in(tables.netting_sets, "counterparty") | {own}
+    refused = names_in(tables.factors, "factor") - set(model.factors)
+    for position, record in enumerate(table.records):
+        if record.wrong_way and record.wrong_way not in LINKS:
+            findings.refuse(table, [Fault(position, "wrong_way", unknown(record.wrong_way, LINKS))])
+            continue
+        link = link_of(record)
+        flaws = (
+            list(link.flaws(model))
+            if refused.isdisjoint(link.factors) and not is_spoilt(tables.factors)
+            else []
+        )
+        if record.counterparty in in_use:
+            flaws += _joint_default_flaws(record, model)
+        if record.counterparty in in_use and not is_spoilt(tables.curves):
+            flaws += _credit_curve_flaws(record, record.counterparty == own, tables, model.market)
+        findings.refuse(table, (Fault(position, *flaw) for flaw in flaws))
+        findings.warn(table, (Fault(position, *note) for note in _idle_cells(record, model.market)))
+
+
+def _joint_default_flaws(record: Counterparty, model: Model) -> Iterator[tuple[str, str]]:
+    name = record.counterparty
+    if name in model.defaults.defaulted:
+        yield "counterparty", f'the pools table says that "{name}" has defaulted. Remove its netting sets.'
+    shocks = [shock for shock, group in model.defaults.shocks.items() if name in group.names]
+    if shocks and record.wrong_way:
+        yield (
+            "wrong_way",
+            f'"{name}" takes its wrong-way risk from the shock {shocks[0]}. Empty this cell, or take the '
+            "name out of its shocks.",
+        )
+
+
+def _credit_curve_flaws(
+    record: Counterparty, is_own: bool, tables: JobTables, market: Market
+) -> Iterator[tuple[str, str]]:
+    known = {
+        *market.survival,
+        *market.broken,
+        *(cells.get("curve") for cells in tables.curves.rejected.values()),
+    }
+    if record.proxy is not None and record.proxy not in known:
+        yield (
+            "proxy",
+            unknown(record.proxy, market.survival, "Give it cds or hazard rows in the curves table."),
+        )
+    elif (
+        record.proxy is None
+        and record.counterparty not in known
+        and (is_own or not link_of(record).stands_alone)
+    ):
+        remedy = f"Add cds or hazard rows for it to {tables.curves.file}, or name another curve under proxy."
+        yield "counterparty", f'"{record.counterparty}" has no credit curve. {remedy}'
+
+
+def _idle_cells(record: Counterparty, market: Market) -> Iterator[tuple[str, str]]:
+    link = link_of(record)
+    used = {*link.columns, *(["a"] if link.stands_alone and not record.survival(market) else [])}
+    for column in sorted({"a", *(column for kind in LINKS.values() for column in kind.columns)} - used):
+        if getattr(record, column) is not None:
+            reason = (
+                "a(t) is fitted to the credit curve" if column == "a" else "this wrong_way does not use it"
+            )
+            yield column, f"has no effect: {reason}."
+    if record.proxy and record.counterparty in market.survival:
+        yield "proxy", "has no effect: the counterparty has a curve of its own."
+
+
+def trades(table: Table[Trade], tables: JobTables, model: Model, findings: Findings) -> list[str]:
+    """Check the trades in `table` against the job's market. Returns the name of each one's method."""
+    records, methods = table.records, [""] * len(table.records)
+    if is_spoilt(tables.curves) or is_spoilt(tables.factors):
+        return methods
+    faults, blocked = _market_faults(records, tables, model)
+    blocked |= _on_refused_credit(records, tables)
+    for product, positions in by_product(records).items():
+        faults += _placed(product.faults([records[k] for k in positions], model.market), positions)
+    blocked |= {fault.position for fault in faults}
+
+    sound = [k for k in range(len(records)) if k not in blocked]
+    taken: dict[str, list[int]] = defaultdict(list)
+    for position, name in zip(sound, choose_methods((records[k] for k in sound), model), strict=True):
+        if name is None:
+            faults.append(Fault(position, "type", "no method values this trade under its factors' models."))
+        else:
+            methods[position] = name
+            taken[name].append(position)
+    for name, positions in taken.items():
+        faults += _placed(METHODS[name]().faults([records[k] for k in positions], model), positions)
+    findings.refuse(table, faults)
+    return methods
+
+
+def _on_refused_credit(records: Sequence[Trade], tables: JobTables) -> set[int]:
+    """The credit trades whose pool or curve has a row that was refused."""
+    refused = {cells.get("pool") for cells in tables.pools.rejected.values()}
+    refused |= {cells.get("curve") for cells in tables.curves.rejected.values()}
+    if not refused:
+        return set()
+    return {
+        k for k, trade in enumerate(records) if isinstance(trade, CreditTrade) and trade.underlying in refused
+    }
+
+
+def _placed(faults: Iterable[Fault], positions: Sequence[int]) -> list[Fault]:
+    return [replace(fault, position=positions[fault.position]) for fault in faults]
+
+
+def _market_faults(records: Sequence[Trade], tables: JobTables, model: Model) -> tuple[list[Fault], set[int]]:
+    """The faults in currencies and underlyings, and the trades that rest on rows refused elsewhere."""
+    refused = names_in(tables.factors, "factor") - set(model.factors)
+    refused |= model.market.broken | {cells.get("curve", "") for cells in tables.curves.rejected.values()}
+    refused |= {half for name in refused if len(name) == 6 for half in (name[:3], name[3:])} - set(
+        model.routes
+    )
+    alike: dict[tuple[tuple[str, ...], tuple[str, ...]], list[int]] = defaultdict(list)
+    for position, trade in enumerate(records):
+        alike[trade.currencies(), trade.factors()].append(position)
+    faults, blocked = [], set()
+    for (currencies, factors), positions in alike.items():
+        halves = (half for name in factors for half in (name[:3], name[3:]))
+        if refused.isdisjoint([*currencies, *factors, *halves]):
+            flaws = list(_market_flaws(currencies, factors, model))
+            faults += [Fault(position, *flaw) for position in positions for flaw in flaws]
+        else:
+            blocked.update(positions)
+    return faults, blocked
+
+
+def _market_flaws(
+    currencies: Sequence[str], factors: Sequence[str], model: Model
+) -> Iterator[tuple[str, str]]:
+    market = model.market
+    for currency in currencies:
+        if message := currency_flaw(currency, market, model.routes):
+            yield "currency", message
+    for name in factors:
+        pair = currency_pair(name, market)
+        if model.rates(name) or not (pair or name in model.factors):
+            known = [other for other in model.factors if not model.rates(other)]
+            yield "underlying", unknown(name, known, "Add it to the factors table.")
+        elif not pair and not model.factors[name].currencies():
+            yield "underlying", f"{name} is a {model.factors[name].model} factor, not a price. Name a price."
+        elif message := next(
+            filter(None, (currency_flaw(c, market, model.routes) for c in pair or ())), None
+        ):
+            yield "underlying", message
+        elif (quoted := model.quoted_in(name)) != currencies[0]:
+            remedy = f"Set the currency to {quoted}" + (f", or trade {pair[1]}{pair[0]}." if pair else ".")
+            yield "currency", f"{name} is quoted in {quoted}, not {currencies[0]}. {remedy}"

@@ -1,0 +1,60 @@
+"""The dates of a job: those that it gives, or those that its trades call for."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+
+import numpy as np
+
+from cvagraph.book import checks
+from cvagraph_core.arrays import DAYS_PER_YEAR, Floats
+from cvagraph_core.exposure.grid import default_grid, given_grid
+from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.market.market import Market
+from cvagraph_core.problems import Problem
+from cvagraph_core.trades.trade import LinearTrade, Trade
+from cvagraph_core.valuation.linear import flows_of
+from cvagraph_storage.settings import Settings
+
+DATE_ADJUSTMENT = 0.02
+"""Years by which a maturity may pass the grid's end and still count as on it."""
+_SMALL_BOOK = 20
+_COUPONS_IN_A_MATURITY = 100
+"""The commonest jumps are resolved first, and a trade's end matters more than any of its coupons."""
+
+
+def job_grid(
+    settings: Settings,
+    market: Market,
+    trades: Sequence[Trade],
+    sets: Sequence[NettingSet],
+    findings: checks.Findings,
+) -> Floats:
+    last = max((trade.maturity for trade in trades), default=settings.as_of)
+    if settings.simulation.grid is None:
+        jumps = [] if findings.problems else _jumps(trades, market)
+        # Collateral follows each jump, and comes back after the last payment, a margin period later.
+        lags = {terms.lag(market) or 0.0 for terms in sets} | {0.0}
+        jumps = [time + lag for time in jumps for lag in lags]
+        end = last + timedelta(round(max(lags) * DAYS_PER_YEAR))
+        return default_grid(settings.as_of, end, jumps, settings.metrics.flows_on_date == "include")
+    try:
+        grid = given_grid(settings.simulation.grid, settings.as_of)
+    except (ValueError, OverflowError) as error:
+        findings.problems.append(Problem("job.toml", None, "simulation.grid", str(error)))
+        return np.zeros(1)
+    if longer := sum(market.time(trade.maturity) > grid[-1] + DATE_ADJUSTMENT for trade in trades):
+        findings.warnings.append(
+            f"The grid ends after {grid[-1]:.3g} years, before {longer:,} of the trades mature "
+            f"(the last on {last}). CVA leaves out defaults after that."
+        )
+    return grid
+
+
+def _jumps(trades: Sequence[Trade], market: Market) -> list[float]:
+    """When exposure jumps. In a large book each payment is a small step, and their errors cancel."""
+    times = [time for trade in trades for time in trade.jump_times(market)]
+    if len(trades) <= _SMALL_BOOK:
+        times += [market.time(trade.maturity) for trade in trades] * _COUPONS_IN_A_MATURITY
+        linear = [trade for trade in trades if isinstance(trade, LinearTrade)]
+        times += [time for flows in flows_of(linear, market) for time in flows.pay.tolist()]
+    return [time for time in times if time > 0]

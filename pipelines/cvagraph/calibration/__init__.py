@@ -1,0 +1,84 @@
+"""What `cvagraph calibrate` can fit. Each calibrator reads the table of quotes that it is named after."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cvagraph.book.book import Book, load_book
+from cvagraph_core.models.vol import Vol
+from cvagraph_core.problems import Fault, InputError, Problem
+from cvagraph_core.records import Record
+from cvagraph_core.registry import Registry
+from cvagraph_storage.job import Job
+from cvagraph_storage.tables import Source, Table, read_table
+
+_ENDINGS = (".csv", ".xlsx", ".parquet")
+
+
+@dataclass(frozen=True)
+class Calibration:
+    records: Mapping[str, Sequence[Record]]
+    """By the name of a job's table: its rows in their own order, with the fitted values."""
+    reports: Mapping[str, pd.DataFrame]
+    """By file name without the ending: each quote beside what the fitted model gives."""
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Calibrator:
+    quote: type[Record]
+    faults: Callable[[Book, Sequence[Any]], Iterable[Fault]]
+    fit: Callable[[Book, Sequence[Any]], Calibration]
+
+
+CALIBRATORS: Registry[Calibrator] = Registry("cvagraph.calibration")
+
+
+def calibrated(book: Book, folder: Path) -> tuple[Job, list[Calibration]]:
+    """The job with everything fitted for which `folder` has quotes. Raises InputError for bad quotes."""
+    quotes, problems = _read_quotes(book, folder)
+    for name, table in quotes.items():
+        problems += [*table.problems, *map(table.locate, CALIBRATORS[name].faults(book, table.records))]
+    if problems:
+        raise InputError(problems)
+    fits = [CALIBRATORS[name].fit(book, table.records) for name, table in quotes.items()]
+    changed = {name: _rows(book, name, records) for fit in fits for name, records in fit.records.items()}
+    job = book.job.with_tables(**changed)
+    load_book(job)  # a fit that the job could not read back is refused now, and not in the night
+    return job, fits
+
+
+def _read_quotes(book: Book, folder: Path) -> tuple[dict[str, Table[Any]], list[Problem]]:
+    quotes, problems = {}, []
+    for name, calibrator in CALIBRATORS.items():
+        files = [file for ending in _ENDINGS if (file := folder / f"{name}{ending}").exists()]
+        problems += [Problem(f.name, None, None, f"repeats {files[0].name}. Remove one.") for f in files[1:]]
+        if files:
+            options, columns = book.settings.reading, book.settings.columns
+            table = read_table(Source.file(files[0]), calibrator.quote, options=options, columns=columns)
+            quotes[name] = table
+            if not table.records and not table.problems:
+                problems.append(Problem(table.file, None, None, "has no rows. Add at least one."))
+    if not quotes:
+        names = " or ".join(f"{name}.csv" for name in CALIBRATORS)
+        problems.append(Problem(str(folder), None, None, f"has no quotes. Put {names} there."))
+    return quotes, problems
+
+
+def _rows(book: Book, name: str, records: Sequence[Record]) -> list[dict[str, Any]]:
+    """With the cells that were filled in or fitted, and the user's own columns."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, Vol):
+            return str(value).replace(".", book.settings.reading.decimal or ".")
+        return " ".join(map(str, value)) if isinstance(value, tuple) else value
+
+    labels = getattr(book.tables, name).labels
+    return [
+        {column: cell(value) for column, value in record if column in record.model_fields_set}
+        | {column: texts[row] for column, texts in labels.items()}
+        for row, record in enumerate(records)
+    ]

@@ -1,0 +1,133 @@
+"""What commands print: results to standard output, progress and warnings to standard error."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cvagraph.engine.engine import Progress, Watcher
+    from cvagraph.runs.stored_run import Run
+
+_MOST_WARNINGS = 20
+_MOST_SETS = 15
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def warn(warnings: Sequence[str]) -> None:
+    for warning in warnings[:_MOST_WARNINGS]:
+        note(f"Warning: {warning}")
+    if len(warnings) > _MOST_WARNINGS:
+        note(f"... and {len(warnings) - _MOST_WARNINGS:,} more warnings, which --json and the manifest list.")
+
+
+@contextmanager
+def progress() -> Iterator["Watcher"]:
+    """A bar per stage on a terminal, and a line per finished stage in a log."""
+    if not sys.stderr.isatty():
+        yield (
+            lambda now: note(f"{now.stage}: {now.total:,} tasks done") if 0 < now.done == now.total else None
+        )
+        return
+    import rich.progress
+
+    with rich.progress.Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+        stages: dict[str, rich.progress.TaskID] = {}
+
+        def advance(now: "Progress") -> None:
+            if now.stage not in stages:
+                stages[now.stage] = bars.add_task(now.stage)
+            bars.update(stages[now.stage], completed=now.done, total=now.total)
+
+        yield advance
+
+
+def show_json(content: Any) -> None:
+    """DataFrames become lists of rows, and NaN becomes null."""
+
+    def plain(item: Any) -> Any:
+        if hasattr(item, "to_dict"):
+            return plain(item.to_dict("records"))
+        if isinstance(item, Mapping):
+            return {key: plain(value) for key, value in item.items()}
+        if isinstance(item, list | tuple):
+            return [plain(value) for value in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    print(json.dumps(plain(content), indent=1, default=str))
+
+
+def show_table(frame: "pd.DataFrame", title: str | None = None, last_is_total: bool = False) -> None:
+    """Numbers get separators, and as many decimals as give a column's largest five figures."""
+    table = Table(title=title, title_justify="left", box=None, header_style="bold", pad_edge=False)
+    cells = []
+    for name, column in frame.items():
+        table.add_column(str(name), justify="right" if column.dtype.kind in "fiu" else "left", no_wrap=True)
+        if column.dtype.kind == "f":
+            largest = column[column.abs() < math.inf].abs().max()
+            figures = 3 if str(name).startswith(("±", "grid bias")) else 5
+            decimals = min(max(figures - 1 - math.floor(math.log10(largest)), 0), 10) if largest > 0 else 0
+            cells.append(["" if math.isnan(number) else f"{number:z,.{decimals}f}" for number in column])
+        else:
+            cells.append([_printable(cell) for cell in column])
+    for number, row in enumerate(zip(*cells, strict=True), start=1):
+        table.add_row(*row, style="bold" if last_is_total and number == len(frame) else None)
+    # Wide enough never to cut a number short: the terminal wraps what does not fit.
+    Console(markup=False, highlight=False, emoji=False, width=400).print(table)
+    print()
+
+
+def show_run(run: "Run", as_json: bool) -> None:
+    import pandas as pd
+
+    from cvagraph.runs.stored_run import REPORT
+
+    report = f"{run.path}/{REPORT}"
+    if as_json:
+        headline = {
+            "run": run.path,
+            "report": report,
+            "currency": run.manifest["currency"],
+            "totals": run.totals,
+        }
+        show_json(headline | {"netting_sets": run.summary, "warnings": run.warnings})
+        return
+    headings = {"netting_set": "netting set", "npv": "value", "peak_pfe": "peak PFE"}
+    headings |= {"cva_i": "CVA_I", "cva_i_se": "± I"}
+    sums = {}
+    if "grid_bias" in run.summary:
+        headings["grid_bias"], sums["grid_bias"] = "grid bias", run.summary["grid_bias"].sum(skipna=False)
+    headings |= {"cva_w": "CVA_W", "cva_w_se": "± W"}
+    largest = run.summary.sort_values("cva_w", ascending=False, kind="stable").head(_MOST_SETS)
+    flagged = largest["trades_left_out"] > 0
+    largest = largest.assign(
+        netting_set=largest["netting_set"].where(~flagged, largest["netting_set"] + " *")
+    )
+    total = pd.DataFrame([dict(run.totals) | sums], dtype=float).assign(
+        netting_set=f"all {len(run.summary):,} sets"
+    )
+    title = (
+        f"As of {run.manifest['as_of']}, in {run.manifest['currency']}, on {run.manifest['paths']:,} paths"
+    )
+    show_table(
+        pd.concat([largest, total])[list(headings)].rename(columns=headings), title, last_is_total=True
+    )
+    if left_out := len(run.manifest["trades_left_out"]):
+        print(f"* Incomplete: {left_out:,} trades were left out. trades.csv says why.")
+    print(f"± is one standard error.\nReport: {report}")
+
+
+def _printable(cell: object) -> str:
+    """A name cannot move the cursor or change colours."""
+    text = "" if cell is None or cell != cell else f"{cell:,}" if type(cell) is int else str(cell)
+    return "".join(character if character.isprintable() else "?" for character in text)

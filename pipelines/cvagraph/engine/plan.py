@@ -1,0 +1,157 @@
+"""The plan stage: how a book is cut into tasks and chunks. It depends on the job, never on the cluster."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from cvagraph.book.book import Book
+from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.valuation.method import METHODS
+
+_TASK_CELLS = 14_000_000
+"""In each (set, date, path) array of a value task."""
+_LONG_GRID = 400
+"""Beyond this many dates tasks get twice the room, since each pays a fixed cost per date."""
+_WINDOW_CELLS = 1 << 21
+"""In each (date, path) array of a reduce task."""
+_MOST_SETS_IN_GROUP = 64
+"""Enough rows for the matrix product to outweigh building its basis."""
+_COSTLY, _MOST_APART = 100.0, 16
+"""A few costly trades get a row each, so that marginal CVA can reuse their values."""
+_MOST_SETS_IN_CHUNK = 8
+"""Reading one set costs this many, and the store holds this many times fewer objects."""
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A chunk is chunk_sets × chunk_dates × block_paths; a value task owns group_sets × all dates of them."""
+
+    block_paths: int
+    group_sets: int
+    chunk_sets: int
+    chunk_dates: int
+
+
+@dataclass(frozen=True)
+class Part:
+    """The trades of one prepare task: one method, one margin period, one group."""
+
+    method: str
+    lag: float | None
+    netted: bool
+    trades: Sequence[int]
+    """Positions in the book."""
+    rows: Sequence[int]
+    """The valuer's row of each trade."""
+    sets: Sequence[int]
+    """The place in the group of each row's netting set."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """Netting sets that are neighbours in the cube, from position `first`."""
+
+    first: int
+    sets: Sequence[NettingSet]
+    parts: Sequence[Part]
+
+
+@dataclass(frozen=True)
+class Plan:
+    shape: Shape
+    paths: int
+    sets: Sequence[NettingSet]
+    """In the cube's order, with each counterparty's together."""
+    groups: Sequence[Group]
+    memory_per_task: int
+    """Bytes, estimated, like the next two."""
+    memory_for_valuers: int
+    disk: int
+
+    @property
+    def blocks(self) -> list[range]:
+        step = self.shape.block_paths
+        return [range(first, min(first + step, self.paths)) for first in range(0, self.paths, step)]
+
+    @property
+    def counterparty_groups(self) -> list[list[str]]:
+        """Each counterparty goes with the group that holds its first netting set."""
+        home: dict[str, int] = {}
+        for position, terms in enumerate(self.sets):
+            home.setdefault(terms.counterparty, position // self.shape.group_sets)
+        groups: dict[int, list[str]] = defaultdict(list)
+        for name, group in home.items():
+            groups[group].append(name)
+        return list(groups.values())
+
+
+def make_plan(book: Book, shape: Shape | None = None) -> Plan:
+    """`shape` is given to carry on with a cube that exists."""
+    shape, simulation = shape or choose_shape(book), book.settings.simulation
+    sets = _balanced_order(book, shape.group_sets)
+    members = (
+        (first, sets[first : first + shape.group_sets]) for first in range(0, len(sets), shape.group_sets)
+    )
+    groups = [Group(first, some, list(parts_of(book, some, shape.group_sets))) for first, some in members]
+
+    dates, state = len(book.grid), book.model.state.size
+    margined, gross = sum(bool(s.collateral) for s in sets), sum(not s.netting for s in sets)
+    arrays = 4 + 3 * bool(margined) + bool(gross)
+    valuing = dates * shape.block_paths * (4 * arrays * shape.group_sets + 8 * 8 * state)
+    reducing = shape.chunk_dates * simulation.paths * 4 * (3 * shape.chunk_sets + 12)
+    valuers = int(sum(min(METHODS[name].cost, 50) for name in book.methods) * 6000)
+    layers = (len(sets) + 2 * margined + gross + len(book.model.factors) + 1) * (1 + book.rules.real_world)
+    disk = 4 * layers * dates * simulation.paths
+    return Plan(shape, simulation.paths, sets, groups, max(valuing, reducing), valuers, disk)
+
+
+def choose_shape(book: Book) -> Shape:
+    simulation, dates, sets = book.settings.simulation, len(book.grid), len(book.netting_sets)
+    chunk_sets = min(sets, _MOST_SETS_IN_CHUNK)
+    affordable = min(_TASK_CELLS // (dates * (simulation.block_paths or 256)), _MOST_SETS_IN_GROUP)
+    group_sets = chunk_sets * max(min(affordable // chunk_sets, -(-sets // chunk_sets)), 1)
+    rows = max(group_sets, 4 * book.model.state.size)
+    # At least four blocks, so that even one netting set keeps several cores busy.
+    cells = _TASK_CELLS * (2 if dates > _LONG_GRID else 1)
+    block = min(cells // (rows * dates), simulation.paths // 4, 16_384)
+    block_paths = simulation.block_paths or 1 << max(block, 256).bit_length() - 1
+    chunk_dates = min(max(_WINDOW_CELLS // simulation.paths, 1), dates)
+    windows = -(-dates // chunk_dates)
+    return Shape(min(block_paths, simulation.paths), group_sets, chunk_sets, -(-dates // windows))
+
+
+def parts_of(book: Book, sets: Sequence[NettingSet], most_rows: int) -> Iterator[Part]:
+    alike: dict[tuple[str, float | None, bool], list[tuple[int, int]]] = defaultdict(list)
+    for place, terms in enumerate(sets):
+        lag = terms.lag(book.market)
+        for trade in book.trades_of[terms.netting_set]:
+            alike[book.methods[trade], lag, terms.netting].append((trade, place))
+    for (method, lag, netted), members in alike.items():
+        most = METHODS[method].most_trades if netted else min(METHODS[method].most_trades, max(most_rows, 16))
+        size = -(-len(members) // -(-len(members) // most))
+        for first in range(0, len(members), size):
+            trades, places = zip(*members[first : first + size], strict=True)
+            if netted and (METHODS[method].cost < _COSTLY or len(trades) > _MOST_APART):
+                row_of = {place: row for row, place in enumerate(dict.fromkeys(places))}
+                yield Part(method, lag, netted, trades, [row_of[place] for place in places], list(row_of))
+            else:
+                yield Part(method, lag, netted, trades, range(len(trades)), places)
+
+
+def _balanced_order(book: Book, group_sets: int) -> list[NettingSet]:
+    """Deal the counterparties, costliest first, each to the cheapest group that still has room."""
+    method_cost = {name: method.cost for name, method in METHODS.items()}
+    cost = {
+        name: sum(method_cost[book.methods[k]] for terms in sets for k in book.trades_of[terms.netting_set])
+        for name, sets in book.sets_of.items()
+    }
+    count = -(-len(book.netting_sets) // group_sets)
+    groups: list[list[NettingSet]] = [[] for _ in range(count)]
+    with_room = [(0.0, number) for number in range(count)]
+    for name in sorted(cost, key=lambda name: (-cost[name], name)):
+        load, number = heapq.heappop(with_room)
+        groups[number] += book.sets_of[name]
+        if len(groups[number]) < group_sets:
+            heapq.heappush(with_room, (load + cost[name], number))
+    return [terms for group in groups for terms in group]

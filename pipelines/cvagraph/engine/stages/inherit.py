@@ -1,0 +1,67 @@
+"""Blocks that need no valuing: those of an earlier attempt, and those of a run that is built on."""
+
+from dataclasses import dataclass
+
+from cvagraph.engine.plan import Shape
+from cvagraph.engine.stages.prepare import GroupTerms
+from cvagraph.engine.stages.receipt import Receipt
+from cvagraph.engine.stages.value import receipt_of
+from cvagraph_core.arrays import Floats
+from cvagraph_core.exposure.block import Exposures, Holding
+from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_storage.cube import Cube
+from cvagraph_storage.folder import StoreError
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A finished run whose blocks a new one takes over."""
+
+    cube: Cube
+    shape: Shape
+    receipts: frozenset[str]
+    same_losses: bool
+    """If not, each trade's part in CVA must be worked out again."""
+
+
+def is_sound(cube: Cube, name: str) -> bool:
+    """Whether the task of this receipt left every chunk as it says. A crash can lose any of them."""
+    try:
+        for key, checksum in Receipt.read(cube.folder, name).checksums.items():
+            cube.confirm(key, checksum)
+    except StoreError:
+        return False
+    return True
+
+
+def adopt(origin: Cube, cube: Cube, name: str) -> Receipt:
+    return _copy_chunks(origin, cube, name).write(cube.folder, name)
+
+
+def adopt_for_new_losses(
+    origin: Cube,
+    cube: Cube,
+    name: str,
+    scenarios: Scenarios,
+    group: GroupTerms,
+    loss_rates: Floats,
+    *holdings: Holding,
+) -> Receipt:
+    """As `value`, with the exposures read instead of computed."""
+    checksums = _copy_chunks(origin, cube, name).checksums
+    first, sets = int(scenarios.paths[0]), slice(group.first, group.first + len(group.sets))
+    paths = slice(first, first + len(scenarios.paths))
+    needed = ["value"]
+    needed += ["margin_value", "collateral"] * any(terms.collateral for terms in group.sets)
+    needed += ["gross"] * (not all(terms.netting for terms in group.sets))
+    stored = {variable: cube.read(variable, sets, slice(None), paths) for variable in needed}
+    found = Exposures(stored["value"], *map(stored.get, ("margin_value", "collateral", "gross")))
+    return receipt_of(checksums, found, scenarios, group, loss_rates, holdings).write(cube.folder, name)
+
+
+def _copy_chunks(origin: Cube, cube: Cube, name: str) -> Receipt:
+    receipt = Receipt.read(origin.folder, name)
+    for key, checksum in receipt.checksums.items():
+        origin.confirm(key, checksum)
+        cube.copy_from(origin, key)
+    return receipt

@@ -1,0 +1,77 @@
+"""The simulate and value stages: one block of paths goes into the cube."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cvagraph.engine.stages.layout import REAL_WORLD
+from cvagraph.engine.stages.prepare import GroupTerms
+from cvagraph.engine.stages.receipt import Receipt
+from cvagraph_core.arrays import Floats
+from cvagraph_core.exposure.block import Exposures, Holding, contributions, exposures, loss_by_path
+from cvagraph_core.models.scenarios import Scenarios, Simulator
+from cvagraph_core.problems import CvagraphError
+from cvagraph_core.sampling.errors import batch_totals
+from cvagraph_storage.cube import Cube
+
+
+def simulate(simulator: Simulator, paths: range, lags: tuple[float, ...]) -> Scenarios:
+    """The margin calls that every group will ask about are bridged here, once."""
+    scenarios = simulator(paths)
+    scenarios.gaussian.keep(np.concatenate([[], *(np.maximum(simulator.grid - lag, 0.0) for lag in lags)]))
+    return scenarios
+
+
+def store_scenarios(cube: Cube, name: str, scenarios: Scenarios) -> Receipt:
+    times, first = scenarios.grid[:, None], int(scenarios.paths[0])
+    checksums = cube.write("deflator", (0, first), scenarios.deflator(times))
+    for prefix, measured in _measures(cube, scenarios).items():
+        for k, factor in enumerate(scenarios.model.factors):
+            checksums |= cube.write(prefix + "scenario", (k, 0, first), measured.level(factor, times)[None])
+    return Receipt(checksums).write(cube.folder, name)
+
+
+def value(
+    cube: Cube, name: str, scenarios: Scenarios, group: GroupTerms, loss_rates: Floats, *holdings: Holding
+) -> Receipt:
+    checksums: dict[str, int] = {}
+    for prefix, measured in reversed(_measures(cube, scenarios).items()):  # the risk-neutral one last
+        found = exposures(group.sets, holdings, measured)
+        _refuse_overflow(found, group)
+        for variable, array in found.arrays.items():
+            if prefix + variable in cube.variables:
+                array = np.broadcast_to(np.float32(0), found.value.shape) if array is None else array
+                checksums |= cube.write(prefix + variable, (group.first, 0, int(scenarios.paths[0])), array)
+    return receipt_of(checksums, found, scenarios, group, loss_rates, holdings).write(cube.folder, name)
+
+
+def receipt_of(
+    checksums: Mapping[str, int],
+    found: Exposures,
+    scenarios: Scenarios,
+    group: GroupTerms,
+    loss_rates: Floats,
+    holdings: Sequence[Holding],
+) -> Receipt:
+    deflator = scenarios.remembered(
+        "deflator on the grid", lambda: scenarios.deflator(scenarios.grid[:, None]).astype(np.float32)
+    )
+    parts = contributions(holdings, found, scenarios, deflator, loss_rates)
+    loss = loss_by_path(group.sets, found, deflator, loss_rates)
+    by_batch = batch_totals(loss, scenarios.sampler, int(scenarios.paths[0]))
+    return Receipt(checksums, np.concatenate([[], *parts]), by_batch)
+
+
+def _measures(cube: Cube, scenarios: Scenarios) -> dict[str, Scenarios]:
+    real_world = {REAL_WORLD: scenarios.under_real_world()} if REAL_WORLD + "value" in cube.variables else {}
+    return {"": scenarios, **real_world}
+
+
+def _refuse_overflow(found: Exposures, group: GroupTerms) -> None:
+    for array in (found.value, found.margin_value):
+        for terms, values in zip(group.sets, () if array is None else array, strict=False):
+            if not np.isfinite(values.max()) or not np.isfinite(values.min()):
+                raise CvagraphError(
+                    f'The value of netting set "{terms.netting_set}" overflows on some paths. '
+                    "Check the units of its notionals, and of its factors' vols and mean reversions."
+                )

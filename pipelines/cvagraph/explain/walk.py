@@ -1,0 +1,134 @@
+"""From one run to another, a cause at a time, on the earlier run's random numbers."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cvagraph.analytics.rerun import world_of
+from cvagraph.book.book import Book
+from cvagraph.explain.causes import Causes
+from cvagraph.explain.version import Version
+from cvagraph_core.problems import InputError
+from cvagraph_core.risk.dependencies import Reach, differing, moves_between
+from cvagraph_core.sampling.estimate import Estimate
+
+NOISE, UNEXPLAINED = "noise", "unexplained"
+
+
+@dataclass(frozen=True)
+class Cva:
+    """A counterparty's CVA, or a change in it."""
+
+    cva_i: Estimate = field(default_factory=Estimate)
+    cva_w: Estimate = field(default_factory=Estimate)
+
+    def __add__(self, other: "Cva") -> "Cva":
+        return Cva(self.cva_i + other.cva_i, self.cva_w + other.cva_w)
+
+    def __sub__(self, other: "Cva") -> "Cva":
+        return Cva(self.cva_i - other.cva_i, self.cva_w - other.cva_w)
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A valid job on the way."""
+
+    version: Version
+    book: Book
+
+
+@dataclass(frozen=True)
+class End(Stop):
+    published: Mapping[str, Cva]
+
+
+Valuation = Callable[[str, Book, Collection[str]], Mapping[str, Cva]]
+"""Values some counterparties of a book, for the cause that it names."""
+
+
+def walk(before: End, after: End, value: Valuation, warnings: list[str]) -> dict[str, dict[str, Cva]]:
+    """The changes by cause, then by counterparty. They add up to the difference of the published figures."""
+    causes = Causes(before.version, after.version)
+    changes: dict[str, dict[str, Cva]] = {cause: {} for cause in (*causes.in_order(), NOISE)}
+    last: Stop = before
+    levels = dict(before.published)
+
+    def book_under(cause: str, name: str, level: Cva) -> None:
+        change = level - levels.get(name, Cva())
+        if change.cva_i.value or change.cva_w.value:
+            found = changes.setdefault(cause, {})
+            found[name], levels[name] = found.get(name, Cva()) + change, level
+
+    for cause, stop in _stops(causes, before, after, warnings):
+        everyone = {*last.book.sets_of, *stop.book.sets_of}
+        reached = _reached(last, stop)
+        same_draws = _draws(last.book) == _draws(stop.book)
+        # A vol or a correlation reshapes every path a little, also those of factors that keep their law.
+        moved = reached if same_draws and cause not in ("vols", "correlations", "credit") else everyone
+        found = (
+            after.published if stop is after else value(cause, stop.book, moved & stop.book.sets_of.keys())
+        )
+        for name in sorted(moved):
+            book_under(cause if same_draws or name in reached else NOISE, name, found.get(name, Cva()))
+        last = stop
+    for name in sorted({*levels, *after.published}):
+        book_under(NOISE, name, after.published.get(name, Cva()))
+    return changes
+
+
+def _stops(causes: Causes, before: End, after: End, warnings: list[str]) -> Iterator[tuple[str, Stop]]:
+    """A cause that would make an invalid job waits its turn until others have made room for it."""
+    pending, now = causes.in_order(), before.version
+    while pending:
+        refusals = []
+        for cause, step in pending.items():
+            if (version := step(now)) == now:
+                break
+            try:
+                stop = after if version == after.version else Stop(version, version.book(after.book))
+            except InputError as error:
+                refusals.append(error.problems[0].message)
+                continue
+            now = version
+            yield cause, stop
+            break
+        else:
+            warnings.append(
+                f"The changes of {', '.join(pending)} cannot be made one at a time: {refusals[0]} "
+                f"So they are shown together as {UNEXPLAINED}, with any noise from a change of seed."
+            )
+            yield UNEXPLAINED, after
+            return
+        del pending[cause]
+
+
+def _draws(book: Book) -> object:
+    """Books that agree in these give each factor the same random numbers on each date."""
+    return len(book.grid), list(book.model.factors), np.round(book.grid, 9).tolist()
+
+
+def _reached(first: Stop, second: Stop) -> set[str]:
+    """The counterparties whose true CVA may differ."""
+    old, new = first.version, second.version
+    everyone = {*first.book.sets_of, *second.book.sets_of}
+    if (old.settings, old.fixings, old.pools, old.shocks) != (
+        new.settings,
+        new.fixings,
+        new.pools,
+        new.shocks,
+    ):
+        return everyone
+    moves, trades = (
+        moves_between(world_of(first.book), world_of(second.book)),
+        differing(old.trades, new.trades),
+    )
+    reached = set()
+    for stop in (first, second):
+        book, held = stop.book, stop.version.trades
+        sets = Reach(world_of(book), book.netting_sets.values(), book.trades).sets(moves)
+        sets |= {held[key].netting_set for key in trades if key in held} | differing(
+            old.netting_sets, new.netting_sets
+        )
+        reached |= {book.netting_sets[name].counterparty for name in sets if name in book.netting_sets}
+    return reached

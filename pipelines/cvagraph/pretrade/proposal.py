@@ -1,0 +1,134 @@
+"""The trades and unwinds of a what-if, checked against the run's book."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cvagraph.book import checks
+from cvagraph.book.book import Book
+from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.problems import Fault, InputError, Problem, unknown
+from cvagraph_core.trades.trade import Trade
+from cvagraph_core.xva.wrong_way.model import link_of
+from cvagraph_storage.job.catalogue import TABLES
+from cvagraph_storage.job.job import source_of
+from cvagraph_storage.job.reading import read_trades
+from cvagraph_storage.tables import Table
+
+
+@dataclass(frozen=True)
+class Deal:
+    """What changes in one netting set."""
+
+    terms: NettingSet
+    new: Sequence[Trade]
+    unwound: Sequence[Trade]
+    held: Sequence[Trade]
+    """What the run has in the set, the unwound trades included."""
+    warnings: Sequence[str] = ()
+    """From reading the deal's tables."""
+
+    @property
+    def fresh_terms(self) -> NettingSet:
+        """The same agreement, with nothing posted under it yet."""
+        return self.terms.model_copy(update={"balance": None})
+
+    @property
+    def kept(self) -> list[Trade]:
+        gone = {trade.trade_id for trade in self.unwound}
+        return [trade for trade in self.held if trade.trade_id not in gone]
+
+
+def deal_in(book: Book, terms: NettingSet, new: Sequence[Trade] = (), unwound: Sequence[Trade] = ()) -> Deal:
+    """The deal made of those of the trades that belong to this netting set."""
+    name = terms.netting_set
+    new, unwound = ([trade for trade in some if trade.netting_set == name] for some in (new, unwound))
+    return Deal(terms, new, unwound, [book.trades[k] for k in book.trades_of.get(name, ())])
+
+
+def read_deals(
+    book: Book, held: Mapping[str, Trade], trades: Any, unwind: Sequence[str], netting_sets: Any
+) -> list[Deal]:
+    """`held` is the book's trades by identifier. Raises InputError with every problem."""
+    settings = book.settings
+    table: Table[Trade] = Table("trades") if trades is None else read_trades(trades, settings)
+    opened: Table[NettingSet] = Table("netting_sets")
+    if netting_sets is not None:
+        source = source_of("netting_sets", netting_sets)
+        opened = TABLES["netting_sets"].read(source, settings.reading, settings.columns)
+
+    findings = checks.Findings([*opened.problems, *table.problems], [])
+    findings.refuse(opened, [*checks.repeats(opened, "netting_set"), *_faults_of_new_sets(opened, book)])
+    sets = {terms.netting_set: terms for terms in opened.records} | dict(book.netting_sets)
+    refused = checks.names_in(opened, "netting_set") - set(sets)
+    findings.refuse(table, _place_trades(table, sets, refused, book))
+    findings.refuse(table, [*checks.repeats(table, "trade_id"), *_taken(table, held, unwind)])
+    checks.trades(table, book.tables, book.model, findings)
+    for name in unwind:
+        if name not in held:
+            message = unknown(name, held, "Give a trade_id from the run's trades.csv.")
+            findings.problems.append(Problem("what-if", None, "unwind", message))
+    if not findings.problems and not table.records and not unwind:
+        findings.problems.append(Problem(table.file, None, None, "has no rows. Add a trade, or an unwind."))
+    if findings.problems:
+        raise InputError(checks.in_reading_order(findings.problems))
+
+    unwound = [held[name] for name in dict.fromkeys(unwind)]
+    names = dict.fromkeys(trade.netting_set for trade in (*table.records, *unwound))
+    findings.warn(opened, checks.idle_collateral_terms(opened))
+    understood = ': "counterparty"'  # the one extra column that a what-if reads
+    warnings = [
+        w
+        for w in (*opened.warnings, *table.warnings, *findings.warnings)
+        if not w.lower().endswith(understood)
+    ]
+    return [replace(deal_in(book, sets[name], table.records, unwound), warnings=warnings) for name in names]
+
+
+def _faults_of_new_sets(opened: Table[NettingSet], book: Book) -> Iterator[Fault]:
+    for position, terms in enumerate(opened.records):
+        if book.netting_sets.get(terms.netting_set, terms) != terms:
+            message = f'"{terms.netting_set}" is in the run with other terms. Give the new set a new name.'
+            yield Fault(position, "netting_set", message)
+        elif flaw := _counterparty_flaw(terms.counterparty, book):
+            yield Fault(position, "counterparty", flaw)
+
+
+def _counterparty_flaw(name: str, book: Book) -> str | None:
+    remedy = "Add it and its credit curve to the job, and run that first."
+    if name not in book.counterparties:
+        return unknown(name, book.counterparties, remedy)
+    counterparty = book.counterparties[name]
+    if counterparty.survival(book.market) is None and not link_of(counterparty).stands_alone:
+        return f'"{name}" has no credit curve in this run. {remedy}'
+    return None
+
+
+def _place_trades(
+    table: Table[Trade], sets: dict[str, NettingSet], refused: set[str], book: Book
+) -> list[Fault]:
+    """Adds to `sets` those that a `counterparty` column opens."""
+    given = (texts for label, texts in table.labels.items() if label.strip().lower() == "counterparty")
+    owners, faults = next(given, [""] * len(table.records)), []
+    for position, (trade, owner) in enumerate(zip(table.records, owners, strict=True)):
+        name = trade.netting_set
+        if name in sets and owner and owner != sets[name].counterparty:
+            message = f'"{name}" belongs to {sets[name].counterparty}, not {owner}. Mend one of the two.'
+            faults.append(Fault(position, "counterparty", message))
+        elif name in sets or name in refused:
+            continue
+        elif not owner:
+            remedy = "To open a netting set, name its counterparty in a counterparty column."
+            faults.append(Fault(position, "netting_set", unknown(name, sets, remedy)))
+        elif flaw := _counterparty_flaw(owner, book):
+            faults.append(Fault(position, "counterparty", flaw))
+        else:
+            sets[name] = NettingSet(netting_set=name, counterparty=owner)
+    return faults
+
+
+def _taken(table: Table[Trade], held: Mapping[str, Trade], unwind: Sequence[str]) -> Iterator[Fault]:
+    for position, trade in enumerate(table.records):
+        if trade.trade_id in held and trade.trade_id not in unwind:
+            message = f'"{trade.trade_id}" is in the run already. Rename it, or unwind it too to amend it.'
+            yield Fault(position, "trade_id", message)

@@ -1,0 +1,116 @@
+"""The result tables of a finished run, and their charts."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from cvagraph.reporting.charts.cva import ranking_chart, trades_chart
+from cvagraph.reporting.charts.exposure import book_profile, profile_chart
+from cvagraph_core.problems import CvagraphError, unknown
+from cvagraph_storage.folder import RunFolder
+from cvagraph_storage.spreadsheets import frame_from_csv
+
+if TYPE_CHECKING:
+    import xarray
+
+    from cvagraph.reporting.charts.chart import Chart
+
+
+class RunTables:
+    """All that a page needs of a run."""
+
+    def __init__(
+        self, folder: RunFolder, manifest: Mapping[str, Any], tables: Mapping[str, pd.DataFrame] | None = None
+    ) -> None:
+        self._folder, self._tables = folder, dict(tables or {})
+        self.manifest = manifest
+        """The contents of manifest.json."""
+
+    @property
+    def path(self) -> str:
+        """The run's folder or URL."""
+        return self._folder.url
+
+    @property
+    def totals(self) -> Mapping[str, float | None]:
+        """The whole book's value and adjustments, with their standard errors."""
+        return self.manifest["totals"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.manifest["warnings"])
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row per netting set."""
+        return self.table("summary")
+
+    @property
+    def counterparties(self) -> pd.DataFrame:
+        return self.table("counterparties")
+
+    @property
+    def trades(self) -> pd.DataFrame:
+        return self.table("trades")
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Any of the run's CSV files, by its name without the ending."""
+        if name not in self._tables:
+            if name not in self.manifest["tables"]:
+                raise CvagraphError(f"The table {unknown(name, self.manifest['tables'])}")
+            text = self._folder.read_bytes(f"{name}.csv").decode()
+            self._tables[name] = frame_from_csv(text, self.manifest["tables"][name])
+        return self._tables[name]
+
+    @cached_property
+    def profiles(self) -> "xarray.Dataset":
+        """The columns of profiles.csv over (netting_set, time)."""
+        import xarray
+
+        table, names = self.table("profiles"), self.summary["netting_set"].to_numpy(dtype=object)
+        first = table.iloc[: len(table) // len(names)]
+        columns = table.drop(columns=["netting_set", "date", "time"])
+        return xarray.Dataset(
+            {
+                name: (("netting_set", "time"), columns[name].to_numpy().reshape(len(names), -1))
+                for name in columns
+            },
+            {
+                "netting_set": names,
+                "time": first["time"].to_numpy(),
+                "date": ("time", first["date"].to_numpy(dtype="datetime64[D]")),
+            },
+            {"currency": self.manifest["currency"]},
+        ).chunk()
+
+    def plot_cva(self, most: int = 10) -> "Chart":
+        """The largest counterparties' CVA_I and CVA_W, with error bars."""
+        return ranking_chart(self.counterparties, self.manifest["currency"], most)
+
+    def plot_exposure(self, netting_set: str | None = None, *, counterparty: str | None = None) -> "Chart":
+        """EE, ENE, PFE and exposure at default of a netting set, of a counterparty, or of the book."""
+        if netting_set is not None and counterparty is not None:
+            raise CvagraphError("Name a netting set or a counterparty, not both.")
+        if netting_set is not None:
+            profile = rows_of(self.table("profiles"), "netting_set", netting_set)
+        elif counterparty is not None:
+            profile = rows_of(self.table("counterparty_profiles"), "counterparty", counterparty)
+        else:
+            profile = book_profile(self.table("counterparty_profiles"))
+        title = f"Exposure of {netting_set or counterparty or 'the whole book'}"
+        return profile_chart(title, profile, self.manifest["currency"])
+
+    def plot_trades(self, netting_set: str) -> "Chart":
+        """The marginal CVA of the set's largest trades."""
+        rows_of(self.summary, "netting_set", netting_set)
+        return trades_chart(self.trades[self.trades["netting_set"] == netting_set], self.manifest["currency"])
+
+
+def rows_of(table: pd.DataFrame, column: str, name: str) -> pd.DataFrame:
+    """Raises CvagraphError, with a suggestion, if there are none."""
+    rows = table[table[column] == name]
+    if rows.empty:
+        raise CvagraphError(f"The {column.replace('_', ' ')} {unknown(name, set(table[column]))}")
+    return rows

@@ -1,0 +1,1 @@
+"""Stored runs: writing, opening and verifying them, and working on one."""

@@ -1,0 +1,120 @@
+"""A finished run whose blocks a new one takes over: to add paths, or to measure them differently."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from cvagraph.book.book import Book, load_book
+from cvagraph.book.model import recoveries
+from cvagraph.cluster.release import release_changes
+from cvagraph.engine.plan import Shape
+from cvagraph.engine.stages.inherit import Origin
+from cvagraph.engine.stages.receipt import RECEIPTS
+from cvagraph.runs.stored_run import Run
+from cvagraph_core.problems import CvagraphError, InputError, Problem
+from cvagraph_storage.cube import Cube
+from cvagraph_storage.folder import RunFolder
+from cvagraph_storage.job import TABLES
+from cvagraph_storage.job.job_file import JOB_FILE
+
+_ABOUT_READING = ("inputs", "columns", "reading")
+_FREE_SETTINGS = (
+    *_ABOUT_READING,
+    "risk",
+    "simulation.paths",
+    "simulation.precision",
+    "simulation.precision_floor",
+    "simulation.max_paths",
+    "simulation.estimator",
+    "simulation.stepping",
+    "simulation.budget",
+    "simulation.control_variate",
+    "simulation.grid_bias",
+    "metrics.pfe",
+    "metrics.cva_rule",
+    "metrics.own_name",
+    "metrics.funding_spread",
+    "metrics.lending_spread",
+)
+"""Those that leave every stored path as it is. A key that is not listed is taken to change them."""
+_REMEDY = "That changes the simulated values, so the stored ones cannot serve. Use `cvagraph run`."
+
+
+def origin_of(run: Run, book: Book) -> Origin:
+    """Raises InputError unless `book` gives the same values as `run` on the same paths."""
+    if changed := list(release_changes(run.manifest["versions"])):
+        raise CvagraphError(
+            f"{run.path} was made by another release ({'; '.join(changed)}), so it cannot be built on. "
+            f"Use that release, or run its job again: it is in {run.path}/inputs."
+        )
+    before, folder = load_book(run.job), RunFolder(run.path)
+    if problems := list(_value_changes(before, book)):
+        raise InputError(problems)
+    shape, receipts = Shape(**run.manifest["shape"]), frozenset(folder.list(RECEIPTS))
+    return Origin(Cube(folder), shape, receipts, _same_losses(before, book))
+
+
+def setting_changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
+    for key, old, new in _differing(before, after):
+        if key.split(".")[0] != "inputs":  # where the tables lie; their contents are compared
+            yield f"{key}: was {old}, now {new}"
+
+
+def _differing(before: Any, after: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
+    if isinstance(before, Mapping) and isinstance(after, Mapping):
+        for name in dict.fromkeys([*before, *after]):
+            yield from _differing(before.get(name), after.get(name), f"{key}.{name}" if key else name)
+    elif before != after:
+        yield key, before, after
+
+
+def _value_changes(before: Book, after: Book) -> Iterator[Problem]:
+    settings = (book.settings.model_dump(mode="json") for book in (before, after))
+    for key, old, new in _differing(next(settings), next(settings)):
+        if not any(f"{key}.".startswith(f"{free}.") for free in _FREE_SETTINGS):
+            yield Problem(JOB_FILE, None, key, f"was {old} in the stored run, and is now {new}. {_REMEDY}")
+    for name in sorted(TABLES.keys() - {"counterparties", "curves", "stress"}):
+        table = getattr(after.tables, name)
+        if list(table.records) != list(getattr(before.tables, name).records):
+            yield Problem(table.file, None, None, f"differs from the stored run's. {_REMEDY}")
+
+    referenced = _reference_names(after)
+    old_terms, new_terms = (_curves_behind_values(book, referenced) for book in (before, after))
+    for name in sorted({*old_terms, *new_terms}):
+        if old_terms.get(name) != new_terms.get(name):
+            what = (
+                "is a reference name of the book, and its quotes or recovery"
+                if name in referenced
+                else "has quotes that"
+            )
+            message = f'"{name}" {what} differ from the stored run\'s. {_REMEDY}'
+            yield Problem(after.tables.curves.file, None, "curve", message)
+
+
+def _reference_names(book: Book) -> set[str]:
+    """The credit names whose defaults are simulated, for the trades that depend on them."""
+    underlyings = {getattr(trade, "underlying", None) for trade in book.trades}
+    members = {member.name for member in book.tables.pools.records}
+    shocked = {name for shock in book.tables.shocks.records for name in shock.names}
+    return {name for name in book.market.survival if name in underlyings | members | shocked}
+
+
+def _curves_behind_values(book: Book, referenced: set[str]) -> dict[str, set[object]]:
+    recovery = recoveries(book.tables)
+    terms: dict[str, set[object]] = {name: {recovery.get(name)} for name in referenced}
+    for quote in book.tables.curves.records:
+        if not quote.is_credit or quote.curve in referenced:
+            terms.setdefault(quote.curve, set()).add(quote)
+    return terms
+
+
+def _same_losses(before: Book, after: Book) -> bool:
+    def loss_terms(book: Book, name: str) -> object:
+        counterparty = book.counterparties[name]
+        curve = counterparty.survival(book.market)
+        return (counterparty.recovery, np.asarray(curve(book.grid)).tolist()) if curve else counterparty
+
+    return before.rules.cva_rule == after.rules.cva_rule and all(
+        loss_terms(before, name) == loss_terms(after, name) for name in after.sets_of
+    )

@@ -1,0 +1,79 @@
+"""The publish stage: tables, report, and last of all the manifest that says "complete"."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvagraph.engine.engine import Engine
+from cvagraph.engine.results import Results
+from cvagraph.engine.stages.receipt import RECEIPTS, digest
+from cvagraph.reporting.breaches import breach_tables
+from cvagraph.reporting.report import report_html
+from cvagraph.reporting.tables import result_tables
+from cvagraph.runs.provenance import now, sha256
+from cvagraph.runs.stored_run import BATCHES, REPORT, Run
+from cvagraph_storage.cube import CUBE, Cube
+from cvagraph_storage.folder import RunFolder, side_by_side
+from cvagraph_storage.manifest import write_manifest
+from cvagraph_storage.spreadsheets import csv_text, workbook_bytes
+
+WORKBOOK = "results.xlsx"
+
+
+def publish(
+    folder: RunFolder, started: Mapping[str, Any], engine: Engine, results: Results, xlsx: bool
+) -> dict[str, pd.DataFrame]:
+    with engine.timed("publish"):
+        tables = result_tables(engine.book, results)
+        tables |= breach_tables(engine.book, tables["counterparty_profiles"])
+        names = [*(f"{name}.csv" for name in tables), *[WORKBOOK] * xlsx, BATCHES, REPORT]
+        # Named before they are written, so that the next attempt knows them for its own.
+        write_manifest(folder, {**started, "files": dict.fromkeys(names)})
+        for name, table in tables.items():
+            folder.write_bytes(f"{name}.csv", csv_text(table).encode())
+        if xlsx:
+            folder.write_bytes(WORKBOOK, workbook_bytes(tables, engine.book.settings.currency))
+        _write_batches(folder, results)
+        manifest = {
+            **started,
+            "state": "complete",
+            "paths": engine.plan.paths,
+            "totals": results.totals(),
+            "tables": {
+                name: [c for c in table if table[c].dtype.kind not in "fiub"]
+                for name, table in tables.items()
+            },
+            "warnings": [*started["warnings"], *results.warnings],
+            "timings": engine.timings,
+            "tasks_resumed": engine.resumed,
+        }
+        folder.write_bytes(REPORT, report_html(Run(folder, manifest, tables)).encode())
+
+        _clear_up(folder, engine)
+        names += [f"{CUBE}/{name}" for name in Cube(folder).descriptive_files()]
+        hashes = side_by_side(lambda name: sha256(folder.read_bytes(name)), names)
+        manifest |= {
+            "files": dict(zip(names, hashes, strict=True)),
+            "receipts": digest(folder),
+        }
+    write_manifest(folder, manifest | {"finished": now()})
+    return tables
+
+
+def _write_batches(folder: RunFolder, results: Results) -> None:
+    """Each estimate's deviations, from which sums and differences of sets get their errors."""
+    sets = results.netting_sets
+    arrays = {
+        name: np.array([each.estimates[name].deviations for each in sets.values()])
+        for name in ("cva_i", "cva_w")
+    }
+    folder.write_arrays(BATCHES, {"netting_set": np.array(list(sets), dtype=str), **arrays})
+
+
+def _clear_up(folder: RunFolder, engine: Engine) -> None:
+    """Remove what killed tasks left, and the receipts of a part-full block that has since been filled."""
+    folder.sweep()
+    for name in set(folder.list(RECEIPTS)) - engine.receipts:
+        folder.remove(f"{RECEIPTS}/{name}")

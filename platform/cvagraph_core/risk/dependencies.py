@@ -1,0 +1,189 @@
+"""Which trades and netting sets feel the difference between two worlds.
+
+Where in doubt, a trade is reached: that costs time, while the other mistake would be a silent zero.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from cvagraph_core.arrays import Ints
+from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.market.curve import Curve
+from cvagraph_core.models.model import Model
+from cvagraph_core.risk.shifts import World
+from cvagraph_core.trades.trade import Trade
+from cvagraph_core.trades.underlying import currency_pair
+from cvagraph_core.xva.wrong_way.model import link_of
+
+Key = TypeVar("Key")
+
+ROUNDING = 1e-13
+"""Logarithms of curves that differ by less are the same."""
+_AFTERLIFE = 0.25
+"""Years past its maturity for which a trade may read a curve: rolled and lagged payments, margin periods."""
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """All that a value can depend on."""
+
+    market: frozenset[str]
+    """Rate curves and factors."""
+    credit: frozenset[str] = frozenset()
+    """Credit curves."""
+
+
+@dataclass(frozen=True)
+class Moves:
+    """How two worlds differ. A curve comes with the model time up to which it is the same in both."""
+
+    market: Mapping[str, float]
+    credit: Mapping[str, float]
+    pairs: frozenset[frozenset[str]]
+    """The factors whose correlation differs."""
+    counterparties: frozenset[str]
+    """Those whose rows differ."""
+
+    def first_felt(self, footprint: Footprint) -> float:
+        """The earliest model time at which the footprint meets a difference; infinity if it never does."""
+        times = [self.market[name] for name in footprint.market & self.market.keys()]
+        times += [self.credit[name] for name in self.credit.keys() & footprint.credit]
+        return 0.0 if any(pair <= footprint.market for pair in self.pairs) else min(times, default=np.inf)
+
+
+def moves_between(first: World, second: World) -> Moves:
+    one, other = first.model, second.model
+    market = _parting(one.market.discount, other.market.discount)
+    market |= _parting(one.market.projections, other.market.projections)
+    market |= dict.fromkeys(differing(one.factors, other.factors), 0.0)
+    credit = _parting(one.market.survival, other.market.survival)
+    credit |= dict.fromkeys(differing(one.market.recoveries, other.market.recoveries), 0.0)
+    shocks = [{label: group.survival for label, group in m.defaults.shocks.items()} for m in (one, other)]
+    for label in _parting(*shocks):
+        for model in (one, other):
+            if label in model.defaults.shocks:
+                credit |= dict.fromkeys(model.defaults.shocks[label].names, 0.0)
+    pairs = differing(_correlations(one), _correlations(other))
+    return Moves(market, credit, pairs, differing(first.counterparties, second.counterparties))
+
+
+def differing(first: Mapping[Key, object], second: Mapping[Key, object]) -> frozenset[Key]:
+    """The keys that are in one mapping only, or have different values."""
+    changed = (key for key, old in first.items() if (new := second.get(key)) is not old and new != old)
+    return frozenset([*changed, *(second.keys() - first.keys())])
+
+
+def _parting(first: Mapping[str, Curve], second: Mapping[str, Curve]) -> dict[str, float]:
+    times = {}
+    for name in differing(first, second):
+        if name not in first or name not in second:
+            times[name] = 0.0
+            continue
+        knots = np.union1d(first[name].times, second[name].times)
+        apart = np.abs(first[name].log(knots) - second[name].log(knots)) > ROUNDING
+        if apart.any():
+            times[name] = float(np.append(0.0, knots)[apart.argmax()])
+    return times
+
+
+def _correlations(model: Model) -> dict[frozenset[str], float]:
+    names, matrix = list(model.factors), model.state.correlation
+    return {frozenset((names[i], names[j])): matrix[i, j] for i, j in np.argwhere(np.triu(matrix, 1))}
+
+
+class Reach:
+    """The footprints of a book's trades and netting sets."""
+
+    def __init__(self, world: World, sets: Iterable[NettingSet], trades: Sequence[Trade]) -> None:
+        model, alike = world.model, defaultdict(list)
+        for position, trade in enumerate(trades):
+            alike[trade.currencies(), trade.factors(), _words(trade)].append(position)
+        self._trades: dict[Footprint, list[int]] = defaultdict(list)
+        for named, positions in alike.items():
+            self._trades[_footprint(model, *named)] += positions
+        self._ends = np.array([model.market.time(trade.maturity) + _AFTERLIFE for trade in trades])
+        self._set_of = [trade.netting_set for trade in trades]
+
+        self._sets_of: dict[str, list[str]] = defaultdict(list)
+        for terms in sets:
+            self._sets_of[terms.counterparty].append(terms.netting_set)
+        self._whole: dict[str, set[Footprint]] = defaultdict(set)
+        for footprint, positions in self._trades.items():
+            for position in positions:
+                self._whole[self._set_of[position]].add(footprint)
+        links = {name: link_of(world.counterparties[name]) for name in self._sets_of}
+        self._link = {
+            name: _footprint(model, (), link.factors) for name, link in links.items() if link.factors
+        }
+        self._entwined = [name for name, link in links.items() if link.uses_value]
+        self._users: dict[str, list[str]] = defaultdict(list)
+        for name in self._sets_of:
+            own_curve = name in model.market.survival
+            self._users[name if own_curve else world.counterparties[name].proxy or name].append(name)
+
+    def trades(self, moves: Moves) -> Ints:
+        """The positions of those whose values differ."""
+        felt = ((moves.first_felt(footprint), own) for footprint, own in self._trades.items())
+        reached = [np.array(own)[self._ends[own] > time] for time, own in felt if time < np.inf]
+        return np.sort(np.concatenate([np.zeros(0, dtype=int), *reached]))
+
+    def holding(self, trades: Ints) -> set[str]:
+        """The netting sets whose CVA depends on these trades' values."""
+        return self._with_siblings({self._set_of[position] for position in trades.tolist()})
+
+    def obligors(self, moves: Moves) -> set[str]:
+        """The counterparties whose own credit differs."""
+        by_curve = {name for curve in moves.credit for name in self._users.get(curve, ())}
+        return by_curve | (moves.counterparties & self._sets_of.keys())
+
+    def exposures(self, moves: Moves) -> set[str]:
+        """The netting sets whose values, or whose paths of default, differ through the market."""
+        sets = self.holding(self.trades(moves))
+        for name in self._sets_of if moves.market or moves.pairs else ():
+            link = [self._link[name]] if name in self._link else []
+            for own in self._sets_of[name]:
+                seen = self._sets_of[name] if name in self._entwined else [own]
+                parts = [*link, *(part for each in seen for part in self._whole[each])]
+                together = frozenset().union(*(part.market for part in parts))
+                by_link = any(moves.first_felt(part) < np.inf for part in link)
+                if by_link or any(pair <= together for pair in moves.pairs):
+                    sets.add(own)
+        return sets
+
+    def sets(self, moves: Moves) -> set[str]:
+        """The netting sets whose CVA differs, for any reason."""
+        return self.exposures(moves) | {own for name in self.obligors(moves) for own in self._sets_of[name]}
+
+    def references(self, netting_set: str) -> frozenset[str]:
+        """The credit names that the set's trades are written on."""
+        return frozenset().union(*(footprint.credit for footprint in self._whole[netting_set]))
+
+    def _with_siblings(self, sets: set[str]) -> set[str]:
+        """A hazard that follows the counterparty's value ties all its sets together."""
+        families = (self._sets_of[name] for name in self._entwined)
+        return sets.union(*(family for family in families if not sets.isdisjoint(family)))
+
+
+def _words(trade: Trade) -> frozenset[str]:
+    """Every text in the trade's terms. An index, a pool or a credit name can only enter by being named."""
+    cells = vars(trade) | {"trade_id": None, "netting_set": None}
+    return frozenset(cell for cell in cells.values() if isinstance(cell, str))
+
+
+def _footprint(
+    model: Model, currencies: Iterable[str], factors: Sequence[str], words: frozenset[str] = frozenset()
+) -> Footprint:
+    market, words = model.market, words - {*factors}
+    paid = {market.currency, *currencies}
+    for name in factors:
+        paid.update(currency_pair(name, market) or model.factors[name].currencies())
+    conversions = {name for currency in paid for name in model.routes[currency].powers}
+    members = {member.name for word in words for member in model.defaults.pools.get(word, ())}
+    return Footprint(
+        frozenset({*paid, *conversions, *factors, *(words & market.indices.keys())}),
+        frozenset(members | (words & market.survival.keys())),
+    )

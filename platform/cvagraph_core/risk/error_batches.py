@@ -1,0 +1,44 @@
+"""The independent parts of a run's paths from which a sensitivity gets its error.
+
+Each costs the adjoint pass one sweep over the cash flows, so a sampler's batches are folded into sixteen.
+"""
+
+import numpy as np
+
+from cvagraph_core.arrays import Floats, Ints
+from cvagraph_core.sampling.errors import batch_sizes, batch_totals
+from cvagraph_core.sampling.estimate import Estimate
+from cvagraph_core.sampling.sampler import Sampler
+
+FOLDS = 16
+
+
+def folded(by_batch: Floats) -> Floats:
+    """(..., fold), from (..., batch)."""
+    return by_batch.reshape(*by_batch.shape[:-1], -1, FOLDS).sum(axis=-2)
+
+
+def fold_sizes(sampler: Sampler, paths: int) -> Ints:
+    return batch_sizes(sampler, paths).reshape(-1, FOLDS).sum(axis=0)
+
+
+def fold_totals(samples: Floats, sampler: Sampler, first_path: int = 0) -> Floats:
+    """(..., fold) sums of (..., path) samples."""
+    return folded(batch_totals(samples, sampler, first_path))
+
+
+def as_totals(estimate: Estimate, sizes: Ints) -> Floats:
+    """(fold,): totals that have the estimate's mean and error. NaN deviations show as a single fold."""
+    deviations = np.nan_to_num(folded(estimate.deviations))
+    return sizes * estimate.value + deviations * sizes.sum() * np.sqrt(1 - 1 / FOLDS)
+
+
+def strands(sampler: Sampler, paths: int, longest: int) -> list[tuple[int, range]]:
+    """All the paths, as evenly spaced runs of at most `longest`, each with the one fold that it lies in."""
+    period = FOLDS * int(np.argmax(sampler.batch(np.arange(FOLDS)) > 0))  # an antithetic pair takes two paths
+    every = (range(first, paths, period) for first in range(period))
+    return [
+        (int(sampler.batch(np.array(strand.start))) % FOLDS, strand[first : first + longest])
+        for strand in every
+        for first in range(0, len(strand), longest)
+    ]

@@ -1,0 +1,1 @@
+"""From exposure to valuation adjustments: survival, wrong-way models and joint default."""
