@@ -56,7 +56,7 @@ def growth() -> None:
 
 
 def accuracy(sampled: int = 12, paths: int = 4096) -> None:
-    """The fast path's EE against the twins' on the same paths. Small sets have the least to hide behind."""
+    """Fast against plain EE on the same paths. Small sets have the least to hide behind."""
     folder = book(TRADES)
     trades = pd.read_csv(folder / "trades.csv", dtype=str)
     sets = pd.read_csv(folder / "netting_sets.csv", dtype=str)

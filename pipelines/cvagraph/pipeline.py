@@ -16,7 +16,7 @@ from cvagraph.cluster.workers import check_workers
 from cvagraph.engine.engine import Engine, Watcher
 from cvagraph.engine.limits import refuse_oversized
 from cvagraph.engine.plan import make_plan
-from cvagraph.engine.stages.inherit import Origin
+from cvagraph.engine.stages.inherit import BaseRun
 from cvagraph.engine.stages.layout import create_cube
 from cvagraph.reporting.live.publisher import live_page
 from cvagraph.runs import lifecycle
@@ -56,17 +56,17 @@ def execute(
     overwrite: bool = False,
     xlsx: bool = False,
     watchers: Sequence[Watcher] = (),
-    origin: Origin | None = None,
+    base_run: BaseRun | None = None,
     marks: Mapping[str, Any] | None = None,
 ) -> Run:
-    """With an `origin`, the blocks that it holds are taken over. `marks` are added to the manifest."""
+    """With an `base_run`, the blocks that it holds are taken over. `marks` are added to the manifest."""
     began = time.perf_counter()
-    plan = make_plan(book, origin.shape if origin else None)
+    plan = make_plan(book, base_run.shape if base_run else None)
     refuse_oversized(book, plan)
     if book.settings.risk.stress:
         scenarios(book)  # raises for those that cannot be run
     inputs = book.job.files()
-    manifest = describe(book, plan, inputs, origin) | dict(marks or {})
+    manifest = describe(book, plan, inputs, base_run) | dict(marks or {})
     timings = {"read": book.seconds_to_read, "plan": time.perf_counter() - began}
 
     with hold(folder) as lease, cluster_faults_explained(client):
@@ -76,7 +76,7 @@ def execute(
         cube = Cube(draft)
         create_cube(cube, book, plan)
         with live_page(client, book, plan) as live:
-            engine = Engine(client, book, plan, [*watchers, live], origin)
+            engine = Engine(client, book, plan, [*watchers, live], base_run)
             engine.timings |= timings
             results = engine.measure(cube)
             for refine in REFINEMENTS.values():

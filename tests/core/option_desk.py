@@ -69,12 +69,12 @@ class Desk:
     trade: object
     grid: tuple = (0.0, 0.25, 0.5, 0.75, 1.0)
     timing: Timing = FLOWS_INCLUDED
-    lag: float | None = None
+    mpor: float | None = None
 
     def __post_init__(self):
         (self.name,) = choose_methods([self.trade], self.model)
         self.method = METHODS[self.name]()
-        self.context = Context(self.model, np.array(self.grid, dtype=float), 1, self.timing, self.lag)
+        self.context = Context(self.model, np.array(self.grid, dtype=float), 1, self.timing, self.mpor)
         self.valuer = self.method.prepare([self.trade], np.zeros(1, dtype=int), self.context)
         self.npv = self.valuer.npv[0]
 
@@ -85,8 +85,8 @@ class Desk:
         """(date, path)."""
         return self.valuer.values(scenarios, dates or self.context.on_grid)[0].astype(float)
 
-    def twin(self):
-        return self.method.twin(self.trade, self.context)
+    def reference_pricer(self):
+        return self.method.reference_pricer(self.trade, self.context)
 
 
 def assert_mean(sample, expected):
@@ -94,15 +94,16 @@ def assert_mean(sample, expected):
     assert np.all(np.abs(sample.mean(axis=-1) - expected) <= 4 * error + 1e-6 * abs(expected) + 1e-12)
 
 
-def assert_twin_agrees(desk, tolerance, paths=64):
+def assert_reference_agrees(desk, tolerance, paths=64):
     """On every schedule, and with each path on a different one of the dates."""
-    scenarios, twin = desk.scenarios(paths), desk.twin()
+    scenarios, pricer = desk.scenarios(paths), desk.reference_pricer()
     for dates in desk.context.schedules:
         fast, column = desk.values(scenarios, dates), np.arange(paths)
         plain = [
-            twin(scenarios, *pair) for pair in zip(dates.times.tolist(), dates.cutoffs.tolist(), strict=True)
+            pricer(scenarios, *pair)
+            for pair in zip(dates.times.tolist(), dates.cutoffs.tolist(), strict=True)
         ]
         np.testing.assert_allclose(fast, plain, atol=tolerance)
         own = column % len(dates)
-        mixed = twin(scenarios, dates.times[own], dates.cutoffs[own])
+        mixed = pricer(scenarios, dates.times[own], dates.cutoffs[own])
         np.testing.assert_allclose(fast[own, column], mixed, atol=tolerance)

@@ -6,15 +6,15 @@ from collections.abc import Collection, Mapping, Sequence
 from cvagraph.analytics import REFINEMENTS
 from cvagraph.analytics.estimation.bias import grid_bias
 from cvagraph.analytics.estimation.control import controlled_cva
-from cvagraph.analytics.estimation.driver import Drawing, Workbench
-from cvagraph.analytics.estimation.estimators import estimate_sets, obstacle, with_cva
+from cvagraph.analytics.estimation.driver import DrawSettings, EstimatorDriver
+from cvagraph.analytics.estimation.estimators import estimate_sets, unsupported_reason, with_cva
 from cvagraph.analytics.joint_default import at_joint_default, exposed_to_joint_default
 from cvagraph.engine.engine import Engine
 from cvagraph.engine.results import Results
 from cvagraph_core.estimators.bias import outweighs
-from cvagraph_core.estimators.estimator import Outcome, Precision
+from cvagraph_core.estimators.estimator import EstimatorResult, Precision
 from cvagraph_core.sampling.estimate import Estimate
-from cvagraph_core.xva.wrong_way.model import link_of
+from cvagraph_core.xva.wrong_way.model import wrong_way_model
 from cvagraph_storage.cube import Cube
 
 _MOST_NAMED = 5
@@ -32,25 +32,27 @@ def accuracy(engine: Engine, cube: Cube, results: Results) -> None:
         _report_bias(engine, results, outcomes)
 
 
-def _estimate(engine: Engine, results: Results) -> dict[str, Outcome]:
+def _estimate(engine: Engine, results: Results) -> dict[str, EstimatorResult]:
     book, simulation = engine.book, engine.book.settings.simulation
     chosen = f"{simulation.estimator}, {simulation.stepping}"
-    obstacles = {name: obstacle(book, terms, simulation) for name, terms in book.netting_sets.items()}
-    for reason in dict.fromkeys(filter(None, obstacles.values())):
-        names = _listed([name for name in obstacles if obstacles[name] == reason])
+    reasons = {name: unsupported_reason(book, terms, simulation) for name, terms in book.netting_sets.items()}
+    for reason in dict.fromkeys(filter(None, reasons.values())):
+        names = _listed([name for name in reasons if reasons[name] == reason])
         results.warnings.append(
             f'The estimator "{chosen}" is refused for {names}: {reason}. CVA there is the cube\'s.'
         )
-    sets = [terms for name, terms in book.netting_sets.items() if not obstacles[name]]
-    outcomes = estimate_sets(Workbench(engine, book, Drawing.of(simulation)), book, sets, simulation)
-    results.columns["estimator"] = {name: chosen if name in outcomes else "cube" for name in obstacles}
+    sets = [terms for name, terms in book.netting_sets.items() if not reasons[name]]
+    outcomes = estimate_sets(
+        EstimatorDriver(engine, book, DrawSettings.of(simulation)), book, sets, simulation
+    )
+    results.columns["estimator"] = {name: chosen if name in outcomes else "cube" for name in reasons}
     results.columns["valuations"] = {
-        name: outcomes[name].valuations if name in outcomes else 0 for name in obstacles
+        name: outcomes[name].valuations if name in outcomes else 0 for name in reasons
     }
     return outcomes
 
 
-def _improve(engine: Engine, cube: Cube, results: Results, outcomes: Mapping[str, Outcome]) -> None:
+def _improve(engine: Engine, cube: Cube, results: Results, outcomes: Mapping[str, EstimatorResult]) -> None:
     on_cube = engine.book.settings.simulation.control_variate and len(outcomes) < len(results.netting_sets)
     better = controlled_cva(engine, cube, results) if on_cube else {}
     for name, cva in (better | {name: outcome.cva for name, outcome in outcomes.items()}).items():
@@ -58,7 +60,7 @@ def _improve(engine: Engine, cube: Cube, results: Results, outcomes: Mapping[str
 
 
 def _reach_precision(
-    engine: Engine, cube: Cube, results: Results, outcomes: Mapping[str, Outcome], target: Precision
+    engine: Engine, cube: Cube, results: Results, outcomes: Mapping[str, EstimatorResult], target: Precision
 ) -> None:
     book, most = engine.book, engine.book.settings.simulation.most_paths
     exposed = exposed_to_joint_default(book)
@@ -79,7 +81,10 @@ def _reach_precision(
             break
         longer = Results.of(results.npv, engine.extend(cube, paths), engine.reduce(cube))
         results.contributions, results.netting_sets = longer.contributions, longer.netting_sets
-        results.counterparty_pfe, results.default_mass = longer.counterparty_pfe, longer.default_mass
+        results.counterparty_pfe, results.default_probability = (
+            longer.counterparty_pfe,
+            longer.default_probability,
+        )
         _improve(engine, cube, results, outcomes)
 
     results.columns["precision_met"] = {name: max(growth[name]) == 1 for name in growth}
@@ -92,10 +97,10 @@ def _reach_precision(
 
 def _rests_on_cube(engine: Engine, name: str, estimated: Collection[str]) -> bool:
     counterparty = engine.book.counterparties[engine.book.netting_sets[name].counterparty]
-    return name not in estimated or link_of(counterparty).by_path
+    return name not in estimated or wrong_way_model(counterparty).by_path
 
 
-def _report_bias(engine: Engine, results: Results, outcomes: Mapping[str, Outcome]) -> None:
+def _report_bias(engine: Engine, results: Results, outcomes: Mapping[str, EstimatorResult]) -> None:
     book, unknown = engine.book, Estimate(1.0) * math.nan
     bias = grid_bias(engine, book, engine.plan, results, outcomes)
     results.columns["grid_bias"] = {name: bias.get(name, unknown).value for name in book.netting_sets}

@@ -10,7 +10,7 @@ from cvagraph.book.book import Book
 from cvagraph.engine.engine import Engine, Task
 from cvagraph.engine.plan import Part
 from cvagraph.engine.results import Results
-from cvagraph_core.exposure.block import Holding
+from cvagraph_core.exposure.block import PreparedTrades
 from cvagraph_core.exposure.grid import calendar_dates
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.sampling.errors import batch_sizes
@@ -64,8 +64,8 @@ def _follow(engine: Engine, methods: Sequence[str], paths: int, real_world: bool
     """By position in the book, over the first `paths` paths."""
     parts = [
         (part, holding)
-        for group, holdings in zip(engine.plan.groups, engine.holdings, strict=True)
-        for part, holding in zip(group.parts, holdings, strict=True)
+        for group, prepared in zip(engine.plan.groups, engine.prepared, strict=True)
+        for part, holding in zip(group.parts, prepared, strict=True)
         if part.method in methods
     ]
     if not parts:
@@ -88,7 +88,9 @@ def _follow(engine: Engine, methods: Sequence[str], paths: int, real_world: bool
     return dict(sorted(totals.items()))
 
 
-def _exercises(holding: Holding, scenarios: Scenarios, real_world: bool) -> list[tuple[int, Exercises]]:
+def _exercises(
+    holding: PreparedTrades, scenarios: Scenarios, real_world: bool
+) -> list[tuple[int, Exercises]]:
     return list(exercises(holding.valuer, scenarios.under_real_world() if real_world else scenarios))
 
 

@@ -46,7 +46,7 @@ def exposed_to_joint_default(book: Book) -> list[Exposed]:
         terms, trades = book.netting_sets[name], _trades(book, name)
         linked = book.counterparties[terms.counterparty].wrong_way
         if not linked and falls_with(terms.counterparty, trades, book.model):
-            end = book.market.time(max(trade.maturity for trade in trades)) + (terms.lag(book.market) or 0)
+            end = book.market.time(max(trade.maturity for trade in trades)) + (terms.mpor(book.market) or 0)
             alike[terms.counterparty, min(end + _LATE_PAYMENTS, float(book.grid[-1]))].append(terms)
     return [
         Exposed(

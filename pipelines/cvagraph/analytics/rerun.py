@@ -12,7 +12,7 @@ from cvagraph.engine.plan import make_plan
 from cvagraph.engine.results import Results
 from cvagraph.engine.stages.layout import create_cube
 from cvagraph.engine.stages.receipt import RECEIPTS
-from cvagraph_core.risk.shifts import Inputs, World
+from cvagraph_core.risk.shifts import Inputs, MarketState
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import RunFolder
 from cvagraph_storage.settings import RiskSettings, Settings
@@ -21,13 +21,13 @@ SCRATCH = f"{RECEIPTS}/rerun"
 """Within a run's folder. If the run is cut short, this goes when its receipts do."""
 
 
-def world_of(book: Book) -> World:
-    return World(book.model, book.counterparties)
+def market_state_of(book: Book) -> MarketState:
+    return MarketState(book.model, book.counterparties)
 
 
 def inputs_of(book: Book) -> Inputs:
     tables = book.tables
-    return Inputs(world_of(book), tables.curves.records, tables.pools.records, tables.shocks.records)
+    return Inputs(market_state_of(book), tables.curves.records, tables.pools.records, tables.shocks.records)
 
 
 def narrowed(book: Book, sets: Iterable[str], trades: Collection[int] | None = None) -> Book:
@@ -64,8 +64,12 @@ def rerun(client: Client, book: Book, counterparties: Collection[str], scratch: 
     return results
 
 
-def rerun_in(world: World, engine: Engine, cube: Cube, counterparties: Collection[str]) -> Results:
-    """Some counterparties of a run, in another world but on the run's own grid and paths."""
+def rerun_in(
+    market_state: MarketState, engine: Engine, cube: Cube, counterparties: Collection[str]
+) -> Results:
+    """Some counterparties of a run, in another market state but on the run's own grid and paths."""
     settings = as_simulated(engine.book.settings, engine.plan.paths)
-    book = replace(engine.book, settings=settings, model=world.model, counterparties=world.counterparties)
+    book = replace(
+        engine.book, settings=settings, model=market_state.model, counterparties=market_state.counterparties
+    )
     return rerun(engine.client, book, counterparties, cube.folder / SCRATCH)

@@ -13,7 +13,7 @@ from cvagraph_core.trades.option import Option
 from cvagraph_core.valuation.reference import black
 from cvagraph_storage.cube import Cube
 
-_WIDEST_DEVIATION = 20.0
+_LARGEST_TOTAL_VOL = 20.0
 
 
 @REFINEMENTS.register("vulnerable_options")
@@ -43,7 +43,7 @@ def _row(book: Book, results: Results, position: int, option: Option) -> dict[st
     def vol(value: float) -> float:
         price = value / (option.notional * bond)
         return (
-            _implied_deviation(price, asset / bond, option.strike, option.linear_payoff().sign) / expiry**0.5
+            _implied_total_vol(price, asset / bond, option.strike, option.linear_payoff().sign) / expiry**0.5
         )
 
     npv = float(results.npv[position])
@@ -60,9 +60,9 @@ def _row(book: Book, results: Results, position: int, option: Option) -> dict[st
     return row
 
 
-def _implied_deviation(price: float, forward: float, strike: float, sign: float) -> float:
+def _implied_total_vol(price: float, forward: float, strike: float, sign: float) -> float:
     """By bisection. NaN if no vol gives the price, as when CVA takes it below intrinsic value."""
-    low, high = 0.0, _WIDEST_DEVIATION
+    low, high = 0.0, _LARGEST_TOTAL_VOL
     if not black(forward, strike, low, sign) < price < black(forward, strike, high, sign):
         return np.nan
     for _ in range(48):

@@ -19,7 +19,7 @@ from cvagraph_core.problems import InputError
 from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.dates import Timing
-from cvagraph_core.xva.reduction import Rules
+from cvagraph_core.xva.reduction import MetricSettings
 from cvagraph_storage.job import Job, JobTables, read_job
 from cvagraph_storage.settings import Settings
 
@@ -86,10 +86,10 @@ class Book:
         )
 
     @property
-    def rules(self) -> Rules:
+    def metrics(self) -> MetricSettings:
         metrics = self.settings.metrics
         own = self.counterparties.get(metrics.own_name or "")
-        return Rules(
+        return MetricSettings(
             self.grid,
             metrics.cva_rule,
             tuple(dict.fromkeys(metrics.pfe)),

@@ -14,7 +14,7 @@ from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.trade import Trade, by_product
 from cvagraph_core.trades.underlying import currency_pair
 from cvagraph_core.valuation.method import METHODS, choose_methods
-from cvagraph_core.xva.wrong_way.model import LINKS, link_of
+from cvagraph_core.xva.wrong_way.model import WRONG_WAY_MODELS, wrong_way_model
 from cvagraph_storage.job import JobTables
 from cvagraph_storage.settings import Settings
 from cvagraph_storage.tables import Table
@@ -109,10 +109,12 @@ def counterparties(tables: JobTables, settings: Settings, model: Model, findings
     in_use = names_in(tables.netting_sets, "counterparty") | {own}
     refused = names_in(tables.factors, "factor") - set(model.factors)
     for position, record in enumerate(table.records):
-        if record.wrong_way and record.wrong_way not in LINKS:
-            findings.refuse(table, [Fault(position, "wrong_way", unknown(record.wrong_way, LINKS))])
+        if record.wrong_way and record.wrong_way not in WRONG_WAY_MODELS:
+            findings.refuse(
+                table, [Fault(position, "wrong_way", unknown(record.wrong_way, WRONG_WAY_MODELS))]
+            )
             continue
-        link = link_of(record)
+        link = wrong_way_model(record)
         flaws = (
             list(link.flaws(model))
             if refused.isdisjoint(link.factors) and not is_spoilt(tables.factors)
@@ -155,16 +157,18 @@ def _credit_curve_flaws(
     elif (
         record.proxy is None
         and record.counterparty not in known
-        and (is_own or not link_of(record).stands_alone)
+        and (is_own or not wrong_way_model(record).stands_alone)
     ):
         remedy = f"Add cds or hazard rows for it to {tables.curves.file}, or name another curve under proxy."
         yield "counterparty", f'"{record.counterparty}" has no credit curve. {remedy}'
 
 
 def _idle_cells(record: Counterparty, market: Market) -> Iterator[tuple[str, str]]:
-    link = link_of(record)
+    link = wrong_way_model(record)
     used = {*link.columns, *(["a"] if link.stands_alone and not record.survival(market) else [])}
-    for column in sorted({"a", *(column for kind in LINKS.values() for column in kind.columns)} - used):
+    for column in sorted(
+        {"a", *(column for kind in WRONG_WAY_MODELS.values() for column in kind.columns)} - used
+    ):
         if getattr(record, column) is not None:
             reason = (
                 "a(t) is fitted to the credit curve" if column == "a" else "this wrong_way does not use it"

@@ -33,9 +33,9 @@ def job_grid(
     if settings.simulation.grid is None:
         jumps = [] if findings.problems else _jumps(trades, market)
         # Collateral follows each jump, and comes back after the last payment, a margin period later.
-        lags = {terms.lag(market) or 0.0 for terms in sets} | {0.0}
-        jumps = [time + lag for time in jumps for lag in lags]
-        end = last + timedelta(round(max(lags) * DAYS_PER_YEAR))
+        mpors = {terms.mpor(market) or 0.0 for terms in sets} | {0.0}
+        jumps = [time + mpor for time in jumps for mpor in mpors]
+        end = last + timedelta(round(max(mpors) * DAYS_PER_YEAR))
         return default_grid(settings.as_of, end, jumps, settings.metrics.flows_on_date == "include")
     try:
         grid = given_grid(settings.simulation.grid, settings.as_of)

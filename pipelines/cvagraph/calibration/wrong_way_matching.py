@@ -11,7 +11,7 @@ from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.xva.matching import matching_link
-from cvagraph_core.xva.reduction import Figures, total_figures
+from cvagraph_core.xva.reduction import XvaResult, total_figures
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import RunFolder
 
@@ -31,9 +31,9 @@ def matching_links(run: Run, counterparties: Sequence[str] | None = None) -> pd.
 def _row(book: Book, cube: Cube, own: Counterparty) -> tuple[object, ...]:
     name = own.counterparty
 
-    def figures(counterparty: Counterparty, survival: Curve | None) -> Figures:
+    def figures(counterparty: Counterparty, survival: Curve | None) -> XvaResult:
         portfolio = Portfolio(counterparty, survival, book.sets_of[name])
-        found = reduce(cube, [portfolio], book.rules, book.simulator.sampler)[name]
+        found = reduce(cube, [portfolio], book.metrics, book.simulator.sampler)[name]
         return total_figures(list(found.netting_sets.values()), found.pfe)
 
     def linked(survival: Curve, b: float) -> tuple[Estimate, Estimate]:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from distributed import Client
 
 from cvagraph.dashboard.recompute import load_kernels
-from cvagraph.dashboard.terms import Terms
+from cvagraph.dashboard.terms import RunTerms
 from cvagraph.reporting.pages.overview import Overview
 from cvagraph.runs.stored_run import Run, open_run
 from cvagraph_core.problems import CvagraphError, unknown
@@ -35,8 +35,8 @@ class OpenRun(Overview):
         """Tells it from a run that has replaced it."""
 
     @cached_property
-    def terms(self) -> Terms:
-        return Terms(self.run.job, Cube(self.folder))
+    def terms(self) -> RunTerms:
+        return RunTerms(self.run.job, Cube(self.folder))
 
 
 class _Slot:
@@ -45,7 +45,7 @@ class _Slot:
         self.result: Any = None
 
 
-class Shelf:
+class RunCatalog:
     def __init__(self, path: str, client: Client) -> None:
         self.folder, self._client = run_folder(path), client
         self.is_one_run = self.folder.exists(MANIFEST)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from cvagraph.dashboard.terms import Changes, Terms, strength_column
+from cvagraph.dashboard.terms import Changes, RunTerms, strength_column
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.problems import InputError, Problem
@@ -51,9 +51,9 @@ class Control:
         return number / self.per_unit
 
 
-def controls_for(terms: Terms, sets: Sequence[NettingSet], size: float) -> list[Control]:
+def controls_for(terms: RunTerms, sets: Sequence[NettingSet], size: float) -> list[Control]:
     """`size` is that of the values at stake, which sets the reach of two sliders."""
-    record, level = terms.counterparties[sets[0].counterparty], terms.rules.pfe_levels[0]
+    record, level = terms.counterparties[sets[0].counterparty], terms.metrics.pfe_levels[0]
     size = 10.0 ** round(math.log10(size)) if size > 0 else 1.0
     quotes = terms.credit_quotes(record)
     is_cds = any(quote.kind == "cds" for quote in quotes)

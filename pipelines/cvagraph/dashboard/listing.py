@@ -7,7 +7,7 @@ from typing import Protocol
 
 import pandas as pd
 
-from cvagraph.reporting.pages.tables import Column, Table, written
+from cvagraph.reporting.pages.tables import Column, PageTable, written
 from cvagraph_storage.spreadsheets import csv_text
 
 PAGE_ROWS = 25
@@ -57,7 +57,7 @@ class Listing:
         return min(max(int(asked), 1), self.pages) if asked.isdecimal() else 1
 
     @property
-    def table(self) -> Table:
+    def table(self) -> PageTable:
         rows = slice((self.page - 1) * PAGE_ROWS, self.page * PAGE_ROWS)
         return written(self.found, self.columns, self.currency, rows, self.view.page_of)
 

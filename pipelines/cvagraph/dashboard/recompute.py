@@ -15,7 +15,7 @@ from cvagraph_core.exposure.collateral import collateral_held
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.exposure.profiles import BatchSums
 from cvagraph_core.sampling.sampler import Sampler
-from cvagraph_core.xva.reduction import Figures, Rules, total_figures
+from cvagraph_core.xva.reduction import MetricSettings, XvaResult, total_figures
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import RunFolder
 
@@ -25,7 +25,7 @@ class Agreement:
     """New collateral terms for a netting set, with the margin period that it was run with."""
 
     terms: NettingSet
-    lag: float
+    mpor: float
 
 
 class RecalledCube(Cube):
@@ -53,9 +53,9 @@ class RecalledCube(Cube):
         """(date, path). A minimum transfer ties each date to the one before, so all dates go together."""
         if (measure, place) not in self._held:
             agreement, row = self._by_place[place], slice(place, place + 1)
-            value, called_on = (self.read(measure + name, row)[0] for name in ("value", "margin_value"))
+            value, value_at_call = (self.read(measure + name, row)[0] for name in ("value", "margin_value"))
             self._held[measure, place] = collateral_held(
-                agreement.terms, self.read("time"), agreement.lag, value, called_on
+                agreement.terms, self.read("time"), agreement.mpor, value, value_at_call
             )
         return self._held[measure, place]
 
@@ -70,11 +70,11 @@ def figures_of(
     agreements: Sequence[Agreement],
     portfolio: Portfolio,
     netting_set: str | None,
-    rules: Rules,
+    metrics: MetricSettings,
     sampler: Sampler,
-) -> Figures:
+) -> XvaResult:
     """Of one of the portfolio's netting sets, or of them all."""
-    (found,) = reduce(RecalledCube(folder, agreements), [portfolio], rules, sampler).values()
+    (found,) = reduce(RecalledCube(folder, agreements), [portfolio], metrics, sampler).values()
     if netting_set is not None:
         return found.netting_sets[netting_set]
     return total_figures(list(found.netting_sets.values()), found.pfe)

@@ -18,7 +18,7 @@ from tornado.httpserver import HTTPServer
 from tornado.netutil import bind_sockets
 from tornado.web import Application, RequestHandler, StaticFileHandler
 
-from cvagraph.dashboard.catalog import Shelf
+from cvagraph.dashboard.catalog import RunCatalog
 from cvagraph.dashboard.view import VIEWS, View
 from cvagraph.reporting.pages.rendering import STATIC, render, render_part
 from cvagraph_core.problems import CvagraphError, unknown
@@ -49,7 +49,7 @@ def check_access(address: str, token: str | None) -> None:
 
 
 @contextmanager
-def serving(shelf: Shelf, address: str, port: int, token: str | None = None) -> Iterator[str]:
+def serving(catalog: RunCatalog, address: str, port: int, token: str | None = None) -> Iterator[str]:
     """Serve from a thread of its own. Gives the dashboard's URL."""
     check_access(address, token)
     try:
@@ -59,7 +59,9 @@ def serving(shelf: Shelf, address: str, port: int, token: str | None = None) -> 
             f"Cannot listen on {address} port {port}: {error.strerror}. --port 0 takes any free port."
         ) from error
     started: Future[tuple[asyncio.AbstractEventLoop, asyncio.Event]] = Future()
-    thread = threading.Thread(target=asyncio.run, args=[_serve(shelf, token, sockets, started)], daemon=True)
+    thread = threading.Thread(
+        target=asyncio.run, args=[_serve(catalog, token, sockets, started)], daemon=True
+    )
     thread.start()
     loop, stop = started.result()
     try:
@@ -69,11 +71,13 @@ def serving(shelf: Shelf, address: str, port: int, token: str | None = None) -> 
         thread.join()
 
 
-async def _serve(shelf: Shelf, token: str | None, sockets: list[socket.socket], started: Future[Any]) -> None:
+async def _serve(
+    catalog: RunCatalog, token: str | None, sockets: list[socket.socket], started: Future[Any]
+) -> None:
     routes: list[Any] = [
         (r"/static/(\w+\.(?:css|js))", StaticFileHandler, {"path": STATIC}),
         (r"/bokeh/(bokeh\.min\.js)", StaticFileHandler, {"path": bokeh_settings.bokehjs_path() / "js"}),
-        (r"/(.*)", _Pages, {"shelf": shelf, "token": token}),
+        (r"/(.*)", _Pages, {"shelf": catalog, "token": token}),
     ]
     # A request may carry the token, so none is logged.
     server, stop = HTTPServer(Application(routes, log_function=lambda handler: None)), asyncio.Event()
@@ -85,8 +89,8 @@ async def _serve(shelf: Shelf, token: str | None, sockets: list[socket.socket], 
 
 
 class _Pages(RequestHandler):
-    def initialize(self, shelf: Shelf, token: str | None) -> None:
-        self._shelf, self._token = shelf, token
+    def initialize(self, catalog: RunCatalog, token: str | None) -> None:
+        self._shelf, self._token = catalog, token
 
     def set_default_headers(self) -> None:
         for name, value in _HEADERS.items():
@@ -136,9 +140,9 @@ class _Pages(RequestHandler):
 
 
 def _answer(
-    shelf: Shelf, path: str, arguments: Mapping[str, str], part: str | None, download: str | None
+    catalog: RunCatalog, path: str, arguments: Mapping[str, str], part: str | None, download: str | None
 ) -> str:
-    view: View = VIEWS[path](shelf, path, arguments)
+    view: View = VIEWS[path](catalog, path, arguments)
     is_shown = view.manifest.get("state") == "complete" or not view.needs_a_complete_run
     if not (part or download):
         return render("dashboard/page.html", view=view, template=view.template if is_shown else "incomplete")

@@ -12,7 +12,7 @@ from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.quotes import Quote
 from cvagraph_core.problems import InputError, Problem
 from cvagraph_core.sampling.sampler import SAMPLERS
-from cvagraph_core.xva.reduction import Rules
+from cvagraph_core.xva.reduction import MetricSettings
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.job import Job, read_job
 
@@ -35,7 +35,7 @@ def strength_column(counterparty: Counterparty) -> str | None:
     return {"alpha": "alpha", "share": "b", "value": "b"}.get(counterparty.wrong_way or "value")
 
 
-class Terms:
+class RunTerms:
     """Trades are not read, and a credit curve is built only when its counterparty is opened."""
 
     def __init__(self, job: Job, cube: Cube) -> None:
@@ -51,7 +51,7 @@ class Terms:
             settings.as_of, settings.currency, discounting, settings.indices, (), recoveries(tables)
         )
         own = self.counterparties.get(settings.metrics.own_name or "")
-        self.rules = Rules(
+        self.metrics = MetricSettings(
             cube.read("time"),
             settings.metrics.cva_rule,
             tuple(dict.fromkeys(settings.metrics.pfe)),

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 
 import pandas as pd
 
-from cvagraph.dashboard.catalog import OpenRun, Shelf
+from cvagraph.dashboard.catalog import OpenRun, RunCatalog
 from cvagraph.dashboard.listing import Listing
 from cvagraph.reporting.charts.chart import Chart
 from cvagraph.reporting.charts.interactive import bokeh_item
@@ -29,15 +29,15 @@ class View:
     listings: ClassVar[tuple[str, ...]] = ()
     needs_a_complete_run: ClassVar[bool] = True
 
-    def __init__(self, shelf: Shelf, path: str, arguments: Mapping[str, str]) -> None:
-        self.shelf, self.path, self.arguments = shelf, path, arguments
+    def __init__(self, catalog: RunCatalog, path: str, arguments: Mapping[str, str]) -> None:
+        self.catalog, self.path, self.arguments = catalog, path, arguments
         self.passed_over: list[str] = []
         """Later runs than the one shown by default, which are not complete."""
         self.run_name, self.manifest = self._chosen_run()
 
     @cached_property
     def book(self) -> OpenRun:
-        return self.shelf.open(self.run_name, self.manifest)
+        return self.catalog.open(self.run_name, self.manifest)
 
     @property
     def heading(self) -> str:
@@ -48,7 +48,7 @@ class View:
         """Titles by path."""
         paths = ["book", "what-if"]
         paths += ["sensitivities"] * ("sensitivities" in self.manifest.get("tables", ()))
-        paths += ["history"] * (not self.shelf.is_one_run)
+        paths += ["history"] * (not self.catalog.is_one_run)
         return {path: VIEWS[path].title for path in paths}
 
     def address(self, path: str, /, **arguments: object) -> str:
@@ -74,10 +74,10 @@ class View:
     def _chosen_run(self) -> tuple[str, Mapping[str, Any]]:
         """The one asked for, else the last that is complete, else the last."""
         if name := self.arguments.get("run"):
-            return name, self.shelf.manifest(name)
-        for name, manifest in self.shelf.manifests():
+            return name, self.catalog.manifest(name)
+        for name, manifest in self.catalog.manifests():
             if manifest.get("state") == "complete":
                 return name, manifest
             self.passed_over.append(name)
         name = next(iter(self.passed_over), "")
-        return name, self.shelf.manifest(name)
+        return name, self.catalog.manifest(name)

@@ -17,16 +17,16 @@ from cvagraph.cluster.tasks import as_finished, submit
 from cvagraph.engine.limits import refuse_oversized
 from cvagraph.engine.plan import Plan
 from cvagraph.engine.results import Results
-from cvagraph.engine.running_cva import Tally
-from cvagraph.engine.stages.inherit import Origin, adopt, adopt_for_new_losses, is_sound
-from cvagraph.engine.stages.prepare import GroupTerms, Order, loss_rates, prepare
+from cvagraph.engine.running_cva import RunningCva
+from cvagraph.engine.stages.inherit import BaseRun, adopt, adopt_for_new_losses, is_sound
+from cvagraph.engine.stages.prepare import GroupTerms, PrepareRequest, loss_rates, prepare
 from cvagraph.engine.stages.receipt import RECEIPTS, Receipt, receipt_name
 from cvagraph.engine.stages.reduce import Portfolio, reduce
 from cvagraph.engine.stages.value import simulate, store_scenarios, value
 from cvagraph_core.arrays import Floats
-from cvagraph_core.exposure.block import Holding
+from cvagraph_core.exposure.block import PreparedTrades
 from cvagraph_core.sampling.estimate import Estimate
-from cvagraph_core.xva.reduction import CounterpartyFigures
+from cvagraph_core.xva.reduction import CounterpartyResult
 from cvagraph_storage.cube import Cube
 
 Label = TypeVar("Label")
@@ -58,9 +58,15 @@ class Engine:
         book: Book,
         plan: Plan,
         watchers: Sequence[Watcher] = (),
-        origin: Origin | None = None,
+        base_run: BaseRun | None = None,
     ) -> None:
-        self.client, self.book, self.plan, self._watchers, self._origin = client, book, plan, watchers, origin
+        self.client, self.book, self.plan, self._watchers, self._base_run = (
+            client,
+            book,
+            plan,
+            watchers,
+            base_run,
+        )
         self.timings: dict[str, float] = {}
         """Seconds by stage."""
         self.receipts: set[str] = set()
@@ -106,11 +112,11 @@ class Engine:
         return self.share("plan", self.book.simulator)
 
     @cached_property
-    def holdings(self) -> list[list[Task]]:
+    def prepared(self) -> list[list[Task]]:
         """By group and part."""
         return [
             [
-                self.submit("prepare", prepare, self.simulator, Order.of(self.book, part))
+                self.submit("prepare", prepare, self.simulator, PrepareRequest.of(self.book, part))
                 for part in group.parts
             ]
             for group in self.plan.groups
@@ -123,22 +129,22 @@ class Engine:
         for group in self.plan.groups:
             counterparties = [self.book.counterparties[terms.counterparty] for terms in group.sets]
             terms = self.share(
-                "plan", GroupTerms(group.first, group.sets, counterparties, self.book.rules.cva_rule)
+                "plan", GroupTerms(group.first, group.sets, counterparties, self.book.metrics.cva_rule)
             )
             found.append((terms, self.submit("prepare", loss_rates, self.simulator, terms)))
         return found
 
     def scenarios(self, paths: range) -> Task:
-        lags = {terms.lag(self.book.market) for terms in self.plan.sets}
-        return self.submit("simulate", simulate, self.simulator, paths, tuple(sorted(filter(None, lags))))
+        mpors = {terms.mpor(self.book.market) for terms in self.plan.sets}
+        return self.submit("simulate", simulate, self.simulator, paths, tuple(sorted(filter(None, mpors))))
 
     def prepare(self) -> Floats:
         """Make the valuers. Returns today's value of each trade in the book."""
         with self.timed("prepare"):
             parts = [part for group in self.plan.groups for part in group.parts]
-            holdings = [holding for group in self.holdings for holding in group]
+            prepared = [holding for group in self.prepared for holding in group]
         tasks = (
-            (part, self.submit("prepare", _npv, held)) for part, held in zip(parts, holdings, strict=True)
+            (part, self.submit("prepare", _npv, held)) for part, held in zip(parts, prepared, strict=True)
         )
         npv = np.zeros(len(self.book.trades))
         for part, values in self.gather("prepare", tasks, len(parts)):
@@ -171,7 +177,7 @@ class Engine:
                     else:
                         yield (block, group), self._block_task(cube, name, group, scenarios)
 
-        tally = Tally(self.plan, self.book.simulator.sampler, len(self.book.trades))
+        tally = RunningCva(self.plan, self.book.simulator.sampler, len(self.book.trades))
         for (block, group), receipt in self.gather("value", tasks(), len(names)):
             if group is not None:
                 tally.add(block, group, receipt)
@@ -192,19 +198,19 @@ class Engine:
         return sound | self.receipts
 
     def _block_task(self, cube: Cube, name: str, group: int | None, scenarios: Callable[[], Task]) -> Task:
-        origin = self._origin if self._origin and name in self._origin.receipts else None
-        if origin and (group is None or origin.same_losses):
-            return self.submit("adopt", adopt, origin.cube, cube, name)
+        base_run = self._base_run if self._base_run and name in self._base_run.receipts else None
+        if base_run and (group is None or base_run.same_losses):
+            return self.submit("adopt", adopt, base_run.cube, cube, name)
         if group is None:
             return self.submit("simulate", store_scenarios, cube, name, scenarios())
-        needs = (cube, name, scenarios(), *self.group_terms[group], *self.holdings[group])
-        if origin:
-            return self.submit("adopt", adopt_for_new_losses, origin.cube, *needs)
+        needs = (cube, name, scenarios(), *self.group_terms[group], *self.prepared[group])
+        if base_run:
+            return self.submit("adopt", adopt_for_new_losses, base_run.cube, *needs)
         return self.submit("value", value, *needs)
 
-    def reduce(self, cube: Cube) -> Mapping[str, CounterpartyFigures]:
+    def reduce(self, cube: Cube) -> Mapping[str, CounterpartyResult]:
         book, groups = self.book, self.plan.counterparty_groups
-        measuring = (book.rules, book.simulator.sampler)
+        measuring = (book.metrics, book.simulator.sampler)
 
         def portfolio(name: str) -> Portfolio:
             return Portfolio(
@@ -238,5 +244,5 @@ def _unwrapped(wrapped: _Wrapped) -> object:
     return wrapped.content
 
 
-def _npv(holding: Holding) -> Floats:
+def _npv(holding: PreparedTrades) -> Floats:
     return holding.valuer.npv

@@ -38,7 +38,7 @@ class Part:
     """The trades of one prepare task: one method, one margin period, one group."""
 
     method: str
-    lag: float | None
+    mpor: float | None
     netted: bool
     trades: Sequence[int]
     """Positions in the book."""
@@ -101,7 +101,7 @@ def make_plan(book: Book, shape: Shape | None = None) -> Plan:
     valuing = dates * shape.block_paths * (4 * arrays * shape.group_sets + 8 * 8 * state)
     reducing = shape.chunk_dates * simulation.paths * 4 * (3 * shape.chunk_sets + 12)
     valuers = int(sum(min(METHODS[name].cost, 50) for name in book.methods) * 6000)
-    layers = (len(sets) + 2 * margined + gross + len(book.model.factors) + 1) * (1 + book.rules.real_world)
+    layers = (len(sets) + 2 * margined + gross + len(book.model.factors) + 1) * (1 + book.metrics.real_world)
     disk = 4 * layers * dates * simulation.paths
     return Plan(shape, simulation.paths, sets, groups, max(valuing, reducing), valuers, disk)
 
@@ -124,19 +124,19 @@ def choose_shape(book: Book) -> Shape:
 def parts_of(book: Book, sets: Sequence[NettingSet], most_rows: int) -> Iterator[Part]:
     alike: dict[tuple[str, float | None, bool], list[tuple[int, int]]] = defaultdict(list)
     for place, terms in enumerate(sets):
-        lag = terms.lag(book.market)
+        mpor = terms.mpor(book.market)
         for trade in book.trades_of[terms.netting_set]:
-            alike[book.methods[trade], lag, terms.netting].append((trade, place))
-    for (method, lag, netted), members in alike.items():
+            alike[book.methods[trade], mpor, terms.netting].append((trade, place))
+    for (method, mpor, netted), members in alike.items():
         most = METHODS[method].most_trades if netted else min(METHODS[method].most_trades, max(most_rows, 16))
         size = -(-len(members) // -(-len(members) // most))
         for first in range(0, len(members), size):
             trades, places = zip(*members[first : first + size], strict=True)
             if netted and (METHODS[method].cost < _COSTLY or len(trades) > _MOST_APART):
                 row_of = {place: row for row, place in enumerate(dict.fromkeys(places))}
-                yield Part(method, lag, netted, trades, [row_of[place] for place in places], list(row_of))
+                yield Part(method, mpor, netted, trades, [row_of[place] for place in places], list(row_of))
             else:
-                yield Part(method, lag, netted, trades, range(len(trades)), places)
+                yield Part(method, mpor, netted, trades, range(len(trades)), places)
 
 
 def _balanced_order(book: Book, group_sets: int) -> list[NettingSet]:

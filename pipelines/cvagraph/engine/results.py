@@ -9,7 +9,7 @@ import pandas as pd
 
 from cvagraph_core.arrays import Floats
 from cvagraph_core.sampling.estimate import Estimate
-from cvagraph_core.xva.reduction import CounterpartyFigures, Figures
+from cvagraph_core.xva.reduction import CounterpartyResult, XvaResult
 
 
 @dataclass
@@ -19,9 +19,9 @@ class Results:
     npv: Floats
     """(trade,), like `contributions`."""
     contributions: Floats
-    netting_sets: dict[str, Figures]
+    netting_sets: dict[str, XvaResult]
     counterparty_pfe: dict[str, Floats]
-    default_mass: dict[str, Floats]
+    default_probability: dict[str, Floats]
     """By counterparty: (date,)."""
     warnings: list[str] = field(default_factory=list)
     columns: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -30,13 +30,13 @@ class Results:
     """More result files, by name."""
 
     @classmethod
-    def of(cls, npv: Floats, contributions: Floats, found: Mapping[str, CounterpartyFigures]) -> "Results":
+    def of(cls, npv: Floats, contributions: Floats, found: Mapping[str, CounterpartyResult]) -> "Results":
         return cls(
             npv,
             contributions,
             {name: figures for each in found.values() for name, figures in each.netting_sets.items()},
             {name: each.pfe for name, each in found.items()},
-            {name: each.default_mass for name, each in found.items()},
+            {name: each.default_probability for name, each in found.items()},
         )
 
     def totals(self) -> dict[str, float | None]:

@@ -8,7 +8,7 @@ from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.sampling.sampler import Sampler
 
 
-class Tally:
+class RunningCva:
     """Blocks are added whole and in their own order, so the order of arrival never moves the last digit."""
 
     def __init__(self, plan: Plan, sampler: Sampler, trades: int) -> None:

@@ -15,7 +15,7 @@ from cvagraph_core.models.lognormal import ExchangeRate, Share, Tradable
 from cvagraph_core.records import Record
 from cvagraph_core.trades.trade import Trade
 
-Row = TypeVar("Row", bound=Record)
+AnyRecord = TypeVar("AnyRecord", bound=Record)
 
 DRAWS = ("seed", "paths", "sampler")
 """The keys of `[simulation]` that change nothing but the noise."""
@@ -195,7 +195,7 @@ class Causes:
         return replace(now, fixings=kept | taken)
 
 
-def _taking(row: Row, source: Record, *columns: str) -> Row:
+def _taking(row: AnyRecord, source: Record, *columns: str) -> AnyRecord:
     """`row`, with the cells of `source` in those of the columns that both have."""
     return row.model_copy(
         update={name: vars(source)[name] for name in columns if name in vars(row) and name in vars(source)}

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cvagraph.analytics.rerun import world_of
+from cvagraph.analytics.rerun import market_state_of
 from cvagraph.book.book import Book
 from cvagraph.explain.causes import Causes
 from cvagraph.explain.version import Version
 from cvagraph_core.problems import InputError
-from cvagraph_core.risk.dependencies import Reach, differing, moves_between
+from cvagraph_core.risk.dependencies import DependencyIndex, differing, moves_between
 from cvagraph_core.sampling.estimate import Estimate
 
 NOISE, UNEXPLAINED = "noise", "unexplained"
@@ -43,11 +43,11 @@ class End(Stop):
     published: Mapping[str, Cva]
 
 
-Valuation = Callable[[str, Book, Collection[str]], Mapping[str, Cva]]
+Rerun = Callable[[str, Book, Collection[str]], Mapping[str, Cva]]
 """Values some counterparties of a book, for the cause that it names."""
 
 
-def walk(before: End, after: End, value: Valuation, warnings: list[str]) -> dict[str, dict[str, Cva]]:
+def walk(before: End, after: End, value: Rerun, warnings: list[str]) -> dict[str, dict[str, Cva]]:
     """The changes by cause, then by counterparty. They add up to the difference of the published figures."""
     causes = Causes(before.version, after.version)
     changes: dict[str, dict[str, Cva]] = {cause: {} for cause in (*causes.in_order(), NOISE)}
@@ -120,13 +120,13 @@ def _reached(first: Stop, second: Stop) -> set[str]:
     ):
         return everyone
     moves, trades = (
-        moves_between(world_of(first.book), world_of(second.book)),
+        moves_between(market_state_of(first.book), market_state_of(second.book)),
         differing(old.trades, new.trades),
     )
     reached = set()
     for stop in (first, second):
         book, held = stop.book, stop.version.trades
-        sets = Reach(world_of(book), book.netting_sets.values(), book.trades).sets(moves)
+        sets = DependencyIndex(market_state_of(book), book.netting_sets.values(), book.trades).sets(moves)
         sets |= {held[key].netting_set for key in trades if key in held} | differing(
             old.netting_sets, new.netting_sets
         )

@@ -10,7 +10,7 @@ from cvagraph.engine.engine import Progress
 from cvagraph.reporting.breaches import BREACHES
 from cvagraph.runs.stored_run import Run
 
-Sample = tuple[Mapping[str, str], float | None]
+MetricSample = tuple[Mapping[str, str], float | None]
 """Labels and a value. One without a value is left out."""
 
 
@@ -77,7 +77,7 @@ def _run_gauges(run: Run) -> list[str]:
     ]
 
 
-def _gauge(name: str, meaning: str, samples: float | Sequence[Sample]) -> str:
+def _gauge(name: str, meaning: str, samples: float | Sequence[MetricSample]) -> str:
     lines = [f"# HELP cvagraph_{name} {meaning}", f"# TYPE cvagraph_{name} gauge"]
     for labels, value in samples if isinstance(samples, Sequence) else [({}, samples)]:
         pairs = ",".join(f'{key}="{_escaped(text)}"' for key, text in labels.items())

@@ -31,8 +31,8 @@ class DealValuer:
     """The deal's trades, prepared as the run would have prepared them."""
 
     def __init__(self, book: Book, deal: Deal, grid: Floats) -> None:
-        lag = deal.terms.lag(book.market)
-        self._context = Context(book.model, grid, book.settings.simulation.seed, book.timing, lag)
+        mpor = deal.terms.mpor(book.market)
+        self._context = Context(book.model, grid, book.settings.simulation.seed, book.timing, mpor)
         carrying = [trade for trade in deal.new if spread_column(trade)]
         # A difference of rounded values is never exactly 0, which is where these terms lapse.
         lapsing = deal.terms.independent_amount or deal.terms.minimum_transfer
@@ -108,11 +108,11 @@ class Change:
         if not terms.netting:
             gross = total(stored.gross if stored else None, self.on_grid, floor=True)
             return Exposures(value, gross=np.maximum(gross, 0))
-        if self.context.lag is None:
+        if self.context.mpor is None:
             return Exposures(value)
-        called_on = total(stored.margin_value if stored else None, self.on_calls)
-        held = collateral_held(terms, self.context.grid, self.context.lag, value[0], called_on[0])
-        return Exposures(value, called_on, held[None])
+        value_at_call = total(stored.margin_value if stored else None, self.on_calls)
+        held = collateral_held(terms, self.context.grid, self.context.mpor, value[0], value_at_call[0])
+        return Exposures(value, value_at_call, held[None])
 
 
 def _carrying(rows: Rows, spread: float) -> Sequence[Floats]:

@@ -14,18 +14,18 @@ from cvagraph.book.grid import DATE_ADJUSTMENT
 from cvagraph.pretrade.change import Change, DealValuer
 from cvagraph.pretrade.proposal import Deal, deal_in, read_deals
 from cvagraph.pretrade.revalued import at_joint_default, multilevel_spread
-from cvagraph.runs.session import Desk, Paths, Position
+from cvagraph.runs.session import ByMeasure, Position, RunSession
 from cvagraph.runs.stored_run import Run, open_run
 from cvagraph_core.exposure.grid import default_grid
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.xva.spread import NO_SPREAD, FairSpread, fair_spread
-from cvagraph_core.xva.wrong_way.model import link_of
+from cvagraph_core.xva.wrong_way.model import wrong_way_model
 
 _MEASURES = ("cva_i", "cva_w")
 
-_warm: dict[tuple[str, str], Desk] = {}
+_warm: dict[tuple[str, str], RunSession] = {}
 _pricing = threading.Lock()
 
 
@@ -46,20 +46,22 @@ def what_if(
     """
     run = run if isinstance(run, Run) else open_run(run)
     with _pricing:
-        desk = _desk(run)
+        session = _session(run)
         ids = [unwind] if isinstance(unwind, str) else list(unwind)
-        deals = read_deals(desk.book, desk.held, trades, ids, netting_sets)
+        deals = read_deals(session.book, session.held, trades, ids, netting_sets)
         rows = [
-            row for together in _linked(desk.book, deals) for row in Quote(desk, together, multilevel).rows()
+            row
+            for together in _linked(session.book, deals)
+            for row in DealPricer(session, together, multilevel).rows()
         ]
     return pd.DataFrame(rows)
 
 
-def _desk(run: Run) -> Desk:
+def _session(run: Run) -> RunSession:
     key = (run.path, repr([run.manifest.get(name) for name in ("inputs", "paths", "seed", "totals")]))
     if key not in _warm:
         _warm.clear()
-        _warm[key] = Desk(run)
+        _warm[key] = RunSession(run)
     return _warm[key]
 
 
@@ -68,30 +70,30 @@ def _linked(book: Book, deals: Sequence[Deal]) -> list[list[Deal]]:
     together: dict[tuple[str, str], list[Deal]] = {}
     for deal in deals:
         owner = deal.terms.counterparty
-        tied = link_of(book.counterparties[owner]).uses_value
+        tied = wrong_way_model(book.counterparties[owner]).uses_value
         together.setdefault((owner, "" if tied else deal.terms.netting_set), []).append(deal)
     return list(together.values())
 
 
 @dataclass(frozen=True)
-class Quote:
+class DealPricer:
     """Deals with one counterparty, priced together."""
 
-    desk: Desk
+    session: RunSession
     deals: Sequence[Deal]
     multilevel: bool
 
     def rows(self) -> Iterator[dict[str, Any]]:
         deals = {deal.terms: deal for deal in self.deals}
         for terms in self._sets:
-            name, deal = terms.netting_set, deals.get(terms) or deal_in(self.desk.book, terms)
+            name, deal = terms.netting_set, deals.get(terms) or deal_in(self.session.book, terms)
             before, after = self._before.figures[name], self._after.figures[name]
             added = {cva: after.estimates[cva] - before.estimates[cva] for cva in _MEASURES}
             alone, spreads = self._alone(deal), self._spreads(terms, added)
             notes = list(self._notes(deal))
-            book = replace(self.desk.book, grid=self._before.rules.grid)
+            book = replace(self.session.book, grid=self._before.metrics.grid)
             on_cube = (before.estimates["cva_w"], after.estimates["cva_w"], alone["cva_w"])
-            if joint := at_joint_default(self.desk, book, deal, on_cube):
+            if joint := at_joint_default(self.session, book, deal, on_cube):
                 added["cva_w"], alone["cva_w"], spreads["cva_w"] = joint[1] - joint[0], joint[2], NO_SPREAD
                 notes.append("CVA_W is taken at joint defaults, for which the set's trades were revalued.")
             estimates = {f"incremental_{cva}": added[cva] for cva in _MEASURES}
@@ -118,20 +120,20 @@ class Quote:
 
     @cached_property
     def _sets(self) -> tuple[NettingSet, ...]:
-        book, touched = self.desk.book, [deal.terms for deal in self.deals]
+        book, touched = self.session.book, [deal.terms for deal in self.deals]
         owner = touched[0].counterparty
-        tied = book.sets_of.get(owner, ()) if link_of(book.counterparties[owner]).uses_value else ()
+        tied = book.sets_of.get(owner, ()) if wrong_way_model(book.counterparties[owner]).uses_value else ()
         return tuple(dict.fromkeys([*touched, *tied]))
 
     def _outlive_grid(self, trades: Sequence[Trade]) -> bool:
-        book = self.desk.book
+        book = self.session.book
         last = max((trade.maturity for trade in trades), default=book.market.as_of)
         return bool(book.market.time(last) > book.grid[-1] + DATE_ADJUSTMENT)
 
     @cached_property
     def _later(self) -> tuple[float, ...]:
         """Dates after the stored grid. They start once nothing of the stored trades is left to margin."""
-        book, new = self.desk.book, [trade for deal in self.deals for trade in deal.new]
+        book, new = self.session.book, [trade for deal in self.deals for trade in deal.new]
         if not self._outlive_grid(new) or any(
             self._outlive_grid(deal_in(book, terms).held) for terms in self._sets
         ):
@@ -139,30 +141,34 @@ class Quote:
         jumps = (time for trade in new for time in trade.jump_times(book.market))
         last = max(trade.maturity for trade in new)
         wanted = default_grid(book.market.as_of, last, jumps, book.timing.flows_included)
-        clear = book.grid[-1] + max(terms.lag(book.market) or 0.0 for terms in self._sets) + DATE_ADJUSTMENT
+        clear = book.grid[-1] + max(terms.mpor(book.market) or 0.0 for terms in self._sets) + DATE_ADJUSTMENT
         return tuple(wanted[wanted > clear].tolist()) or (float(clear),)
 
     @cached_property
     def _before(self) -> Position:
-        return self.desk.position(self._sets, self._later)
+        return self.session.position(self._sets, self._later)
 
     @cached_property
     def _valuers(self) -> Mapping[NettingSet, DealValuer]:
-        return {deal.terms: DealValuer(self.desk.book, deal, self._before.rules.grid) for deal in self.deals}
+        return {
+            deal.terms: DealValuer(self.session.book, deal, self._before.metrics.grid) for deal in self.deals
+        }
 
     @cached_property
     def _changes(self) -> Mapping[NettingSet, Mapping[bool, Change]]:
         def change(valuer: DealValuer, real_world: bool) -> Change:
-            return valuer(block.under_real_world() if real_world else block for block in self.desk.blocks())
+            return valuer(
+                block.under_real_world() if real_world else block for block in self.session.blocks()
+            )
 
         return {
-            terms: {real_world: change(valuer, real_world) for real_world in self.desk.measures}
+            terms: {real_world: change(valuer, real_world) for real_world in self.session.measures}
             for terms, valuer in self._valuers.items()
         }
 
     @cached_property
     def _after(self) -> Position:
-        def changed(terms: NettingSet) -> Paths:
+        def changed(terms: NettingSet) -> ByMeasure:
             stored, changes = self._before.sets[terms], self._changes[terms]
             return {
                 real_world: changes[real_world].added_to(stored[real_world], terms) for real_world in stored
@@ -200,7 +206,7 @@ class Quote:
         }
 
     def _notes(self, deal: Deal) -> Iterator[str]:
-        book = self.desk.book
+        book = self.session.book
         yield from deal.warnings
         if not deal.new and not deal.unwound:
             yield "Its CVA_W moves with the value of the counterparty's other sets."

@@ -9,7 +9,7 @@ from cvagraph.book.book import Book
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.problems import Fault, InputError, Problem, unknown
 from cvagraph_core.trades.trade import Trade
-from cvagraph_core.xva.wrong_way.model import link_of
+from cvagraph_core.xva.wrong_way.model import wrong_way_model
 from cvagraph_storage.job.catalogue import TABLES
 from cvagraph_storage.job.job import source_of
 from cvagraph_storage.job.reading import read_trades
@@ -99,7 +99,7 @@ def _counterparty_flaw(name: str, book: Book) -> str | None:
     if name not in book.counterparties:
         return unknown(name, book.counterparties, remedy)
     counterparty = book.counterparties[name]
-    if counterparty.survival(book.market) is None and not link_of(counterparty).stands_alone:
+    if counterparty.survival(book.market) is None and not wrong_way_model(counterparty).stands_alone:
         return f'"{name}" has no credit curve in this run. {remedy}'
     return None
 

@@ -25,7 +25,7 @@ def breach_tables(book: Book, profiles: pd.DataFrame) -> dict[str, pd.DataFrame]
     }
     if not limits:
         return {}
-    pfe = pfe_column(book.rules.pfe_levels[0])
+    pfe = pfe_column(book.metrics.pfe_levels[0])
     above = profiles[profiles[pfe] > profiles["counterparty"].map(limits).astype(float)]
     rows = []
     for name, dates in above.groupby("counterparty"):

@@ -12,7 +12,7 @@ from cvagraph.engine.results import Results, with_errors
 from cvagraph_core.exposure.block import add_up
 from cvagraph_core.exposure.grid import calendar_dates
 from cvagraph_core.exposure.profiles import effective, effective_maturity, time_average
-from cvagraph_core.xva.reduction import Figures, total_figures
+from cvagraph_core.xva.reduction import XvaResult, total_figures
 
 
 def pfe_column(level: float) -> str:
@@ -63,7 +63,7 @@ def result_tables(book: Book, results: Results) -> dict[str, pd.DataFrame]:
 
 
 def _headline(
-    book: Book, results: Results, figures: Figures, trades: Sequence[int], left_out: int
+    book: Book, results: Results, figures: XvaResult, trades: Sequence[int], left_out: int
 ) -> dict[str, Any]:
     grid, ee = book.grid, figures.profiles["ee"]
     life = book.market.time(max((book.trades[k].maturity for k in trades), default=book.market.as_of))
@@ -80,7 +80,9 @@ def _headline(
     }
 
 
-def _profiles(book: Book, key: str, rows: Mapping[str, Figures], left_out: Mapping[str, int]) -> pd.DataFrame:
+def _profiles(
+    book: Book, key: str, rows: Mapping[str, XvaResult], left_out: Mapping[str, int]
+) -> pd.DataFrame:
     figures, dates = list(rows.values()), len(book.grid)
     days = [day.isoformat() for day in calendar_dates(book.grid, book.market.as_of)]
     columns: dict[str, Any] = {
@@ -92,7 +94,7 @@ def _profiles(book: Book, key: str, rows: Mapping[str, Figures], left_out: Mappi
         name: np.concatenate([each.profiles[name] for each in figures]) for name in figures[0].profiles
     }
     columns["effective_ee"] = np.concatenate([effective(each.profiles["ee"]) for each in figures])
-    for k, level in enumerate(book.rules.pfe_levels):
+    for k, level in enumerate(book.metrics.pfe_levels):
         columns[pfe_column(level)] = np.concatenate([each.pfe[k] for each in figures])
     columns["trades_left_out"] = np.repeat([left_out[name] for name in rows], dates)
     return pd.DataFrame(columns)

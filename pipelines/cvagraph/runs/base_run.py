@@ -9,7 +9,7 @@ from cvagraph.book.book import Book, load_book
 from cvagraph.book.model import recoveries
 from cvagraph.cluster.release import release_changes
 from cvagraph.engine.plan import Shape
-from cvagraph.engine.stages.inherit import Origin
+from cvagraph.engine.stages.inherit import BaseRun
 from cvagraph.engine.stages.receipt import RECEIPTS
 from cvagraph.runs.stored_run import Run
 from cvagraph_core.problems import CvagraphError, InputError, Problem
@@ -41,7 +41,7 @@ _FREE_SETTINGS = (
 _REMEDY = "That changes the simulated values, so the stored ones cannot serve. Use `cvagraph run`."
 
 
-def origin_of(run: Run, book: Book) -> Origin:
+def base_run_of(run: Run, book: Book) -> BaseRun:
     """Raises InputError unless `book` gives the same values as `run` on the same paths."""
     if changed := list(release_changes(run.manifest["versions"])):
         raise CvagraphError(
@@ -52,7 +52,7 @@ def origin_of(run: Run, book: Book) -> Origin:
     if problems := list(_value_changes(before, book)):
         raise InputError(problems)
     shape, receipts = Shape(**run.manifest["shape"]), frozenset(folder.list(RECEIPTS))
-    return Origin(Cube(folder), shape, receipts, _same_losses(before, book))
+    return BaseRun(Cube(folder), shape, receipts, _same_losses(before, book))
 
 
 def setting_changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
@@ -115,6 +115,6 @@ def _same_losses(before: Book, after: Book) -> bool:
         curve = counterparty.survival(book.market)
         return (counterparty.recovery, np.asarray(curve(book.grid)).tolist()) if curve else counterparty
 
-    return before.rules.cva_rule == after.rules.cva_rule and all(
+    return before.metrics.cva_rule == after.metrics.cva_rule and all(
         loss_terms(before, name) == loss_terms(after, name) for name in after.sets_of
     )

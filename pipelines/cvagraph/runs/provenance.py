@@ -11,14 +11,14 @@ from typing import Any
 from cvagraph.book.book import Book
 from cvagraph.cluster.release import release, release_changes, versions_of
 from cvagraph.engine.plan import Plan
-from cvagraph.engine.stages.inherit import Origin
+from cvagraph.engine.stages.inherit import BaseRun
 from cvagraph.runs.base_run import setting_changes
 from cvagraph.runs.stored_run import INPUTS
 from cvagraph_storage.folder import MissingFileError, RunFolder
 from cvagraph_storage.job.job_file import JOB_FILE
 
 
-def describe(book: Book, plan: Plan, inputs: Mapping[str, bytes], origin: Origin | None) -> dict[str, Any]:
+def describe(book: Book, plan: Plan, inputs: Mapping[str, bytes], base_run: BaseRun | None) -> dict[str, Any]:
     """The manifest of a run that is starting."""
     return {
         "state": "running",
@@ -29,7 +29,7 @@ def describe(book: Book, plan: Plan, inputs: Mapping[str, bytes], origin: Origin
         "settings": book.settings.model_dump(mode="json"),
         "shape": asdict(plan.shape),
         "inputs": {name: sha256(data) for name, data in inputs.items()},
-        "origin": origin.cube.folder.url if origin else None,
+        "origin": base_run.cube.folder.url if base_run else None,
         "versions": {"python": platform.python_version(), **release(), **versions_of("dask", "distributed")},
         "trades_left_out": [vars(trade) for trade in book.left_out],
         "warnings": list(book.warnings),

@@ -16,9 +16,9 @@ from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.exposure.profiles import BatchSums
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.sampling.estimate import Estimate
-from cvagraph_core.xva.reduction import Figures, Reducer, Rules
-from cvagraph_core.xva.rule import default_mass
-from cvagraph_core.xva.wrong_way.model import link_of
+from cvagraph_core.xva.reduction import MetricSettings, Reducer, XvaResult
+from cvagraph_core.xva.rule import default_probability
+from cvagraph_core.xva.wrong_way.model import wrong_way_model
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import RunFolder
 
@@ -27,17 +27,17 @@ _BLOCK_CELLS = 1 << 24
 """In the (date, component, path) state of one block."""
 _KEPT_POSITIONS = 4
 
-Paths = Mapping[bool, Exposures]
+ByMeasure = Mapping[bool, Exposures]
 """One netting set's arrays, by whether they are under the real-world measure."""
 
 
-class Desk:
+class RunSession:
     def __init__(self, run: Run) -> None:
         self.book, self._cube = load_book(run.job), Cube(RunFolder(run.path))
         self.held = {trade.trade_id: trade for trade in self.book.trades}
         self._simulator, self._paths = self.book.simulator, range(self._cube.layout("value").shape[-1])
         self.sums = BatchSums(self._simulator.sampler, self._paths)
-        self.measures = (False, True) if self.book.rules.real_world else (False,)
+        self.measures = (False, True) if self.book.metrics.real_world else (False,)
         self._place = {name: k for k, name in enumerate(self._cube.read("netting_set"))}
         self._kept: list[Scenarios] = []
         self.position = lru_cache(_KEPT_POSITIONS)(self._position)
@@ -57,12 +57,12 @@ class Desk:
         """`sets` share a counterparty. On the `later` times, after the stored grid, they hold nothing."""
         counterparty, grid = self.book.counterparties[sets[0].counterparty], np.append(self.book.grid, later)
         deflator = self._observed(None, later)
-        levels = {name: self._observed(name, later) for name in link_of(counterparty).factors}
+        levels = {name: self._observed(name, later) for name in wrong_way_model(counterparty).factors}
         stored = {
             terms: {real: self._read(terms, real, len(grid)) for real in self.measures} for terms in sets
         }
-        rules = replace(self.book.rules, grid=grid)
-        return Position(self, counterparty, rules, deflator, levels, stored)
+        metrics = replace(self.book.metrics, grid=grid)
+        return Position(self, counterparty, metrics, deflator, levels, stored)
 
     def _observe(self, factor: str | None, later: tuple[float, ...]) -> Floats:
         """(date, path): a factor's level, or with no factor, the deflator."""
@@ -87,29 +87,31 @@ class Desk:
 class Position:
     """Some netting sets of one counterparty, on every path. It is the reduce stage's slice, in memory."""
 
-    desk: Desk
+    session: RunSession
     counterparty: Counterparty
-    rules: Rules
+    metrics: MetricSettings
     deflators: Floats
     levels: Mapping[str, Floats]
-    sets: Mapping[NettingSet, Paths]
+    sets: Mapping[NettingSet, ByMeasure]
 
     @cached_property
-    def figures(self) -> Mapping[str, Figures]:
-        return self._reduced(self.rules)
+    def figures(self) -> Mapping[str, XvaResult]:
+        return self._reduced(self.metrics)
 
     def cva(self, terms: NettingSet, wrong_way: bool = True) -> dict[str, Estimate]:
         """One set's CVA_I and, if `wrong_way`, CVA_W, with as little else worked out as can be."""
-        link, curve = link_of(self.counterparty), self.counterparty.survival(self.desk.book.market)
+        link, curve = wrong_way_model(self.counterparty), self.counterparty.survival(self.session.book.market)
         if curve is None or (wrong_way and link.by_path):
-            rules = replace(self.rules, real_world=False)
-            return dict(self._reduced(rules)[terms.netting_set].estimates)
-        loss = (1 - self.counterparty.recovery) * default_mass(curve(self.rules.grid), self.rules.cva_rule)
-        discounted = self.desk.sums(self.sets[terms][False].positive(0, terms), self.deflators)[1]
-        independent = Estimate.of_batches(loss @ discounted, self.desk.sums.sizes)
+            metrics = replace(self.metrics, real_world=False)
+            return dict(self._reduced(metrics)[terms.netting_set].estimates)
+        loss = (1 - self.counterparty.recovery) * default_probability(
+            curve(self.metrics.grid), self.metrics.cva_rule
+        )
+        discounted = self.session.sums(self.sets[terms][False].positive(0, terms), self.deflators)[1]
+        independent = Estimate.of_batches(loss @ discounted, self.session.sums.sizes)
         return {"cva_i": independent, "cva_w": independent * link.multiplier}
 
-    def holding(self, sets: Mapping[NettingSet, Paths]) -> "Position":
+    def holding(self, sets: Mapping[NettingSet, ByMeasure]) -> "Position":
         return replace(self, sets=sets)
 
     def exposures(self, netting_set: NettingSet, dates: range, real_world: bool = False) -> Exposures:
@@ -124,8 +126,8 @@ class Position:
     def deflator(self, dates: range) -> Floats:
         return self.deflators[dates.start : dates.stop]
 
-    def _reduced(self, rules: Rules) -> Mapping[str, Figures]:
-        curve = self.counterparty.survival(self.desk.book.market)
-        reducer = Reducer(self.counterparty, curve, list(self.sets), rules, self.desk.sums)
-        reducer.add(range(len(rules.grid)), self)
+    def _reduced(self, metrics: MetricSettings) -> Mapping[str, XvaResult]:
+        curve = self.counterparty.survival(self.session.book.market)
+        reducer = Reducer(self.counterparty, curve, list(self.sets), metrics, self.session.sums)
+        reducer.add(range(len(metrics.grid)), self)
         return reducer.figures().netting_sets

@@ -16,22 +16,26 @@ AS_OF = date(2025, 1, 15)
 _TODAY = np.datetime64(AS_OF)
 
 
-class _Level(NamedTuple):
+class _Underlying(NamedTuple):
     currency: str
     level: float
     """A typical par rate, or the spot price."""
 
 
 _INDICES = {
-    "EURIBOR-6M": _Level("EUR", 0.0255),
-    "EURIBOR-3M": _Level("EUR", 0.025),
-    "ESTR": _Level("EUR", 0.024),
-    "SOFR": _Level("USD", 0.042),
-    "SONIA": _Level("GBP", 0.0425),
+    "EURIBOR-6M": _Underlying("EUR", 0.0255),
+    "EURIBOR-3M": _Underlying("EUR", 0.025),
+    "ESTR": _Underlying("EUR", 0.024),
+    "SOFR": _Underlying("USD", 0.042),
+    "SONIA": _Underlying("GBP", 0.0425),
 }
 _INDEX_WEIGHTS = [0.25, 0.1, 0.15, 0.32, 0.18]
-_PAIRS = {"EURUSD": _Level("USD", 1.03), "EURGBP": _Level("GBP", 0.843)}
-SHARES = {"EURO-INDEX": _Level("EUR", 5000), "US-INDEX": _Level("USD", 5900), "PAPERPLANE": _Level("EUR", 42)}
+_PAIRS = {"EURUSD": _Underlying("USD", 1.03), "EURGBP": _Underlying("GBP", 0.843)}
+SHARES = {
+    "EURO-INDEX": _Underlying("EUR", 5000),
+    "US-INDEX": _Underlying("USD", 5900),
+    "PAPERPLANE": _Underlying("EUR", 42),
+}
 
 
 def swaps(random: Generator, count: int) -> list[Row]:
@@ -132,7 +136,7 @@ def _options(random: Generator, underlying: Iterable[str], days: Floats) -> list
     )
 
 
-def _levels(known: dict[str, _Level], names: Iterable[str]) -> tuple[list[str], Floats]:
+def _levels(known: dict[str, _Underlying], names: Iterable[str]) -> tuple[list[str], Floats]:
     chosen = [known[name] for name in names]
     return [each.currency for each in chosen], np.array([each.level for each in chosen])
 

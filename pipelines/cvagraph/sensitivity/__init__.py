@@ -1,1 +1,1 @@
-"""Sensitivities of CVA. `bumps` lists them, `routes` finds each the cheapest way, `ledger` adds them up."""
+"""Sensitivities of CVA. `bumps` lists them, `routes` finds each the cheapest way, `table` adds them up."""

@@ -6,14 +6,14 @@ from itertools import combinations
 
 from cvagraph.book.book import Book
 from cvagraph_core.market.quotes import Quote
-from cvagraph_core.risk.dependencies import Moves
-from cvagraph_core.risk.shifts import Inputs, Shift, World, pair_name
+from cvagraph_core.risk.dependencies import MarketMoves
+from cvagraph_core.risk.shifts import Inputs, MarketState, Shift, pair_name
 
 BASIS_POINT, POINT = 1e-4, 1e-2
 
 
 @dataclass(frozen=True)
-class Row:
+class RiskLabel:
     """What a row of the sensitivities table is about."""
 
     risk: str
@@ -24,10 +24,10 @@ class Row:
 
 @dataclass(frozen=True)
 class Sides:
-    """The worlds on either side of a bump. If only one side can exist, the other is today's world."""
+    """The market states on either side of a bump. If only one side can exist, the other is today's."""
 
-    up: World
-    down: World
+    up: MarketState
+    down: MarketState
     span: int
     """How many bumps apart they are."""
     note: str = ""
@@ -43,35 +43,35 @@ class Bump:
     pair: frozenset[str] | None = None
 
     @property
-    def row(self) -> Row:
-        return Row(self.shift.risk, self.shift.name or "", str(self.shift.tenor or ""), self.size)
+    def row(self) -> RiskLabel:
+        return RiskLabel(self.shift.risk, self.shift.name or "", str(self.shift.tenor or ""), self.size)
 
     @property
-    def likely_moves(self) -> Moves:
+    def likely_moves(self) -> MarketMoves:
         """For a bump that cannot be made: whom it would have concerned."""
         if self.pair:
-            return Moves({}, {}, frozenset([self.pair]), frozenset())
+            return MarketMoves({}, {}, frozenset([self.pair]), frozenset())
         moved = {self.row.name: 0.0}
         if self.shift.risk in ("credit", "recovery"):
-            return Moves({}, moved, frozenset(), frozenset(moved))
-        return Moves(moved, {}, frozenset(), frozenset())
+            return MarketMoves({}, moved, frozenset(), frozenset(moved))
+        return MarketMoves(moved, {}, frozenset(), frozenset())
 
     def sides(self, inputs: Inputs) -> Sides:
         """Raises ValueError if the input can move neither way."""
         down = self.shift.model_copy(
             update={"absolute": -self.shift.absolute, "relative": -self.shift.relative}
         )
-        worlds, reasons = [], []
+        market_states, reasons = [], []
         for shift in (self.shift, down):
             try:
-                worlds.append(inputs.shifted([shift]))
+                market_states.append(inputs.shifted([shift]))
             except ValueError as reason:
-                worlds.append(inputs.world)
+                market_states.append(inputs.market_state)
                 reasons.append(str(reason))
         if len(reasons) == 2:
             raise ValueError(f"It can move neither up nor down: {reasons[0]}")
         note = f"One-sided, because on the other side {reasons[0]}" if reasons else ""
-        return Sides(worlds[0], worlds[1], 2 - len(reasons), note)
+        return Sides(market_states[0], market_states[1], 2 - len(reasons), note)
 
 
 def bumps(book: Book, risks: Collection[str]) -> list[Bump]:

@@ -12,14 +12,14 @@ from cvagraph.analytics.rerun import narrowed
 from cvagraph.book.book import Book
 from cvagraph.engine.engine import Engine, Task
 from cvagraph.engine.plan import parts_of
-from cvagraph.engine.stages.prepare import Order
+from cvagraph.engine.stages.prepare import PrepareRequest
 from cvagraph.sensitivity import tasks
-from cvagraph.sensitivity.bumps import Row, Sides
-from cvagraph.sensitivity.table import Ledger
+from cvagraph.sensitivity.bumps import RiskLabel, Sides
+from cvagraph.sensitivity.table import SensitivityTable
 from cvagraph_core.arrays import Bools, Floats
 from cvagraph_core.risk.dependencies import ROUNDING
 from cvagraph_core.risk.error_batches import strands
-from cvagraph_core.risk.gradient import Axis, axes, coordinates
+from cvagraph_core.risk.gradient import MarketAxis, axes, coordinates
 from cvagraph_core.risk.losses import Obligor, sets_of
 
 _TASK_CELLS = 14_000_000
@@ -34,7 +34,7 @@ _SIMILAR = 0.7
 class Bumped:
     """A bump that calls for valuing again: these trades, in these netting sets."""
 
-    row: Row
+    row: RiskLabel
     sides: Sides
     sets: set[str]
     trades: frozenset[int] | None
@@ -45,7 +45,7 @@ def compiled_trades(engine: Engine) -> Bools:
     """(trade,): whether the adjoint pass reaches it."""
     held = zip(
         (part for group in engine.plan.groups for part in group.parts),
-        (holding for group in engine.holdings for holding in group),
+        (holding for group in engine.prepared for holding in group),
         strict=True,
     )
     linear = [(part, holding) for part, holding in held if part.method == "linear"]
@@ -56,7 +56,7 @@ def compiled_trades(engine: Engine) -> Bools:
     return compiled
 
 
-def direction(book: Book, sides: Sides) -> dict[Axis, Floats]:
+def direction(book: Book, sides: Sides) -> dict[MarketAxis, Floats]:
     """How one bump moves the coordinates of today's market: a column of the bootstrap's Jacobian."""
     moves = {
         axis: coordinates(axis, sides.up.model, book.grid) - coordinates(axis, sides.down.model, book.grid)
@@ -69,8 +69,8 @@ def adjoint_pass(
     engine: Engine,
     obligors: Iterable[Obligor],
     compiled: Bools,
-    directions: Mapping[Row, Mapping[Axis, Floats]],
-    ledger: Ledger,
+    directions: Mapping[RiskLabel, Mapping[MarketAxis, Floats]],
+    table: SensitivityTable,
 ) -> None:
     book, groups = engine.book, _groups(engine, obligors)
     if not groups or not directions:
@@ -94,16 +94,16 @@ def adjoint_pass(
             yield from (engine.submit("adjoint", task, scenarios, *each) for each in needs)
 
     results = _in_order(engine, "adjoint", submitted(), (1 + len(runs)) * len(groups))
-    totals = [next(results)[..., None] * ledger.sizes for _ in groups]
+    totals = [next(results)[..., None] * table.sizes for _ in groups]
     for ((fold, _), total), found in zip(product(runs, totals), results, strict=True):
         total[..., fold] += found
     for group, total in zip(groups, totals, strict=True):
         for (k, terms), (column, row) in product(enumerate(sets_of(group)), enumerate(directions)):
-            ledger.add(row, terms.netting_set, total[:, k, column], "adjoint")
+            table.add(row, terms.netting_set, total[:, k, column], "adjoint")
 
 
 def bump_and_revalue(
-    engine: Engine, obligors: Collection[Obligor], bumped: Iterable[Bumped], ledger: Ledger
+    engine: Engine, obligors: Collection[Obligor], bumped: Iterable[Bumped], table: SensitivityTable
 ) -> None:
     book, paths = engine.book, engine.plan.paths
     work = [
@@ -124,7 +124,7 @@ def bump_and_revalue(
         held = {k for terms in sets_of(group) for k in book.trades_of[terms.netting_set]}
         revaluation = tasks.Revaluation(
             group,
-            [world.model for each in batch for world in (each.sides.up, each.sides.down)],
+            [market_state.model for each in batch for market_state in (each.sides.up, each.sides.down)],
             moving=_orders(book, group, trades),
             resting=[] if trades is None else _orders(book, group, held - trades),
         )
@@ -142,7 +142,7 @@ def bump_and_revalue(
         for each, up, down in zip(batch, totals[::2], totals[1::2], strict=True):
             for k, terms in enumerate(sets_of(group)):
                 if terms.netting_set in each.sets:
-                    ledger.add(each.row, terms.netting_set, (up - down)[:, k] / each.sides.span, "bump")
+                    table.add(each.row, terms.netting_set, (up - down)[:, k] / each.sides.span, "bump")
 
 
 def _batches(bumped: Iterable[Bumped]) -> list[list[Bumped]]:
@@ -169,13 +169,13 @@ def _groups(engine: Engine, obligors: Iterable[Obligor]) -> list[list[Obligor]]:
     return groups
 
 
-def _orders(book: Book, group: Sequence[Obligor], trades: Collection[int] | None) -> list[Order]:
+def _orders(book: Book, group: Sequence[Obligor], trades: Collection[int] | None) -> list[PrepareRequest]:
     sets = sets_of(group)
     some = narrowed(book, (terms.netting_set for terms in sets), trades)
-    return [Order.of(some, part) for part in parts_of(some, sets, len(sets))]
+    return [PrepareRequest.of(some, part) for part in parts_of(some, sets, len(sets))]
 
 
-def _rows(orders: Iterable[Order]) -> int:
+def _rows(orders: Iterable[PrepareRequest]) -> int:
     return sum(len(order.part.sets) for order in orders)
 
 

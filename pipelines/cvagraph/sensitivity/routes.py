@@ -14,11 +14,11 @@ from cvagraph.analytics.rerun import inputs_of, rerun_in
 from cvagraph.book.book import Book
 from cvagraph.engine.engine import Engine
 from cvagraph.engine.results import Results
-from cvagraph.sensitivity.bumps import Row, Sides, bumps
-from cvagraph.sensitivity.credit import Credit
+from cvagraph.sensitivity.bumps import RiskLabel, Sides, bumps
+from cvagraph.sensitivity.credit import CreditDerivatives
 from cvagraph.sensitivity.paths import Bumped, adjoint_pass, bump_and_revalue, compiled_trades, direction
-from cvagraph.sensitivity.table import Ledger
-from cvagraph_core.risk.dependencies import Reach, moves_between
+from cvagraph.sensitivity.table import SensitivityTable
+from cvagraph_core.risk.dependencies import DependencyIndex, moves_between
 from cvagraph_core.risk.error_batches import as_totals
 from cvagraph_core.risk.losses import MEASURES
 from cvagraph_core.sampling.estimate import Estimate
@@ -27,78 +27,91 @@ from cvagraph_storage.cube import Cube
 
 def add_sensitivities(engine: Engine, cube: Cube, results: Results, risks: Collection[str]) -> None:
     book = engine.book
-    inputs, credit, compiled = inputs_of(book), Credit.of(engine, cube, results), compiled_trades(engine)
-    reach, ledger = Reach(inputs.world, book.netting_sets.values(), book.trades), Ledger(book, credit.sizes)
+    inputs, credit, compiled = (
+        inputs_of(book),
+        CreditDerivatives.of(engine, cube, results),
+        compiled_trades(engine),
+    )
+    index, table = (
+        DependencyIndex(inputs.market_state, book.netting_sets.values(), book.trades),
+        SensitivityTable(book, credit.sizes),
+    )
     directions, bumped, reruns = {}, [], []
     for bump in engine.counted("bootstrap", bumps(book, risks)):
         row = bump.row
         try:
             sides = bump.sides(inputs)
         except ValueError as reason:
-            ledger.open(row)
-            ledger.lacks(row, reach.sets(bump.likely_moves), str(reason))
+            table.open(row)
+            table.lacks(row, index.sets(bump.likely_moves), str(reason))
             continue
-        ledger.open(row, sides.note)
+        table.open(row, sides.note)
         moves = moves_between(sides.up, sides.down)
-        for name in sorted(reach.obligors(moves) & credit.obligors.keys()):
+        for name in sorted(index.obligors(moves) & credit.obligors.keys()):
             for netting_set, change in credit.changes(name, sides):
-                ledger.add(row, netting_set, change, "cube")
+                table.add(row, netting_set, change, "cube")
         if not bump.keeps_paths:
-            bumped.append(Bumped(row, sides, reach.exposures(moves), None))
+            bumped.append(Bumped(row, sides, index.exposures(moves), None))
         else:
             if moves.market:
                 directions[row] = direction(book, sides)
-            reached = reach.trades(moves)
+            reached = index.trades(moves)
             if (others := reached[~compiled[reached]]).size:
-                bumped.append(Bumped(row, sides, reach.holding(others), frozenset(others.tolist())))
+                bumped.append(Bumped(row, sides, index.holding(others), frozenset(others.tolist())))
         if len(credit.obligors) < len(book.sets_of):
-            owners = {book.netting_sets[name].counterparty for name in reach.sets(moves)}
+            owners = {book.netting_sets[name].counterparty for name in index.sets(moves)}
             reruns += [(row, sides, apart)] if (apart := owners - credit.obligors.keys()) else []
 
-    adjoint_pass(engine, credit.obligors.values(), compiled, directions, ledger)
-    bump_and_revalue(engine, credit.obligors.values(), bumped, ledger)
+    adjoint_pass(engine, credit.obligors.values(), compiled, directions, table)
+    bump_and_revalue(engine, credit.obligors.values(), bumped, table)
     for row, sides, counterparties in engine.counted("rerun", reruns):
-        _rerun(engine, cube, row, sides, counterparties, ledger)
+        _rerun(engine, cube, row, sides, counterparties, table)
     if "credit" in risks:
-        _without_curves(book, ledger)
+        _without_curves(book, table)
     if "default" in risks:
-        _jump_to_default(book, results, reach, ledger)
-    results.tables |= ledger.tables()
+        _jump_to_default(book, results, index, table)
+    results.tables |= table.tables()
     if lacking := int(results.tables["book_sensitivities"]["cva_w"].isna().sum()):
         results.warnings.append(f"{lacking:,} sensitivities are left empty. Their note column says why.")
 
 
 def _rerun(
-    engine: Engine, cube: Cube, row: Row, sides: Sides, counterparties: set[str], ledger: Ledger
+    engine: Engine,
+    cube: Cube,
+    row: RiskLabel,
+    sides: Sides,
+    counterparties: set[str],
+    table: SensitivityTable,
 ) -> None:
     up, down = (
-        rerun_in(world, engine, cube, counterparties).netting_sets for world in (sides.up, sides.down)
+        rerun_in(market_state, engine, cube, counterparties).netting_sets
+        for market_state in (sides.up, sides.down)
     )
     for name in up:
         changes = (up[name].estimates[measure] - down[name].estimates[measure] for measure in MEASURES)
-        ledger.add(
-            row, name, np.array([as_totals(each, ledger.sizes) for each in changes]) / sides.span, "rerun"
+        table.add(
+            row, name, np.array([as_totals(each, table.sizes) for each in changes]) / sides.span, "rerun"
         )
 
 
-def _without_curves(book: Book, ledger: Ledger) -> None:
+def _without_curves(book: Book, table: SensitivityTable) -> None:
     for name, sets in book.sets_of.items():
         if book.counterparties[name].survival(book.market) is None:
-            ledger.open(row := Row("credit", name, "", "up 1bp"))
+            table.open(row := RiskLabel("credit", name, "", "up 1bp"))
             reason = "Its hazard is a·S^b with no credit curve, so there is no quote to move."
-            ledger.lacks(row, (terms.netting_set for terms in sets), reason)
+            table.lacks(row, (terms.netting_set for terms in sets), reason)
 
 
-def _jump_to_default(book: Book, results: Results, reach: Reach, ledger: Ledger) -> None:
+def _jump_to_default(book: Book, results: Results, index: DependencyIndex, table: SensitivityTable) -> None:
     """If the counterparty defaults now, the loss on today's exposure takes the place of CVA."""
-    defaulting = {name: Row("default", name, "", "default now") for name in book.counterparties}
+    defaulting = {name: RiskLabel("default", name, "", "default now") for name in book.counterparties}
     for row in defaulting.values():
-        ledger.open(row)
+        table.open(row)
     for name, terms in book.netting_sets.items():
         figures, row = results.netting_sets[name], defaulting[terms.counterparty]
         loss = (1 - book.counterparties[terms.counterparty].recovery) * figures.profiles["discounted_ee"][0]
         changes = (Estimate(float(loss)) - figures.estimates[measure] for measure in MEASURES)
-        ledger.add(row, name, np.array([as_totals(each, ledger.sizes) for each in changes]), "cube")
-        for reference in sorted(reach.references(name) & defaulting.keys()):
+        table.add(row, name, np.array([as_totals(each, table.sizes) for each in changes]), "cube")
+        for reference in sorted(index.references(name) & defaulting.keys()):
             reason = f"The default of {reference} would also settle credit trades, which is not valued."
-            ledger.lacks(defaulting[reference], [name], reason)
+            table.lacks(defaulting[reference], [name], reason)

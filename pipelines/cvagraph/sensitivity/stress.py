@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from cvagraph.analytics.rerun import inputs_of, rerun_in, world_of
+from cvagraph.analytics.rerun import inputs_of, market_state_of, rerun_in
 from cvagraph.book.book import Book
 from cvagraph.engine.engine import Engine
 from cvagraph.engine.results import Results
 from cvagraph_core.problems import Fault, InputError
-from cvagraph_core.risk.dependencies import Reach, moves_between
+from cvagraph_core.risk.dependencies import DependencyIndex, moves_between
 from cvagraph_core.risk.losses import MEASURES
-from cvagraph_core.risk.shifts import World
+from cvagraph_core.risk.shifts import MarketState
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.valuation.method import METHODS
 from cvagraph_storage.cube import Cube
@@ -23,35 +23,37 @@ _CVA_COLUMNS = [measure + part for measure in MEASURES for part in ("", "_change
 _PFE_COLUMNS = ["peak_pfe", "peak_pfe_change"]
 
 
-def scenarios(book: Book) -> dict[str, World]:
+def scenarios(book: Book) -> dict[str, MarketState]:
     """By name, in the order of the stress table. Raises InputError for all that cannot be run."""
     table, inputs = book.tables.stress, inputs_of(book)
     rows: dict[str, list[int]] = defaultdict(list)
     for position, shift in enumerate(table.records):
         rows[shift.scenario].append(position)
-    worlds, faults = {}, []
+    market_states, faults = {}, []
     for name, positions in rows.items():
         if flaws := [Fault(k, e.column, str(e)) for k in positions if (e := inputs.flaw(table.records[k]))]:
             faults += flaws
             continue
         try:
-            worlds[name] = inputs.shifted(table.records[k] for k in positions)
-            _check_trades(book, worlds[name])
+            market_states[name] = inputs.shifted(table.records[k] for k in positions)
+            _check_trades(book, market_states[name])
         except ValueError as reason:
             message = f'"{name}" cannot be run: {str(reason).rstrip(".")}. Soften its shifts.'
             faults.append(Fault(positions[0], "scenario", message))
     if faults:
         raise InputError(map(table.locate, sorted(faults, key=lambda fault: fault.position)))
-    return worlds
+    return market_states
 
 
 def add_stress(engine: Engine, cube: Cube, results: Results) -> None:
-    book, today = engine.book, world_of(engine.book)
-    reach = Reach(today, book.netting_sets.values(), book.trades)
+    book, today = engine.book, market_state_of(engine.book)
+    index = DependencyIndex(today, book.netting_sets.values(), book.trades)
     stressed = {}
-    for name, world in engine.counted("stress", list(scenarios(book).items())):
-        reached = {book.netting_sets[own].counterparty for own in reach.sets(moves_between(today, world))}
-        found = rerun_in(world, engine, cube, reached) if reached else results
+    for name, market_state in engine.counted("stress", list(scenarios(book).items())):
+        reached = {
+            book.netting_sets[own].counterparty for own in index.sets(moves_between(today, market_state))
+        }
+        found = rerun_in(market_state, engine, cube, reached) if reached else results
         stressed[name] = replace(
             results,
             netting_sets=results.netting_sets | found.netting_sets,
@@ -73,12 +75,12 @@ def add_stress(engine: Engine, cube: Cube, results: Results) -> None:
     results.tables |= {table: _table(book, results, stressed, *parts) for table, parts in members.items()}
 
 
-def _check_trades(book: Book, world: World) -> None:
+def _check_trades(book: Book, market_state: MarketState) -> None:
     by_method = defaultdict(list)
     for trade, method in zip(book.trades, book.methods, strict=True):
         by_method[method].append(trade)
     for method, trades in by_method.items():
-        for fault in METHODS[method]().faults(trades, world.model):
+        for fault in METHODS[method]().faults(trades, market_state.model):
             raise ValueError(f"trade {trades[fault.position].trade_id}, {fault.column}: {fault.message}")
 
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from cvagraph.book.book import Book
-from cvagraph.sensitivity.bumps import Row
+from cvagraph.sensitivity.bumps import RiskLabel
 from cvagraph_core.arrays import Floats, Ints
-from cvagraph_core.risk.error_batches import FOLDS
+from cvagraph_core.risk.error_batches import ERROR_BATCHES
 from cvagraph_core.risk.losses import MEASURES
 from cvagraph_core.sampling.errors import standard_error
 
-_SHAPE = (len(MEASURES), FOLDS)
+_SHAPE = (len(MEASURES), ERROR_BATCHES)
 
 
 @dataclass
@@ -24,26 +24,26 @@ class _Entry:
     notes: set[str] = field(default_factory=set)
 
 
-class Ledger:
+class SensitivityTable:
     """Changes of CVA as (measure, fold) totals over paths, so that sums of them have the right errors."""
 
     def __init__(self, book: Book, sizes: Ints) -> None:
         self._book, self.sizes = book, sizes
-        self._entries: dict[Row, dict[str, _Entry]] = {}
-        self._notes: dict[Row, str] = {}
+        self._entries: dict[RiskLabel, dict[str, _Entry]] = {}
+        self._notes: dict[RiskLabel, str] = {}
 
-    def open(self, row: Row, note: str = "") -> None:
+    def open(self, row: RiskLabel, note: str = "") -> None:
         """Tables list the rows in the order in which they were opened."""
         self._entries.setdefault(row, defaultdict(_Entry))
         self._notes[row] = note
 
-    def add(self, row: Row, netting_set: str, totals: Floats, method: str) -> None:
+    def add(self, row: RiskLabel, netting_set: str, totals: Floats, method: str) -> None:
         if totals.any():
             entry = self._entries[row][netting_set]
             entry.totals += totals
             entry.methods.add(method)
 
-    def lacks(self, row: Row, sets: Iterable[str], reason: str) -> None:
+    def lacks(self, row: RiskLabel, sets: Iterable[str], reason: str) -> None:
         """These sets have no such figure, and so neither has any sum that they are part of."""
         for name in sets:
             self._entries[row][name] = _Entry(np.full(_SHAPE, np.nan), notes={reason})
@@ -59,7 +59,7 @@ class Ledger:
         }
 
     def _table(self, key: str, order: Sequence[str], owner: Callable[[str], str]) -> pd.DataFrame:
-        parts: dict[str, dict[Row, list[_Entry]]] = {name: defaultdict(list) for name in order}
+        parts: dict[str, dict[RiskLabel, list[_Entry]]] = {name: defaultdict(list) for name in order}
         for row, entries in self._entries.items():
             for name in sorted(entries):
                 parts[owner(name)][row].append(entries[name])

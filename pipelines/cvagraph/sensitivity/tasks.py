@@ -6,29 +6,29 @@ from typing import cast
 
 import numpy as np
 
-from cvagraph.engine.stages.prepare import Order, prepare
+from cvagraph.engine.stages.prepare import PrepareRequest, prepare
 from cvagraph.engine.stages.reduce import Portfolio, StoredSlice
 from cvagraph.engine.stages.value import simulate
 from cvagraph_core.arrays import Bools, Floats
-from cvagraph_core.exposure.block import Holding, exposures
+from cvagraph_core.exposure.block import PreparedTrades, exposures
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios, Simulator
 from cvagraph_core.risk.adjoint import Traced, gradient
-from cvagraph_core.risk.error_batches import fold_totals
-from cvagraph_core.risk.gradient import Axis
+from cvagraph_core.risk.error_batches import error_batch_totals
+from cvagraph_core.risk.gradient import MarketAxis
 from cvagraph_core.risk.losses import Obligor, losses, sets_of, valued
 from cvagraph_core.risk.today import todays_part
-from cvagraph_core.risk.wrong_way import Fit, fit
+from cvagraph_core.risk.wrong_way import HazardFit, fit
 from cvagraph_core.sampling.sampler import Sampler
 from cvagraph_core.trades.trade import LinearTrade
 from cvagraph_core.valuation.linear import Compiled, flows_of
 from cvagraph_core.valuation.method import Combined
-from cvagraph_core.xva.reduction import Rules
-from cvagraph_core.xva.wrong_way.model import link_of
+from cvagraph_core.xva.reduction import MetricSettings
+from cvagraph_core.xva.wrong_way.model import wrong_way_model
 from cvagraph_storage.cube import Cube
 
 
-def compiled_trades(holding: Holding) -> Bools:
+def compiled_trades(holding: PreparedTrades) -> Bools:
     """(trade,): which of a holding's linear trades are on the compiled path."""
     valuer = holding.valuer
     compiled = np.full(len(valuer.npv), isinstance(valuer, Compiled))
@@ -38,22 +38,22 @@ def compiled_trades(holding: Holding) -> Bools:
     return compiled
 
 
-def fit_hazard(cube: Cube, portfolio: Portfolio, rules: Rules, sampler: Sampler) -> Fit:
+def fit_hazard(cube: Cube, portfolio: Portfolio, metrics: MetricSettings, sampler: Sampler) -> HazardFit:
     assert portfolio.survival
-    dates, step = len(rules.grid), cube.layout("value").chunks[1]
+    dates, step = len(metrics.grid), cube.layout("value").chunks[1]
     windows = [range(first, min(first + step, dates)) for first in range(0, dates, step)]
-    link = link_of(portfolio.counterparty)
-    return fit(link, portfolio.survival, portfolio.sets, StoredSlice(cube), windows, rules, sampler)
+    link = wrong_way_model(portfolio.counterparty)
+    return fit(link, portfolio.survival, portfolio.sets, StoredSlice(cube), windows, metrics, sampler)
 
 
-def trace(simulator: Simulator, order: Order, is_compiled: bool) -> Traced:
+def trace(simulator: Simulator, order: PrepareRequest, is_compiled: bool) -> Traced:
     model = simulator.model
     flows = flows_of(cast(Sequence[LinearTrade], order.trades), model.market) if is_compiled else []
     return Traced.of(prepare(simulator, order), flows, model)
 
 
 def differentiate(
-    scenarios: Scenarios, obligors: Sequence[Obligor], jacobian: Mapping[Axis, Floats], *traced: Traced
+    scenarios: Scenarios, obligors: Sequence[Obligor], jacobian: Mapping[MarketAxis, Floats], *traced: Traced
 ) -> Floats:
     """(measure, set, bump), from the (coordinate, bump) moves of each axis."""
     by_axis = gradient(obligors, traced, scenarios)
@@ -61,52 +61,58 @@ def differentiate(
 
 
 def differentiate_today(
-    scenarios: Scenarios, obligors: Sequence[Obligor], jacobian: Mapping[Axis, Floats], *traced: Traced
+    scenarios: Scenarios, obligors: Sequence[Obligor], jacobian: Mapping[MarketAxis, Floats], *traced: Traced
 ) -> Floats:
     return todays_part(obligors, traced, scenarios, jacobian)
 
 
 @dataclass(frozen=True)
 class Revaluation:
-    """Some netting sets in several worlds. Only the `moving` trades are valued in each."""
+    """Some netting sets in several market states. Only the `moving` trades are valued in each."""
 
     obligors: Sequence[Obligor]
     models: Sequence[Model]
-    moving: Sequence[Order]
-    resting: Sequence[Order]
+    moving: Sequence[PrepareRequest]
+    resting: Sequence[PrepareRequest]
 
     def prepare(self, simulator: Simulator) -> "Revaluer":
-        worlds = [replace(simulator, model=model) for model in self.models]
-        moving = [[prepare(world, order) for order in self.moving] for world in worlds]
-        return Revaluer(self.obligors, worlds, moving, [prepare(simulator, order) for order in self.resting])
+        market_states = [replace(simulator, model=model) for model in self.models]
+        moving = [[prepare(market_state, order) for order in self.moving] for market_state in market_states]
+        return Revaluer(
+            self.obligors, market_states, moving, [prepare(simulator, order) for order in self.resting]
+        )
 
 
 @dataclass(frozen=True)
 class Revaluer:
-    """Its methods give the (world, measure, set, fold) totals of the loss on one block."""
+    """Its methods give the (market state, measure, set, fold) totals of the loss on one block."""
 
     obligors: Sequence[Obligor]
-    worlds: Sequence[Simulator]
-    moving: Sequence[Sequence[Holding]]
-    resting: Sequence[Holding]
+    market_states: Sequence[Simulator]
+    moving: Sequence[Sequence[PreparedTrades]]
+    resting: Sequence[PreparedTrades]
 
     def on_same_paths(self, scenarios: Scenarios) -> Floats:
         """The deflator and the hazards' factors stay as they are: the adjoint pass accounts for them."""
         rest = [valued(holding, scenarios) for holding in self.resting]
-        worlds = zip(self.worlds, self.moving, strict=True)
+        market_states = zip(self.market_states, self.moving, strict=True)
         return np.array(
             [
-                self._totals([*rest, *held], replace(scenarios, model=world.model), scenarios)
-                for world, held in worlds
+                self._totals([*rest, *held], replace(scenarios, model=market_state.model), scenarios)
+                for market_state, held in market_states
             ]
         )
 
     def on_own_paths(self, paths: range) -> Floats:
-        market = self.worlds[0].model.market
-        lags = tuple(sorted(filter(None, {terms.lag(market) for terms in sets_of(self.obligors)})))
-        blocks = zip((simulate(world, paths, lags) for world in self.worlds), self.moving, strict=True)
+        market = self.market_states[0].model.market
+        mpors = tuple(sorted(filter(None, {terms.mpor(market) for terms in sets_of(self.obligors)})))
+        blocks = zip(
+            (simulate(market_state, paths, mpors) for market_state in self.market_states),
+            self.moving,
+            strict=True,
+        )
         return np.array([self._totals(held, scenarios, scenarios) for scenarios, held in blocks])
 
-    def _totals(self, holdings: Sequence[Holding], valuing: Scenarios, weighing: Scenarios) -> Floats:
-        loss = losses(self.obligors, exposures(sets_of(self.obligors), holdings, valuing), weighing)
-        return fold_totals(loss, weighing.sampler, int(weighing.paths[0]))
+    def _totals(self, prepared: Sequence[PreparedTrades], valuing: Scenarios, weighing: Scenarios) -> Floats:
+        loss = losses(self.obligors, exposures(sets_of(self.obligors), prepared, valuing), weighing)
+        return error_batch_totals(loss, weighing.sampler, int(weighing.paths[0]))

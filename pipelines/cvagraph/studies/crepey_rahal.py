@@ -29,7 +29,7 @@ TRANCHES = {"0-5": (0.0, 0.05), "5-35": (0.05, 0.35), "35+": (0.35, 1.0)}
 RECOVERY, YEARS, NOTIONAL_A_NAME, SEED = 0.4, 2, 100, 1
 _FORCED_PATHS = 16_384
 
-Figures = tuple[float, float, float]
+ByTranche = tuple[float, float, float]
 """One for each tranche."""
 
 
@@ -139,7 +139,9 @@ class Experiment:
         return [estimates(regressor) for regressor in regressors]
 
 
-def _by_threshold(rows: Mapping[int, tuple[Figures, Figures, Figures]]) -> dict[Regressor | None, Figures]:
+def _by_threshold(
+    rows: Mapping[int, tuple[ByTranche, ByTranche, ByTranche]],
+) -> dict[Regressor | None, ByTranche]:
     """From each threshold's figures at degrees 1, 2 and 3."""
     return {
         Regressor("polynomial", degree, threshold): figures
@@ -149,7 +151,7 @@ def _by_threshold(rows: Mapping[int, tuple[Figures, Figures, Figures]]) -> dict[
 
 
 # fmt: off
-PUBLISHED: dict[str, tuple[Experiment, dict[Regressor | None, Figures]]] = {
+PUBLISHED: dict[str, tuple[Experiment, dict[Regressor | None, ByTranche]]] = {
     "Table 1: no collateral, 100 names, reduced table": (
         Experiment(100, 150_000, "naked"),
         {None: (4.78, 2.96, 2.44)} | _by_threshold({
@@ -250,7 +252,7 @@ def _run(caption: str, paths: int | None) -> list[tuple[list[Estimate], float]]:
 
 
 def _row(
-    method: str, cvas: list[Estimate], exact: list[Estimate] | None = None, paper: Figures = (np.nan,) * 3
+    method: str, cvas: list[Estimate], exact: list[Estimate] | None = None, paper: ByTranche = (np.nan,) * 3
 ) -> dict[str, Any]:
     row: dict[str, Any] = {"method": method}
     for k, (label, cva) in enumerate(zip(TRANCHES, cvas, strict=True)):

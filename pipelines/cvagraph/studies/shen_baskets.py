@@ -33,7 +33,7 @@ MAX_CALL_FIGURES = {
 
 
 @dataclass(frozen=True)
-class Comparison:
+class BasketCase:
     case: Case
     bundles: int
     published: Mapping[str, tuple[float, ...]]
@@ -71,14 +71,14 @@ def _at(figures: tuple[float, ...], k: int) -> float:
 
 
 PRICES = {
-    "Table 3.9: geometric basket of 2": Comparison(
+    "Table 3.9: geometric basket of 2": BasketCase(
         replace(TEN_SHARES, spots=[40] * 2, vols=[0.2] * 2, own=None),
         64,
         {"sgbm": (1.7558, 1.7554), "srbm": (1.7596, 1.7497), "srm": (1.8100, 1.7507)},
         (1.75568, 1.75568),
         "full",
     ),
-    "Table 3.11: arithmetic basket of 2 (reference price 6.6109)": Comparison(
+    "Table 3.11: arithmetic basket of 2 (reference price 6.6109)": BasketCase(
         Case(
             [90, 110],
             [0.2, 0.3],
@@ -91,12 +91,12 @@ PRICES = {
         {"sgbm": (6.6108, 6.6096), "srbm": (6.6280, 6.5990), "srm": (6.8508, 6.5796)},
         bundling="full",
     ),
-    "Table 3.13: max call on 5 (reference price 26.115 to 26.164)": Comparison(
+    "Table 3.13: max call on 5 (reference price 26.115 to 26.164)": BasketCase(
         replace(MAX_CALL, own=None), 16, MAX_CALL_FIGURES
     ),
 }
 ADJUSTMENTS = {
-    "Table 5.2: one share": Comparison(
+    "Table 5.2: one share": BasketCase(
         Case([40], [0.2], 0.06, 24, {"strike": 40, "exercises": 12}, own=(0.2, 0.2)),
         16,
         {
@@ -106,7 +106,7 @@ ADJUSTMENTS = {
         },
         (2.29726, 2.29726, 0.0379, 0.0387),
     ),
-    "Table 5.4: geometric basket of 10": Comparison(
+    "Table 5.4: geometric basket of 10": BasketCase(
         TEN_SHARES,
         16,
         {
@@ -117,7 +117,7 @@ ADJUSTMENTS = {
         (1.17793, 1.17793, 0.01814, 0.01985),
         notes={"CVA_W": "paper differs"},
     ),
-    "Table 5.5: arithmetic basket of 10": Comparison(
+    "Table 5.5: arithmetic basket of 10": BasketCase(
         replace(TEN_SHARES, terms={**TEN_SHARES.terms, "basket": "arithmetic"}),
         16,
         {
@@ -128,7 +128,7 @@ ADJUSTMENTS = {
         },
         notes={"CVA_W": _DOUBTED},
     ),
-    "Table 5.7: max call on 5 (reference price 26.115 to 26.164)": Comparison(
+    "Table 5.7: max call on 5 (reference price 26.115 to 26.164)": BasketCase(
         MAX_CALL,
         16,
         MAX_CALL_FIGURES,

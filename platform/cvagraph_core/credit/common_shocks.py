@@ -32,7 +32,7 @@ def latin_draws(seed: int, sampler: Sampler, paths: Ints) -> Draws:
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class ShockGroup:
     """The names that a shock takes together, and the chance that it has not arrived by each time."""
 
     names: frozenset[str]
@@ -98,7 +98,7 @@ class Copula:
         return times
 
 
-def copula(marginals: Mapping[str, Curve], shocks: Mapping[str, Group]) -> Copula:
+def copula(marginals: Mapping[str, Curve], shocks: Mapping[str, ShockGroup]) -> Copula:
     """The copula in which each name survives as its curve says, its own cause making up the difference.
 
     Where the shocks alone exceed a name's hazard, its own intensity comes out negative.

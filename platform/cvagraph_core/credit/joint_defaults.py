@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from cvagraph_core.arrays import DAYS_PER_YEAR
-from cvagraph_core.credit.common_shocks import Copula, Group, copula
+from cvagraph_core.credit.common_shocks import Copula, ShockGroup, copula
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.market import USUAL_RECOVERY, Market
 from cvagraph_core.market.quotes import TenorOrDate
@@ -63,7 +63,7 @@ class JointDefaults:
     marginals: Mapping[str, Curve] = field(default_factory=dict)
     """Each name's survival, shocks included."""
     pools: Mapping[str, tuple[PoolMember, ...]] = field(default_factory=dict)
-    shocks: Mapping[str, Group] = field(default_factory=dict)
+    shocks: Mapping[str, ShockGroup] = field(default_factory=dict)
 
     @property
     def shocked(self) -> frozenset[str]:
@@ -99,7 +99,7 @@ def build_joint_defaults(
             faults += found
         else:
             names = _live_names(pooled, steps[0]) - market.broken
-            groups[label] = Group(names & market.survival.keys(), _shock_curve(market, steps))
+            groups[label] = ShockGroup(names & market.survival.keys(), _shock_curve(market, steps))
     defaults = JointDefaults(market.survival, pooled.pools, groups)
     faults += _excess_faults(market, defaults, shocks, rows)
     return defaults, list(_pool_faults(market, pools, pooled.defaulted)), faults

@@ -21,7 +21,7 @@ MOST_LATTICE_POINTS = 20_000
 MOST_CROSSING_SHOCKS = 10
 _ROUNDING = 1e-12
 
-Part = Literal["loss", "recovery"]
+LossPart = Literal["loss", "recovery"]
 """A default removes a name's weight from the pool in two parts."""
 
 
@@ -29,7 +29,7 @@ Part = Literal["loss", "recovery"]
 class Layer:
     """A slice of the pool's cumulative loss or recovery. It pays as much of itself as has been filled."""
 
-    part: Part
+    part: LossPart
     lower: float
     upper: float
 
@@ -39,7 +39,7 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class Tally:
+class PoolSum:
     """One part of the pool's defaults, as a sum over the names."""
 
     settled: float
@@ -71,7 +71,7 @@ class Pool:
     """The names of a pool that are alive today, and what their defaults would do to it."""
 
     copula: Copula
-    tallies: dict[Part, Tally]
+    tallies: dict[LossPart, PoolSum]
 
     @cached_property
     def tree(self) -> ShockTree:
@@ -98,7 +98,7 @@ class Pool:
         sums = {part: tally.so_far(alive) for part, tally in self.tallies.items()}
         return np.array([np.clip(sums[layer.part] - layer.lower, 0, layer.width) for layer in layers])
 
-    def obstacles(self, layers: Sequence[Layer]) -> Iterator[str]:
+    def reasons(self, layers: Sequence[Layer]) -> Iterator[str]:
         """Why the recursion would take too long over these layers, with the remedy."""
         lattices = [
             self.tallies[part].most / self.tallies[part].unit
@@ -116,7 +116,7 @@ class Pool:
                 f"the limit is {MOST_CROSSING_SHOCKS}. Make more of the groups nested or disjoint."
             )
 
-    def _binding_caps(self, part: Part, layers: Sequence[Layer]) -> list[float]:
+    def _binding_caps(self, part: LossPart, layers: Sequence[Layer]) -> list[float]:
         ends = {end for layer in layers if layer.part == part for end in (layer.lower, layer.upper)}
         return sorted(filter(self.tallies[part].binds, ends))
 
@@ -138,14 +138,14 @@ class Pool:
                     expected[:, row] = above - below
         return expected[..., np.argsort(order)]
 
-    def _mean(self, tally: Tally, horizons: Floats, times: Floats, alive: Bools) -> Floats:
+    def _mean(self, tally: PoolSum, horizons: Floats, times: Floats, alive: Bools) -> Floats:
         """(horizon, path) expected sum, which needs only each name's own curve."""
         hazard, survival = self.copula.hazard, self.copula.survival
         spared = (tally.sizes * survival(hazard, horizons).T) @ (alive / survival(hazard, times))
         return np.where(horizons[:, None] > times, tally.most - spared, tally.so_far(alive))
 
     def _capped(
-        self, tally: Tally, caps: Sequence[float], horizons: Floats, times: Floats, alive: Bools
+        self, tally: PoolSum, caps: Sequence[float], horizons: Floats, times: Floats, alive: Bools
     ) -> Sequence[Floats]:
         """For each cap, the (horizon, path) expectation of the lesser of it and the sum."""
         if not caps:
@@ -162,8 +162,8 @@ def pool_of(defaults: JointDefaults, members: Sequence[PoolMember]) -> Pool:
     recovery = np.array([member.recovery for member in members])
     gone = np.array([member.defaulted for member in members])
 
-    def tally(shares: Floats) -> Tally:
-        return Tally(float(shares[gone].sum()) / len(members), shares[~gone] / len(members))
+    def tally(shares: Floats) -> PoolSum:
+        return PoolSum(float(shares[gone].sum()) / len(members), shares[~gone] / len(members))
 
     law = defaults.among(member.name for member in members if not member.defaulted)
     return Pool(law, {"loss": tally(1 - recovery), "recovery": tally(recovery)})

@@ -13,7 +13,7 @@ from cvagraph_core.market.curve import Curve
 from cvagraph_core.sampling import draws
 from cvagraph_core.sampling.errors import standard_error
 from cvagraph_core.sampling.estimate import MOST_BATCHES, Estimate
-from cvagraph_core.xva.rule import CvaRule, default_mass, onto_dates
+from cvagraph_core.xva.rule import CvaRule, default_probability, onto_dates
 
 PROBE_PATHS = 128
 _FEWEST_PROBES = 64
@@ -52,7 +52,7 @@ class Probe:
         judged by how far each probe lies off the line between its neighbours, and takes a spare deviation.
         """
         mass = -np.diff(survival(self._times(np.linspace(0, 1, self._cells + 1))))
-        weights = self._interleaved(default_mass(survival(self.grid), rule), -mass)
+        weights = self._interleaved(default_probability(survival(self.grid), rule), -mass)
         on_paths = Estimate.of_batches(weights @ totals, sizes)
 
         dates, probed = self.dates, self._interleaved(np.zeros(len(self.grid)), mass)[1:-1, None]
@@ -75,9 +75,9 @@ def extrapolation_weights(grid: Floats, survival: Curve, rule: CvaRule) -> Float
     """
     tight = np.diff(grid) < 1.5 / DAYS_PER_YEAR
     kept = (np.arange(len(grid)) % 2 == 0) | np.append(tight, True) | np.append(True, tight)
-    fine, coarse = default_mass(survival(grid), "trapezoid"), np.zeros(len(grid))
-    coarse[kept] = default_mass(survival(grid[kept]), "trapezoid")
-    return default_mass(survival(grid), rule) - fine + (coarse - fine) / 3
+    fine, coarse = default_probability(survival(grid), "trapezoid"), np.zeros(len(grid))
+    coarse[kept] = default_probability(survival(grid[kept]), "trapezoid")
+    return default_probability(survival(grid), rule) - fine + (coarse - fine) / 3
 
 
 def outweighs(bias: Estimate, cva: Estimate) -> bool:
@@ -86,6 +86,6 @@ def outweighs(bias: Estimate, cva: Estimate) -> bool:
 
 
 def implied_survival(grid: Floats, mass: Floats, rule: CvaRule) -> Curve:
-    """A curve whose `default_mass` is about `mass`, for a counterparty that has none."""
+    """A curve whose `default_probability` is about `mass`, for a counterparty that has none."""
     ahead = np.append(np.full(len(grid) - 1, onto_dates(np.ones(1), rule)[0]), 0.0)
     return Curve(grid[1:], np.log(np.maximum(1 - np.cumsum(mass) + mass * ahead, 1e-300))[1:])

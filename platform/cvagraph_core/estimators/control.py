@@ -17,7 +17,7 @@ FEWEST_PATHS_TO_FIT = 128
 
 
 @dataclass(frozen=True)
-class Control:
+class ControlVariate:
     loading: Floats
     """(date, component): z = loading · state has variance 1, or is 0."""
     kink: Floats
@@ -47,18 +47,18 @@ class Control:
 class CrossedControl:
     """Even batches are controlled by a fit to odd ones, and the reverse, which keeps CVA unbiased."""
 
-    fits: tuple[Control, ...]
+    fits: tuple[ControlVariate, ...]
 
     @classmethod
     def fitted(cls, scenarios: Scenarios, net: Floats, positive: Floats) -> Self:
-        """From (date, path) amounts in money of the day."""
+        """From (date, path) amounts in undiscounted money."""
         times = scenarios.grid[:, None]
         state, deflator = scenarios.state(times), scenarios.deflator(times)
         covariance = scenarios.model.state.covariance(0.0, scenarios.grid)
         seen = (net * deflator, positive * deflator)
         return cls(
             tuple(
-                Control.fitted(state[..., half], covariance, *(each[:, half] for each in seen))
+                ControlVariate.fitted(state[..., half], covariance, *(each[:, half] for each in seen))
                 for half in _halves(scenarios)
             )
         )

@@ -20,15 +20,15 @@ from cvagraph_core.sampling.sampler import SAMPLERS, Sampler, path_numbers
 from cvagraph_core.sampling.stratified import stratified_uniforms
 from cvagraph_core.xva.rule import CvaRule, onto_dates
 
-Exposure = Callable[[Scenarios, Time], Floats]
-"""(path,): positive exposure, in money of the day."""
+ExposureAt = Callable[[Scenarios, Time], Floats]
+"""(path,): positive exposure, in undiscounted money."""
 
 _ROUND = 128
 """Every sampler's pattern of batches repeats after this many paths."""
 
 
 @dataclass(frozen=True)
-class Source:
+class ScenarioSource:
     """Of scenarios, on any grid."""
 
     model: Model
@@ -41,7 +41,7 @@ class Source:
     def sampler(self) -> Sampler:
         return SAMPLERS[self.sampler_name](self.seed)
 
-    def apart(self, *labels: object) -> "Source":
+    def apart(self, *labels: object) -> "ScenarioSource":
         """A source that is independent of this one, and of those with other labels."""
         return replace(self, seed=draws.stream(self.seed, *labels))
 
@@ -59,18 +59,18 @@ class OnGrid:
     """(date,). With none, each date's discounted exposure is kept apart."""
 
 
-class TradeByTrade(Protocol):
-    """A design that only the trades' plain twins can serve."""
+class AtOwnTimes(Protocol):
+    """A design that only the trades' reference pricers can serve."""
 
     @property
     def block_paths(self) -> int:
         """Paths are asked for in aligned blocks of this many."""
 
-    def losses(self, exposure: Exposure, source: Source, paths: range) -> Floats:
+    def losses(self, exposure: ExposureAt, source: ScenarioSource, paths: range) -> Floats:
         """(path,), before recovery."""
 
 
-Design = OnGrid | TradeByTrade
+Design = OnGrid | AtOwnTimes
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class JumpToEachDate:
     grid: Floats
     weights: Floats
 
-    def losses(self, exposure: Exposure, source: Source, paths: range) -> Floats:
+    def losses(self, exposure: ExposureAt, source: ScenarioSource, paths: range) -> Floats:
         total = np.zeros(len(paths))
         for date in np.flatnonzero(self.weights).tolist():
             total += self.weights[date] * _jump(exposure, source.apart(date), float(self.grid[date]), paths)
@@ -101,7 +101,7 @@ class OnePathADate:
     def block_paths(self) -> int:
         return _segment(self.intervals)
 
-    def losses(self, exposure: Exposure, source: Source, paths: range) -> Floats:
+    def losses(self, exposure: ExposureAt, source: ScenarioSource, paths: range) -> Floats:
         # Every other round is dealt backwards. Else later batches would always get later dates, and the
         # slope of the profile would pass for noise.
         numbers = path_numbers(paths)
@@ -121,7 +121,7 @@ class AtDefaultTimes:
     horizon: float
     strata: int
 
-    def losses(self, exposure: Exposure, source: Source, paths: range) -> Floats:
+    def losses(self, exposure: ExposureAt, source: ScenarioSource, paths: range) -> Floats:
         edges = default_time(self.survival, self.horizon, np.linspace(0, 1, self.strata + 1))
         scenarios = source.scenarios(_grid_through(edges), paths)
         within = stratified_uniforms(
@@ -150,7 +150,7 @@ class JumpToDefault:
     def block_paths(self) -> int:
         return _segment(self.paths)
 
-    def losses(self, exposure: Exposure, source: Source, paths: range) -> Floats:
+    def losses(self, exposure: ExposureAt, source: ScenarioSource, paths: range) -> Floats:
         sampler, numbers = source.sampler, path_numbers(paths)
         within = draws.uniforms(draws.stream(source.seed, "default"), 1, numbers)[0]
         strata = batch_sizes(sampler, self.paths)[sampler.batch(numbers)]
@@ -166,11 +166,11 @@ def default_time(survival: Curve, horizon: float, quantile: Floats) -> Floats:
 
 
 def _segment(paths: int) -> int:
-    """Paths that jump together. Fewer lie closer in time, and more share the twins' fixed costs."""
+    """Paths that jump together. Fewer lie closer in time, and more share the pricers' fixed costs."""
     return 1024 if paths <= 32_768 else 4096
 
 
-def _jump(exposure: Exposure, source: Source, time: Time, paths: range) -> Floats:
+def _jump(exposure: ExposureAt, source: ScenarioSource, time: Time, paths: range) -> Floats:
     """Discounted exposure. A block's times lie close together, and the sampler's best draws go there."""
     scenarios = source.scenarios(_grid_through(np.array([np.min(time), np.max(time)])), paths)
     return exposure(scenarios, time) * scenarios.deflator(time)

@@ -20,7 +20,7 @@ _MOST_GROWTH = 4
 
 
 @dataclass(frozen=True)
-class Case:
+class EstimatorInputs:
     """What an estimator knows of a netting set."""
 
     survival: Curve
@@ -45,7 +45,7 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class EstimatorResult:
     cva: Estimate
     valuations: int
     bias: Estimate | None = None
@@ -54,10 +54,10 @@ class Outcome:
     """Otherwise the dates on which it can be measured, if there are any."""
 
 
-Inquiry = Generator[Sequence[Sample], Sequence[Floats], Outcome]
+EstimatorSteps = Generator[Sequence[Sample], Sequence[Floats], EstimatorResult]
 """It is sent the (batch,) totals of each sample."""
 
-Estimator = Callable[[Case, int], Inquiry]
+Estimator = Callable[[EstimatorInputs, int], EstimatorSteps]
 """Takes a budget of valuations."""
 
 
@@ -76,7 +76,9 @@ class Precision:
         return 2 if estimate.error <= math.sqrt(2) * allowed else _MOST_GROWTH
 
 
-def to_precision(estimator: Estimator, case: Case, budget: int, precision: Precision, most: int) -> Inquiry:
+def to_precision(
+    estimator: Estimator, case: EstimatorInputs, budget: int, precision: Precision, most: int
+) -> EstimatorSteps:
     """Starts again with a larger budget until the error is small enough, or the budget reaches `most`."""
     spent = 0
     while True:

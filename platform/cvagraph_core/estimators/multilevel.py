@@ -11,9 +11,9 @@ import numpy as np
 
 from cvagraph_core.arrays import Floats
 from cvagraph_core.estimators.designs import OnGrid
-from cvagraph_core.estimators.estimator import Case, Inquiry, Outcome, Sample
+from cvagraph_core.estimators.estimator import EstimatorInputs, EstimatorResult, EstimatorSteps, Sample
 from cvagraph_core.sampling.estimate import Estimate
-from cvagraph_core.xva.rule import default_mass
+from cvagraph_core.xva.rule import default_probability
 
 _REFINEMENT = 4
 _PILOT_PATHS = 64
@@ -39,11 +39,11 @@ class _Level:
         return len(self.design.grid) - 1
 
 
-def multilevel(case: Case, budget: int) -> Inquiry:
+def multilevel(case: EstimatorInputs, budget: int) -> EstimatorSteps:
     """Starts with every fourth date, the job's grid, and four times its dates; the pilot may exceed a
     small budget. Then each round doubles the paths, or adds the level, that buys the most accuracy."""
     thinned = np.union1d(case.grid[::_REFINEMENT], case.grid[-1:])
-    levels = [_Level(OnGrid(thinned, default_mass(case.survival(thinned), case.rule)))]
+    levels = [_Level(OnGrid(thinned, default_probability(case.survival(thinned), case.rule)))]
     levels.append(_correction(case, thinned, case.grid))
     levels.append(_correction(case, case.grid, _refined(case.grid)))
     while short := [(k, level) for k, level in enumerate(levels) if level.wanted > level.paths]:
@@ -55,7 +55,7 @@ def multilevel(case: Case, budget: int) -> Inquiry:
             level.mean = case.mean(level.totals, level.paths)
         if _allocate(levels, budget - _spent(levels)):
             levels.append(_correction(case, levels[-1].design.grid, _refined(levels[-1].design.grid)))
-    return Outcome(sum((level.mean for level in levels), Estimate()), _spent(levels), _bias(levels))
+    return EstimatorResult(sum((level.mean for level in levels), Estimate()), _spent(levels), _bias(levels))
 
 
 def _allocate(levels: Sequence[_Level], left: int) -> bool:
@@ -91,7 +91,7 @@ def _refined(grid: Floats) -> Floats:
     return np.interp(steps, np.arange(len(grid)), grid)
 
 
-def _correction(case: Case, coarse: Floats, fine: Floats) -> _Level:
-    weights = default_mass(case.survival(fine), case.rule)
-    weights[np.searchsorted(fine, coarse)] -= default_mass(case.survival(coarse), case.rule)
+def _correction(case: EstimatorInputs, coarse: Floats, fine: Floats) -> _Level:
+    weights = default_probability(case.survival(fine), case.rule)
+    weights[np.searchsorted(fine, coarse)] -= default_probability(case.survival(coarse), case.rule)
     return _Level(OnGrid(fine, weights))

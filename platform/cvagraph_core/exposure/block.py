@@ -17,7 +17,7 @@ _ROWS_KEPT = 32
 
 
 @dataclass(frozen=True)
-class Holding:
+class PreparedTrades:
     """A valuer, and the netting set of each of its rows. If `netted` is false, a row is one trade."""
 
     valuer: Valuer
@@ -32,7 +32,7 @@ class Holding:
 
 @dataclass(frozen=True)
 class Exposures:
-    """(set, date, path) each, in money of the day. An array that no set needs is None."""
+    """(set, date, path) each, in undiscounted money. An array that no set needs is None."""
 
     value: Floats
     margin_value: Floats | None = None
@@ -65,18 +65,20 @@ class Exposures:
         )
 
 
-def exposures(sets: Sequence[NettingSet], holdings: Sequence[Holding], scenarios: Scenarios) -> Exposures:
+def exposures(
+    sets: Sequence[NettingSet], prepared: Sequence[PreparedTrades], scenarios: Scenarios
+) -> Exposures:
     shape = (len(sets), len(scenarios.grid), len(scenarios.paths))
     value, margin_value, gross = _Total(shape), _Total(shape), _Total(shape)
     kept: dict[tuple[int, Dates], Floats] = {}
 
     def rows_of(number: int, dates: Dates) -> Floats:
-        rows = holdings[number].valuer.values(scenarios, dates)
-        if holdings[number].by_trade and sum(map(len, [rows, *kept.values()])) <= max(len(sets), _ROWS_KEPT):
+        rows = prepared[number].valuer.values(scenarios, dates)
+        if prepared[number].by_trade and sum(map(len, [rows, *kept.values()])) <= max(len(sets), _ROWS_KEPT):
             kept[number, dates] = rows
         return rows
 
-    for number, holding in enumerate(holdings):
+    for number, holding in enumerate(prepared):
         rows = rows_of(number, holding.on_grid)
         if not holding.netted:
             gross.add(holding.sets, np.maximum(rows, 0))
@@ -91,15 +93,17 @@ def exposures(sets: Sequence[NettingSet], holdings: Sequence[Holding], scenarios
         return found
     collateral = np.zeros(shape, dtype=np.float32)
     for k, terms in enumerate(sets):
-        if (lag := terms.lag(scenarios.model.market)) is not None:
-            collateral[k] = collateral_held(terms, scenarios.grid, lag, found.value[k], margin_value.array[k])
+        if (mpor := terms.mpor(scenarios.model.market)) is not None:
+            collateral[k] = collateral_held(
+                terms, scenarios.grid, mpor, found.value[k], margin_value.array[k]
+            )
     return replace(found, margin_value=margin_value.array, collateral=collateral)
 
 
 def loss_by_path(
     sets: Sequence[NettingSet], found: Exposures, deflator: Floats, loss_rates: Floats
 ) -> Floats:
-    """(path,): the sets' total CVA_I on each path. `loss_rates` is (set, date): LGD times default mass."""
+    """(path,): the sets' total CVA_I on each path. `loss_rates` is (set, date): LGD × PD."""
     loss = np.zeros(deflator.shape[1])
     for k, terms in enumerate(sets):
         _add_loss(
@@ -109,7 +113,11 @@ def loss_by_path(
 
 
 def contributions(
-    holdings: Sequence[Holding], found: Exposures, scenarios: Scenarios, deflator: Floats, loss_rates: Floats
+    prepared: Sequence[PreparedTrades],
+    found: Exposures,
+    scenarios: Scenarios,
+    deflator: Floats,
+    loss_rates: Floats,
 ) -> list[Floats]:
     """By holding, each trade's contribution to CVA, summed over the paths.
 
@@ -120,14 +128,14 @@ def contributions(
 
     def rows_of(number: int, dates: Dates) -> Floats:
         kept = found.trade_values.get((number, dates))
-        return holdings[number].valuer.values(scenarios, dates) if kept is None else kept
+        return prepared[number].valuer.values(scenarios, dates) if kept is None else kept
 
     def attribute(number: int, dates: Dates, weights: Floats) -> Floats:
-        if holdings[number].by_trade:
+        if prepared[number].by_trade:
             return np.einsum("tdp,tdp->t", rows_of(number, dates), weights, dtype=float)
-        return holdings[number].valuer.attribute(scenarios, dates, weights)
+        return prepared[number].valuer.attribute(scenarios, dates, weights)
 
-    for number, holding in enumerate(holdings):
+    for number, holding in enumerate(prepared):
         sets, rates = holding.sets, loss_rates[holding.sets]
         if not holding.netted:
             rows = rows_of(number, holding.on_grid).astype(np.float32, copy=False)
@@ -204,6 +212,6 @@ def _times_covered_share(weights: Floats, collateral: Floats, margin_value: Floa
     for row, k in enumerate(sets):
         for date in range(weights.shape[1]):
             for p in range(weights.shape[2]):
-                called_on = margin_value[k, date, p]
-                share = collateral[k, date, p] / called_on if called_on else np.float32(0)
+                value_at_call = margin_value[k, date, p]
+                share = collateral[k, date, p] / value_at_call if value_at_call else np.float32(0)
                 weights[row, date, p] *= min(max(share, np.float32(0)), np.float32(1))

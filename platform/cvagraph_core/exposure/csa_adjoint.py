@@ -12,23 +12,29 @@ _NARROWEST, _WIDEST = 0.125, 0.5
 
 
 def on_margin_call(
-    terms: NettingSet, grid: Floats, lag: float, value: Floats, called_on: Floats, net: Floats, weight: Floats
+    terms: NettingSet,
+    grid: Floats,
+    mpor: float,
+    value: Floats,
+    value_at_call: Floats,
+    net: Floats,
+    weight: Floats,
 ) -> Floats:
     """The derivative of Σ weight × max(net, 0) by the value on which each date's collateral was called.
 
     All arrays are (date, path), and `net` is the value less the collateral.
     """
-    slope = called_on >= terms.threshold
+    slope = value_at_call >= terms.threshold
     if terms.collateral == "two-way":
-        slope |= called_on < -terms.own_threshold
-    called_today = (grid < lag + INSTANT) | (grid == 0)
-    standing = balance_stands(grid, lag) & (terms.balance is not None)
+        slope |= value_at_call < -terms.own_threshold
+    called_today = (grid < mpor + INSTANT) | (grid == 0)
+    standing = balance_stands(grid, mpor) & (terms.balance is not None)
     slope[standing] = False
     if not terms.minimum_transfer:
         return -weight * (slope & (net > 0))
-    due = margin_due(terms, called_on)
+    due = margin_due(terms, value_at_call)
     due[standing] = terms.balance or 0.0
-    running = (value != 0) | (called_on != 0) | (grid == 0)[:, None]
+    running = (value != 0) | (value_at_call != 0) | (grid == 0)[:, None]
     due, at_risk, weight = (
         np.ascontiguousarray(array.T, float)
         for array in (due, value - terms.independent_amount, weight * running)

@@ -10,27 +10,27 @@ from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.exposure.uncovered import uncovered
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.valuation.dates import Timing
-from cvagraph_core.valuation.method import Twin
+from cvagraph_core.valuation.method import ReferencePricer
 
 
 @dataclass(frozen=True)
 class DirectExposure:
-    """Values the trades by their twins. A minimum transfer needs every earlier call, so there is none."""
+    """By reference pricers. A minimum transfer needs every earlier call, so there is none."""
 
     terms: NettingSet
-    twins: Sequence[Twin]
+    pricers: Sequence[ReferencePricer]
     timing: Timing
 
     def __call__(self, scenarios: Scenarios, time: Time) -> Floats:
-        """(path,): the positive exposure, in money of the day."""
+        """(path,): the positive exposure, in undiscounted money."""
         terms, nothing = self.terms, np.zeros(len(scenarios.paths))
-        values = (twin(scenarios, time, self.timing.cutoff(time)) for twin in self.twins)
+        values = (pricer(scenarios, time, self.timing.cutoff(time)) for pricer in self.pricers)
         if not terms.netting:
             return sum((np.maximum(value, 0) for value in values), nothing)
-        value, lag = sum(values, nothing), terms.lag(scenarios.model.market)
-        if lag is None:
+        value, mpor = sum(values, nothing), terms.mpor(scenarios.model.market)
+        if mpor is None:
             return np.maximum(value, 0)
-        called_on = sum(
-            (twin(scenarios, *self.timing.margin_call(time, lag)) for twin in self.twins), nothing
+        value_at_call = sum(
+            (pricer(scenarios, *self.timing.margin_call(time, mpor)) for pricer in self.pricers), nothing
         )
-        return uncovered(terms, lag, time, value, called_on)
+        return uncovered(terms, mpor, time, value, value_at_call)

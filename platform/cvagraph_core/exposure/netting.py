@@ -13,7 +13,7 @@ _COLLATERAL_TERMS = ("threshold", "own_threshold", "minimum_transfer", "independ
 
 
 class NettingSet(Record):
-    """Trades that are closed out together. Amounts are in the job's currency, in money of the day."""
+    """Trades that are closed out together. Amounts are in the job's currency, in undiscounted money."""
 
     netting_set: str
     """Unique in the job."""
@@ -48,7 +48,7 @@ class NettingSet(Record):
             raise ColumnError("balance", "we post nothing under one-way collateral. Set it to two-way")
         return self
 
-    def lag(self, market: Market) -> float | None:
+    def mpor(self, market: Market) -> float | None:
         """The margin period in model time; None without collateral."""
         if self.collateral is None:
             return None

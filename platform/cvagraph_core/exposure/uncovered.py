@@ -7,10 +7,10 @@ from cvagraph_core.exposure.collateral import balance_stands, margin_due
 from cvagraph_core.exposure.netting import NettingSet
 
 
-def uncovered(terms: NettingSet, lag: float, time: Time, value: Floats, called_on: Floats) -> Floats:
+def uncovered(terms: NettingSet, mpor: float, time: Time, value: Floats, value_at_call: Floats) -> Floats:
     """(path,), from the set's value at `time` and at the last margin call, with no minimum transfer."""
-    held = margin_due(terms, called_on)
+    held = margin_due(terms, value_at_call)
     if terms.balance is not None:
-        held = np.where(balance_stands(time, lag), terms.balance, held)
-    ended = (value == 0) & (called_on == 0) & (time > 0)
+        held = np.where(balance_stands(time, mpor), terms.balance, held)
+    ended = (value == 0) & (value_at_call == 0) & (time > 0)
     return np.maximum(value - held - terms.independent_amount, 0) * ~ended

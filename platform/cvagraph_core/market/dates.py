@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cvagraph_core.arrays import Days, Ints
 
-Table = TypeVar("Table", bound=NDArray[Any])
+Array = TypeVar("Array", bound=NDArray[Any])
 
 _EPOCH = date(1970, 1, 1).toordinal()
 
@@ -23,7 +23,7 @@ def days_between(start: Days | np.datetime64, end: Days) -> Ints:
     return (end - start).view(np.int64)
 
 
-def tabulated(function: Callable[[Days], Table], days: Days) -> Table:
+def tabulated(function: Callable[[Days], Array], days: Days) -> Array:
     """`function(days)`, worked out once per date: a book has millions of flows on a few thousand dates."""
     if days.size > 1000:
         numbers = days.view(np.int64)

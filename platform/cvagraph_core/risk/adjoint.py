@@ -2,7 +2,7 @@
 
 A flow is worth its value today times a martingale that no curve or spot moves, over the deflator. So the
 market enters CVA in three places: those values today, the discount factor in the deflator, and the forward
-of a share that drives the hazard. Trades that are not compiled are held at their values in money of the day.
+of a share that drives the hazard. Trades that are not compiled are held at their undiscounted values.
 Today's exposure is left to `today`.
 """
 
@@ -14,11 +14,11 @@ from typing import Self
 import numpy as np
 
 from cvagraph_core.arrays import Floats
-from cvagraph_core.exposure.block import Exposures, Holding, exposures
+from cvagraph_core.exposure.block import Exposures, PreparedTrades, exposures
 from cvagraph_core.exposure.csa_adjoint import on_margin_call
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
-from cvagraph_core.risk.gradient import Axis, Gradient
+from cvagraph_core.risk.gradient import Gradient, MarketAxis
 from cvagraph_core.risk.losses import MEASURES, Obligor, placed, sets_of, valued
 from cvagraph_core.trades.flows import Flows
 from cvagraph_core.valuation.compiled.terms import unit_of
@@ -30,11 +30,11 @@ from cvagraph_core.valuation.linear import Compiled
 class Traced:
     """A holding, and if it is compiled, the flows behind its terms, by unit."""
 
-    holding: Holding
+    holding: PreparedTrades
     flows: Mapping[str, Sequence[Flows]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, holding: Holding, flows: Sequence[Flows], model: Model) -> Self:
+    def of(cls, holding: PreparedTrades, flows: Sequence[Flows], model: Model) -> Self:
         by_unit = defaultdict(list)
         for some in flows:
             if len(some.pay):
@@ -55,7 +55,7 @@ class _Pull:
 
 def gradient(
     obligors: Sequence[Obligor], traced: Sequence[Traced], scenarios: Scenarios
-) -> Mapping[Axis, Floats]:
+) -> Mapping[MarketAxis, Floats]:
     """By axis, (measure, set, coordinate): the derivatives of CVA, summed over the block's paths."""
     block = _Block(obligors, traced, scenarios)
     for pulls in (block.independent(), *block.dependent()):
@@ -83,7 +83,7 @@ class _Block:
         """Those of CVA_I, by the place of the set."""
         pulls: dict[int, _Pull] = {}
         for obligor, places in placed(self._obligors):
-            rates = (obligor.loss_given_default * obligor.default_mass).astype(np.float32)
+            rates = (obligor.loss_given_default * obligor.default_probability).astype(np.float32)
             weight = rates[:, None] * self._later_deflator
             pulls |= {k: _Pull(k, weight) for k in places}
         return pulls
@@ -122,10 +122,10 @@ class _Block:
             by_deflator = _dots(pull.on_exposure, found.positive(k, terms))
             self.total.add_discounting(np.array([pull.output]), grid, by_deflator)
             if (
-                lag := terms.lag(self._scenarios.model.market)
+                mpor := terms.mpor(self._scenarios.model.market)
             ) is not None and found.margin_value is not None:
                 paths = (found.value[k], found.margin_value[k], found.net(k, terms), pull.on_exposure)
-                on_call[k] = on_margin_call(terms, grid, lag, *paths)
+                on_call[k] = on_margin_call(terms, grid, mpor, *paths)
 
         for traced, block in zip(self._traced, self._valued, strict=True):
             places = block.sets.tolist()
@@ -147,7 +147,7 @@ class _Block:
                 self._through_flows(traced, block, block.on_calls, outputs, weights)
 
     def _through_flows(
-        self, traced: Traced, block: Holding, dates: Dates, outputs: Sequence[int], weights: Floats
+        self, traced: Traced, block: PreparedTrades, dates: Dates, outputs: Sequence[int], weights: Floats
     ) -> None:
         valuer, by_row = traced.holding.valuer, np.array(outputs)
         assert isinstance(valuer, Compiled)

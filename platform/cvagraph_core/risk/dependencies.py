@@ -1,4 +1,4 @@
-"""Which trades and netting sets feel the difference between two worlds.
+"""Which trades and netting sets feel the difference between two market states.
 
 Where in doubt, a trade is reached: that costs time, while the other mistake would be a silent zero.
 """
@@ -14,10 +14,10 @@ from cvagraph_core.arrays import Ints
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.models.model import Model
-from cvagraph_core.risk.shifts import World
+from cvagraph_core.risk.shifts import MarketState
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.trades.underlying import currency_pair
-from cvagraph_core.xva.wrong_way.model import link_of
+from cvagraph_core.xva.wrong_way.model import wrong_way_model
 
 Key = TypeVar("Key")
 
@@ -28,7 +28,7 @@ _AFTERLIFE = 0.25
 
 
 @dataclass(frozen=True)
-class Footprint:
+class Dependencies:
     """All that a value can depend on."""
 
     market: frozenset[str]
@@ -38,8 +38,8 @@ class Footprint:
 
 
 @dataclass(frozen=True)
-class Moves:
-    """How two worlds differ. A curve comes with the model time up to which it is the same in both."""
+class MarketMoves:
+    """How two market states differ. A curve comes with the model time up to which it is the same in both."""
 
     market: Mapping[str, float]
     credit: Mapping[str, float]
@@ -48,14 +48,14 @@ class Moves:
     counterparties: frozenset[str]
     """Those whose rows differ."""
 
-    def first_felt(self, footprint: Footprint) -> float:
+    def first_felt(self, dependencies: Dependencies) -> float:
         """The earliest model time at which the footprint meets a difference; infinity if it never does."""
-        times = [self.market[name] for name in footprint.market & self.market.keys()]
-        times += [self.credit[name] for name in self.credit.keys() & footprint.credit]
-        return 0.0 if any(pair <= footprint.market for pair in self.pairs) else min(times, default=np.inf)
+        times = [self.market[name] for name in dependencies.market & self.market.keys()]
+        times += [self.credit[name] for name in self.credit.keys() & dependencies.credit]
+        return 0.0 if any(pair <= dependencies.market for pair in self.pairs) else min(times, default=np.inf)
 
 
-def moves_between(first: World, second: World) -> Moves:
+def moves_between(first: MarketState, second: MarketState) -> MarketMoves:
     one, other = first.model, second.model
     market = _parting(one.market.discount, other.market.discount)
     market |= _parting(one.market.projections, other.market.projections)
@@ -68,7 +68,7 @@ def moves_between(first: World, second: World) -> Moves:
             if label in model.defaults.shocks:
                 credit |= dict.fromkeys(model.defaults.shocks[label].names, 0.0)
     pairs = differing(_correlations(one), _correlations(other))
-    return Moves(market, credit, pairs, differing(first.counterparties, second.counterparties))
+    return MarketMoves(market, credit, pairs, differing(first.counterparties, second.counterparties))
 
 
 def differing(first: Mapping[Key, object], second: Mapping[Key, object]) -> frozenset[Key]:
@@ -95,39 +95,41 @@ def _correlations(model: Model) -> dict[frozenset[str], float]:
     return {frozenset((names[i], names[j])): matrix[i, j] for i, j in np.argwhere(np.triu(matrix, 1))}
 
 
-class Reach:
-    """The footprints of a book's trades and netting sets."""
+class DependencyIndex:
+    """The dependencies of a book's trades and netting sets."""
 
-    def __init__(self, world: World, sets: Iterable[NettingSet], trades: Sequence[Trade]) -> None:
-        model, alike = world.model, defaultdict(list)
+    def __init__(
+        self, market_state: MarketState, sets: Iterable[NettingSet], trades: Sequence[Trade]
+    ) -> None:
+        model, alike = market_state.model, defaultdict(list)
         for position, trade in enumerate(trades):
             alike[trade.currencies(), trade.factors(), _words(trade)].append(position)
-        self._trades: dict[Footprint, list[int]] = defaultdict(list)
+        self._trades: dict[Dependencies, list[int]] = defaultdict(list)
         for named, positions in alike.items():
-            self._trades[_footprint(model, *named)] += positions
+            self._trades[_dependencies(model, *named)] += positions
         self._ends = np.array([model.market.time(trade.maturity) + _AFTERLIFE for trade in trades])
         self._set_of = [trade.netting_set for trade in trades]
 
         self._sets_of: dict[str, list[str]] = defaultdict(list)
         for terms in sets:
             self._sets_of[terms.counterparty].append(terms.netting_set)
-        self._whole: dict[str, set[Footprint]] = defaultdict(set)
-        for footprint, positions in self._trades.items():
+        self._whole: dict[str, set[Dependencies]] = defaultdict(set)
+        for dependencies, positions in self._trades.items():
             for position in positions:
-                self._whole[self._set_of[position]].add(footprint)
-        links = {name: link_of(world.counterparties[name]) for name in self._sets_of}
+                self._whole[self._set_of[position]].add(dependencies)
+        links = {name: wrong_way_model(market_state.counterparties[name]) for name in self._sets_of}
         self._link = {
-            name: _footprint(model, (), link.factors) for name, link in links.items() if link.factors
+            name: _dependencies(model, (), link.factors) for name, link in links.items() if link.factors
         }
         self._entwined = [name for name, link in links.items() if link.uses_value]
         self._users: dict[str, list[str]] = defaultdict(list)
         for name in self._sets_of:
             own_curve = name in model.market.survival
-            self._users[name if own_curve else world.counterparties[name].proxy or name].append(name)
+            self._users[name if own_curve else market_state.counterparties[name].proxy or name].append(name)
 
-    def trades(self, moves: Moves) -> Ints:
+    def trades(self, moves: MarketMoves) -> Ints:
         """The positions of those whose values differ."""
-        felt = ((moves.first_felt(footprint), own) for footprint, own in self._trades.items())
+        felt = ((moves.first_felt(dependencies), own) for dependencies, own in self._trades.items())
         reached = [np.array(own)[self._ends[own] > time] for time, own in felt if time < np.inf]
         return np.sort(np.concatenate([np.zeros(0, dtype=int), *reached]))
 
@@ -135,12 +137,12 @@ class Reach:
         """The netting sets whose CVA depends on these trades' values."""
         return self._with_siblings({self._set_of[position] for position in trades.tolist()})
 
-    def obligors(self, moves: Moves) -> set[str]:
+    def obligors(self, moves: MarketMoves) -> set[str]:
         """The counterparties whose own credit differs."""
         by_curve = {name for curve in moves.credit for name in self._users.get(curve, ())}
         return by_curve | (moves.counterparties & self._sets_of.keys())
 
-    def exposures(self, moves: Moves) -> set[str]:
+    def exposures(self, moves: MarketMoves) -> set[str]:
         """The netting sets whose values, or whose paths of default, differ through the market."""
         sets = self.holding(self.trades(moves))
         for name in self._sets_of if moves.market or moves.pairs else ():
@@ -154,13 +156,13 @@ class Reach:
                     sets.add(own)
         return sets
 
-    def sets(self, moves: Moves) -> set[str]:
+    def sets(self, moves: MarketMoves) -> set[str]:
         """The netting sets whose CVA differs, for any reason."""
         return self.exposures(moves) | {own for name in self.obligors(moves) for own in self._sets_of[name]}
 
     def references(self, netting_set: str) -> frozenset[str]:
         """The credit names that the set's trades are written on."""
-        return frozenset().union(*(footprint.credit for footprint in self._whole[netting_set]))
+        return frozenset().union(*(dependencies.credit for dependencies in self._whole[netting_set]))
 
     def _with_siblings(self, sets: set[str]) -> set[str]:
         """A hazard that follows the counterparty's value ties all its sets together."""
@@ -174,16 +176,16 @@ def _words(trade: Trade) -> frozenset[str]:
     return frozenset(cell for cell in cells.values() if isinstance(cell, str))
 
 
-def _footprint(
+def _dependencies(
     model: Model, currencies: Iterable[str], factors: Sequence[str], words: frozenset[str] = frozenset()
-) -> Footprint:
+) -> Dependencies:
     market, words = model.market, words - {*factors}
     paid = {market.currency, *currencies}
     for name in factors:
         paid.update(currency_pair(name, market) or model.factors[name].currencies())
     conversions = {name for currency in paid for name in model.routes[currency].powers}
     members = {member.name for word in words for member in model.defaults.pools.get(word, ())}
-    return Footprint(
+    return Dependencies(
         frozenset({*paid, *conversions, *factors, *(words & market.indices.keys())}),
         frozenset(members | (words & market.survival.keys())),
     )

@@ -10,35 +10,37 @@ from cvagraph_core.sampling.errors import batch_sizes, batch_totals
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.sampling.sampler import Sampler
 
-FOLDS = 16
+ERROR_BATCHES = 16
 
 
-def folded(by_batch: Floats) -> Floats:
+def by_error_batch(by_batch: Floats) -> Floats:
     """(..., fold), from (..., batch)."""
-    return by_batch.reshape(*by_batch.shape[:-1], -1, FOLDS).sum(axis=-2)
+    return by_batch.reshape(*by_batch.shape[:-1], -1, ERROR_BATCHES).sum(axis=-2)
 
 
-def fold_sizes(sampler: Sampler, paths: int) -> Ints:
-    return batch_sizes(sampler, paths).reshape(-1, FOLDS).sum(axis=0)
+def error_batch_sizes(sampler: Sampler, paths: int) -> Ints:
+    return batch_sizes(sampler, paths).reshape(-1, ERROR_BATCHES).sum(axis=0)
 
 
-def fold_totals(samples: Floats, sampler: Sampler, first_path: int = 0) -> Floats:
+def error_batch_totals(samples: Floats, sampler: Sampler, first_path: int = 0) -> Floats:
     """(..., fold) sums of (..., path) samples."""
-    return folded(batch_totals(samples, sampler, first_path))
+    return by_error_batch(batch_totals(samples, sampler, first_path))
 
 
 def as_totals(estimate: Estimate, sizes: Ints) -> Floats:
     """(fold,): totals that have the estimate's mean and error. NaN deviations show as a single fold."""
-    deviations = np.nan_to_num(folded(estimate.deviations))
-    return sizes * estimate.value + deviations * sizes.sum() * np.sqrt(1 - 1 / FOLDS)
+    deviations = np.nan_to_num(by_error_batch(estimate.deviations))
+    return sizes * estimate.value + deviations * sizes.sum() * np.sqrt(1 - 1 / ERROR_BATCHES)
 
 
 def strands(sampler: Sampler, paths: int, longest: int) -> list[tuple[int, range]]:
     """All the paths, as evenly spaced runs of at most `longest`, each with the one fold that it lies in."""
-    period = FOLDS * int(np.argmax(sampler.batch(np.arange(FOLDS)) > 0))  # an antithetic pair takes two paths
+    period = ERROR_BATCHES * int(
+        np.argmax(sampler.batch(np.arange(ERROR_BATCHES)) > 0)
+    )  # an antithetic pair takes two paths
     every = (range(first, paths, period) for first in range(period))
     return [
-        (int(sampler.batch(np.array(strand.start))) % FOLDS, strand[first : first + longest])
+        (int(sampler.batch(np.array(strand.start))) % ERROR_BATCHES, strand[first : first + longest])
         for strand in every
         for first in range(0, len(strand), longest)
     ]

@@ -12,21 +12,21 @@ from cvagraph_core.models.model import Model
 from cvagraph_core.trades.flows import Coupons, Deliveries, Flows
 from cvagraph_core.valuation.compiled.terms import unit_of
 
-Axis = tuple[Literal["discount", "projection", "conversion", "share", "forward"], str]
+MarketAxis = tuple[Literal["discount", "projection", "conversion", "share", "forward"], str]
 """Some coordinates of today's market, all logarithms: a curve's pillars, the price of a currency, a
 share's spot, or a factor's forward on each grid date."""
 
 
-def axes(model: Model) -> list[Axis]:
+def axes(model: Model) -> list[MarketAxis]:
     currencies, indices = model.routes, model.market.indices
-    found: list[Axis] = [(kind, name) for kind in ("discount", "conversion") for name in currencies]
+    found: list[MarketAxis] = [(kind, name) for kind in ("discount", "conversion") for name in currencies]
     found += [("projection", name) for name, index in indices.items() if index.currency in currencies]
     for name in filter(model.is_tradable, model.factors):
         found += [("share", name), ("forward", name)]
     return found
 
 
-def coordinates(axis: Axis, model: Model, grid: Floats) -> Floats:
+def coordinates(axis: MarketAxis, model: Model, grid: Floats) -> Floats:
     kind, name = axis
     if kind == "forward":
         asset, cash = model.legs(name, grid, grid)
@@ -38,7 +38,7 @@ def coordinates(axis: Axis, model: Model, grid: Floats) -> Floats:
     return _curve(axis, model).logs
 
 
-def _curve(axis: Axis, model: Model) -> Curve:
+def _curve(axis: MarketAxis, model: Model) -> Curve:
     return model.market.discount[axis[1]] if axis[0] == "discount" else model.market.projection(axis[1])
 
 
@@ -47,14 +47,14 @@ class Gradient:
 
     def __init__(self, model: Model, outputs: int) -> None:
         self._model, self._outputs = model, outputs
-        self.by_axis: dict[Axis, Floats] = {}
+        self.by_axis: dict[MarketAxis, Floats] = {}
 
-    def add(self, axis: Axis, output: int, derivatives: Floats) -> None:
+    def add(self, axis: MarketAxis, output: int, derivatives: Floats) -> None:
         self._table(axis, len(derivatives))[output] += derivatives
 
     def add_discounting(self, outputs: Ints, times: Floats, derivatives: Floats) -> None:
         """From (row, time) derivatives by the logarithm of the job's own discount factor."""
-        axis: Axis = ("discount", self._model.market.currency)
+        axis: MarketAxis = ("discount", self._model.market.currency)
         self._on_curve(
             axis, np.repeat(outputs, len(times)), np.tile(times, len(outputs)), derivatives.ravel()
         )
@@ -79,11 +79,11 @@ class Gradient:
                 self._on_curve(("projection", some.index), output, some.start, part)
                 self._on_curve(("projection", some.index), output, some.end, -part)
 
-    def _on_curve(self, axis: Axis, outputs: Ints, times: Floats, derivatives: Floats) -> None:
+    def _on_curve(self, axis: MarketAxis, outputs: Ints, times: Floats, derivatives: Floats) -> None:
         pillars = _curve(axis, self._model).times
         _onto_pillars(self._table(axis, len(pillars)), pillars, outputs, times, derivatives.astype(float))
 
-    def _table(self, axis: Axis, size: int) -> Floats:
+    def _table(self, axis: MarketAxis, size: int) -> Floats:
         if axis not in self.by_axis:
             self.by_axis[axis] = np.zeros((self._outputs, size))
         return self.by_axis[axis]

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from cvagraph_core.arrays import Floats
-from cvagraph_core.exposure.block import Exposures, Holding
+from cvagraph_core.exposure.block import Exposures, PreparedTrades
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.risk.wrong_way import Defaults, Hazard
@@ -23,7 +23,7 @@ class Obligor:
 
     sets: Sequence[NettingSet]
     loss_given_default: float
-    default_mass: Floats
+    default_probability: Floats
     """(date,)."""
     multiplier: float
     hazard: Hazard | None
@@ -62,7 +62,7 @@ def losses(obligors: Sequence[Obligor], found: Exposures, scenarios: Scenarios) 
         defaults = obligor.defaults(found.value[places], scenarios)
         for k, terms in zip(places, obligor.sets, strict=True):
             exposure = found.positive(k, terms) * deflator
-            loss[:, k] = obligor.default_mass @ exposure
+            loss[:, k] = obligor.default_probability @ exposure
             if defaults:
                 excess = exposure - obligor.multipliers[terms.netting_set][:, None]
                 loss[1, k] = (defaults.lost * excess).sum(axis=0)
@@ -88,7 +88,7 @@ class Valued:
         return self.source.attribute(scenarios, dates, weights)
 
 
-def valued(holding: Holding, scenarios: Scenarios) -> Holding:
+def valued(holding: PreparedTrades, scenarios: Scenarios) -> PreparedTrades:
     schedules = dict.fromkeys(dates for dates in (holding.on_grid, holding.on_calls) if dates is not None)
     rows = {dates: holding.valuer.values(scenarios, dates) for dates in schedules}
     return replace(holding, valuer=Valued(holding.valuer, rows))

@@ -21,9 +21,9 @@ from cvagraph_core.models.correlation import inconsistency
 from cvagraph_core.models.model import Model
 from cvagraph_core.problems import unknown
 from cvagraph_core.records import ColumnError, Currency, Plausible, Record
-from cvagraph_core.xva.wrong_way.model import link_of
+from cvagraph_core.xva.wrong_way.model import wrong_way_model
 
-Row = TypeVar("Row", bound=Record)
+Shifted = TypeVar("Shifted", bound=Record)
 
 
 class Shift(Record):
@@ -71,7 +71,7 @@ class Stress(Shift):
 
 
 @dataclass(frozen=True)
-class World:
+class MarketState:
     """All that a shift can move."""
 
     model: Model
@@ -80,9 +80,9 @@ class World:
 
 @dataclass(frozen=True)
 class Inputs:
-    """A world, with the rows that its model was built from."""
+    """A market state, with the rows that its model was built from."""
 
-    world: World
+    market_state: MarketState
     quotes: Sequence[Quote]
     pools: Sequence[PoolMember]
     shocks: Sequence[Shock]
@@ -103,12 +103,12 @@ class Inputs:
             return error
         return None
 
-    def shifted(self, shifts: Iterable[Shift]) -> World:
+    def shifted(self, shifts: Iterable[Shift]) -> MarketState:
         """Raises ValueError, with the reason, if no market can be like that."""
         draft = _Draft(self)
         for shift in shifts:
             draft.apply(shift)
-        return draft.world()
+        return draft.market_state()
 
 
 def pair_name(first: str, second: str) -> str:
@@ -119,7 +119,11 @@ class _Draft:
     """The inputs while shifts are applied. Only the end result has to be valid."""
 
     def __init__(self, inputs: Inputs) -> None:
-        self._inputs, self._model, self._market = inputs, inputs.world.model, inputs.world.model.market
+        self._inputs, self._model, self._market = (
+            inputs,
+            inputs.market_state.model,
+            inputs.market_state.model.market,
+        )
         self._quotes: dict[int, float] = {}
         self._factors: dict[str, dict[str, Any]] = defaultdict(dict)
         self._counterparties: dict[str, dict[str, Any]] = defaultdict(dict)
@@ -138,9 +142,9 @@ class _Draft:
         }
         movers[shift.risk](shift)
 
-    def world(self) -> World:
+    def market_state(self) -> MarketState:
         inputs, names = self._inputs, list(self._model.factors)
-        counterparties = dict(inputs.world.counterparties)
+        counterparties = dict(inputs.market_state.counterparties)
         for name, cells in self._counterparties.items():
             counterparties[name] = _changed(counterparties[name], cells, name)
         factors = [_changed(self._model.factors[name], self._factors.get(name), name) for name in names]
@@ -151,7 +155,7 @@ class _Draft:
         defaults, _, faults = build_joint_defaults(market, inputs.pools, shocks)
         if faults:
             raise ValueError(faults[0].message)
-        return World(Model(market, factors, self._correlation, defaults), counterparties)
+        return MarketState(Model(market, factors, self._correlation, defaults), counterparties)
 
     def _rebuilt_market(self) -> Market:
         """CDS quotes are held, so a new recovery or discount curve changes the hazard that they imply."""
@@ -221,11 +225,11 @@ class _Draft:
             self._correlation[i, j] = self._correlation[j, i] = shift(self._correlation[i, j])
 
     def _recovery(self, shift: Shift) -> None:
-        for name in _chosen(shift, self._inputs.world.counterparties, "counterparties"):
+        for name in _chosen(shift, self._inputs.market_state.counterparties, "counterparties"):
             self._move_cell(name, "recovery", shift)
 
     def _wrong_way(self, shift: Shift) -> None:
-        defaults, everyone = self._model.defaults, self._inputs.world.counterparties
+        defaults, everyone = self._model.defaults, self._inputs.market_state.counterparties
         linked = [name for name, row in everyone.items() if row.wrong_way or name in defaults.shocked]
         if shift.name in everyone and shift.name not in linked:
             raise ColumnError("name", f"{shift.name} has no wrong-way risk to move. Give it a wrong_way")
@@ -237,7 +241,7 @@ class _Draft:
 
     def _strengthen(self, counterparty: Counterparty, shift: Shift) -> Iterator[tuple[int, int]]:
         """Shift the link's own number. A link without one yields the correlations that stand for it."""
-        link = link_of(counterparty)
+        link = wrong_way_model(counterparty)
         if "b" in link.columns:
             self._move_cell(counterparty.counterparty, "b", shift)
         elif "alpha" in link.columns:
@@ -249,7 +253,9 @@ class _Draft:
 
     def _move_cell(self, name: str, column: str, move: Callable[[float], float]) -> None:
         cells = self._counterparties[name]
-        cells[column] = move(cells.get(column, getattr(self._inputs.world.counterparties[name], column)))
+        cells[column] = move(
+            cells.get(column, getattr(self._inputs.market_state.counterparties[name], column))
+        )
 
 
 def _chosen(shift: Shift, known: Mapping[str, Any] | Sequence[str], kind: str) -> list[str]:
@@ -275,7 +281,7 @@ def _at_tenor(shift: Shift, pillars: Sequence[tuple[Any, Tenor | date | None]], 
     return found
 
 
-def _changed(row: Row, cells: Mapping[str, Any] | None, name: str) -> Row:
+def _changed(row: Shifted, cells: Mapping[str, Any] | None, name: str) -> Shifted:
     if not cells:
         return row
     try:

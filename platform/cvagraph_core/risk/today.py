@@ -13,7 +13,7 @@ from cvagraph_core.exposure.collateral import collateral_held
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.risk.adjoint import Traced
-from cvagraph_core.risk.gradient import Axis, Gradient
+from cvagraph_core.risk.gradient import Gradient, MarketAxis
 from cvagraph_core.risk.losses import Obligor, sets_of
 from cvagraph_core.valuation.linear import Compiled
 
@@ -22,7 +22,7 @@ def todays_part(
     obligors: Sequence[Obligor],
     traced: Sequence[Traced],
     scenarios: Scenarios,
-    jacobian: Mapping[Axis, Floats],
+    jacobian: Mapping[MarketAxis, Floats],
 ) -> Floats:
     """(measure, set, bump), from the (coordinate, bump) moves of each axis. Any one path will do."""
     sets, bumps = sets_of(obligors), next(iter(jacobian.values())).shape[1]
@@ -35,11 +35,11 @@ def todays_part(
         np.add.at(sides, holding.sets, rows if holding.netted else np.maximum(rows, 0))
     up, down = np.stack([_exposure(terms, side) for terms, side in zip(sets, sides, strict=True)], axis=1)
     owners = [obligor for obligor in obligors for _ in obligor.sets]
-    rates = [o.loss_given_default * o.default_mass[0] * np.array([1.0, o.multiplier]) for o in owners]
+    rates = [o.loss_given_default * o.default_probability[0] * np.array([1.0, o.multiplier]) for o in owners]
     return np.transpose(rates)[:, :, None] * (up - down) / 2
 
 
-def _moves(traced: Traced, scenarios: Scenarios, jacobian: Mapping[Axis, Floats]) -> Floats:
+def _moves(traced: Traced, scenarios: Scenarios, jacobian: Mapping[MarketAxis, Floats]) -> Floats:
     """(row, bump): of today's values."""
     valuer, gradient = traced.holding.valuer, Gradient(scenarios.model, len(traced.holding.sets))
     for unit, flows in traced.flows.items():

@@ -6,7 +6,7 @@ the Lagrange multiplier of that constraint, and X the deflated exposure. Then th
     Σ q(t) × (X(t) − λ(t)),  with a(t) and λ(t) frozen,
 
 changes with any input as the refitted expected loss does, to first order. And λ(t) itself is the
-derivative of the expected loss by the curve's default mass on that date.
+derivative of the expected loss by the curve's default probability on that date.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,11 +18,11 @@ import numpy as np
 from cvagraph_core.arrays import Floats, Ints
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.curve import Curve
-from cvagraph_core.risk.error_batches import FOLDS, fold_sizes, fold_totals
+from cvagraph_core.risk.error_batches import ERROR_BATCHES, error_batch_sizes, error_batch_totals
 from cvagraph_core.sampling.sampler import Sampler
-from cvagraph_core.xva.reduction import CubeSlice, Rules
-from cvagraph_core.xva.rule import default_mass, onto_dates
-from cvagraph_core.xva.wrong_way.model import Link, Moment
+from cvagraph_core.xva.reduction import CubeSlice, MetricSettings
+from cvagraph_core.xva.rule import default_probability, onto_dates
+from cvagraph_core.xva.wrong_way.model import HazardInputs, WrongWayModel
 
 _LEAST_MASS = 1e-14
 """A date that takes no defaults still has a λ: that of the first few."""
@@ -36,7 +36,7 @@ class Hazard:
     The score comes from the link's driver: the counterparty's value, or the level of its factor.
     """
 
-    link: Link
+    link: WrongWayModel
     durations: Floats
     read: Ints
     """(date,): the date on which the driver is read."""
@@ -44,7 +44,7 @@ class Hazard:
     """(date,): a(t)."""
 
     @staticmethod
-    def covers(link: Link) -> bool:
+    def covers(link: WrongWayModel) -> bool:
         return link.counterparty.wrong_way in ("value", "share", "intensity")
 
     @property
@@ -102,7 +102,7 @@ class Defaults:
 
 
 @dataclass(frozen=True)
-class Fit:
+class HazardFit:
     hazard: Hazard
     multipliers: Mapping[str, Floats]
     """By netting set: λ as (date, fold) totals."""
@@ -111,18 +111,18 @@ class Fit:
 
 
 def fit(
-    link: Link,
+    link: WrongWayModel,
     curve: Curve,
     sets: Sequence[NettingSet],
     cube: CubeSlice,
     windows: Sequence[range],
-    rules: Rules,
+    metrics: MetricSettings,
     sampler: Sampler,
-) -> Fit:
+) -> HazardFit:
     """Walks the stored paths forwards for a(t), and back for λ(t), a window of dates at a time."""
-    dates = len(rules.grid)
-    read = np.minimum(np.arange(dates) + (rules.cva_rule == "start"), dates - 1)
-    hazard = Hazard(link, onto_dates(np.diff(rules.grid), rules.cva_rule), read, np.zeros(dates))
+    dates = len(metrics.grid)
+    read = np.minimum(np.arange(dates) + (metrics.cva_rule == "start"), dates - 1)
+    hazard = Hazard(link, onto_dates(np.diff(metrics.grid), metrics.cva_rule), read, np.zeros(dates))
 
     def drivers(window: range) -> Floats:
         seen = range(read[window[0]], read[window[-1]] + 1)
@@ -132,19 +132,19 @@ def fit(
         return cube.level(link.factors[0], seen)[read[window] - seen.start]
 
     paths = cube.deflator(windows[0]).shape[1]
-    masses = np.maximum(default_mass(curve(rules.grid), rules.cva_rule), _LEAST_MASS)
+    masses = np.maximum(default_probability(curve(metrics.grid), metrics.cva_rule), _LEAST_MASS)
     intercepts, total = np.zeros(dates), np.zeros(paths)
     for window in windows:
         for date, driver in zip(window, drivers(window), strict=True):
             levels = dict.fromkeys(link.factors, driver)
-            moment = Moment(levels, driver, np.exp(-total), hazard.durations[date], masses[date])
+            moment = HazardInputs(levels, driver, np.exp(-total), hazard.durations[date], masses[date])
             integrated = link.integrated_hazard(moment)
             intercepts[date] = hazard.intercept(date, driver, integrated)
             total += integrated
 
-    hazard, sizes = replace(hazard, intercepts=intercepts), fold_sizes(sampler, paths)
+    hazard, sizes = replace(hazard, intercepts=intercepts), error_batch_sizes(sampler, paths)
     later, loss = np.zeros((len(sets), paths)), np.zeros(len(sets))
-    multipliers = np.zeros((len(sets), dates, FOLDS))
+    multipliers = np.zeros((len(sets), dates, ERROR_BATCHES))
     for window in reversed(windows):
         span = slice(window.start, window.stop)
         integrated, response = hazard(drivers(window), span)
@@ -158,9 +158,9 @@ def fit(
                 gain = response[at] * (alive[at] * exposure[at] - later[k]) / weight[at]
                 price = gain.mean()
                 surprise = gain - price * response[at] * alive[at] / weight[at]
-                multipliers[k, window[at]] = sizes * price + fold_totals(surprise, sampler)
+                multipliers[k, window[at]] = sizes * price + error_batch_totals(surprise, sampler)
                 later[k] += lost[at] * (exposure[at] - price)
     names = [terms.netting_set for terms in sets]
-    return Fit(
+    return HazardFit(
         hazard, dict(zip(names, multipliers, strict=True)), dict(zip(names, loss.tolist(), strict=True))
     )

@@ -9,7 +9,7 @@ from cvagraph_core.market.market import Market
 from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.records import Rate
 from cvagraph_core.trades.flows import Caplets, Payments
-from cvagraph_core.trades.legs import Batch, Leg, batches
+from cvagraph_core.trades.legs import Leg, LikeTrades, batches
 from cvagraph_core.trades.swap import FloatingTerms
 from cvagraph_core.trades.trade import PRODUCTS, LongOrShort
 
@@ -47,7 +47,7 @@ class Cap(FloatingTerms):
         ]
 
 
-def _caplets(batch: Batch, leg: Leg, sign: float) -> Iterator[Payments | Caplets]:
+def _caplets(batch: LikeTrades, leg: Leg, sign: float) -> Iterator[Payments | Caplets]:
     periods = batch.unpaid_periods(leg)
     notional, interest = batch.notionals(leg, periods), batch.interest(leg, periods)
     excess = interest.known - batch.column("strike")[periods.leg] * periods.accrual

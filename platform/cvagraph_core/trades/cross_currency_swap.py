@@ -15,7 +15,7 @@ from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.records import ColumnError, Currency, Positive, Rate
 from cvagraph_core.trades.basis_swap import TwoIndexTerms
 from cvagraph_core.trades.flows import Flows, Payments
-from cvagraph_core.trades.legs import Batch, Leg, batches
+from cvagraph_core.trades.legs import Leg, LikeTrades, batches
 from cvagraph_core.trades.trade import PRODUCTS
 
 _ANNUAL_BOND_BASIS = Schedule(Tenor(1, "Y"), "30/360", Calendar("weekends"))
@@ -111,7 +111,7 @@ def _calendar_of(market: Market, currency: str) -> str:
     return indices[0].calendar if indices else "weekends"
 
 
-def _exchanges(batch: Batch, leg: Leg, exchange: str) -> Iterator[Payments]:
+def _exchanges(batch: LikeTrades, leg: Leg, exchange: str) -> Iterator[Payments]:
     """Whoever receives the interest lends the notional at the start, and is repaid as it falls."""
     if exchange == "none":
         return

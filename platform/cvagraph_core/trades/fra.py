@@ -10,7 +10,7 @@ from cvagraph_core.market.market import Market
 from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.records import Rate
 from cvagraph_core.trades.flows import Flows
-from cvagraph_core.trades.legs import Batch, IndexedTrade, Leg, batches
+from cvagraph_core.trades.legs import IndexedTrade, Leg, LikeTrades, batches
 from cvagraph_core.trades.trade import PRODUCTS, LinearTrade, PayOrReceive
 
 _WHOLE_LIFE = Tenor(250, "Y")
@@ -52,7 +52,7 @@ class Fra(IndexedTrade, LinearTrade):
         return [flow for batch in batches(trades, market) for flow in _settlements(batch, *batch.legs)]
 
 
-def _settlements(batch: Batch, leg: Leg) -> Iterator[Flows]:
+def _settlements(batch: LikeTrades, leg: Leg) -> Iterator[Flows]:
     """(L − K)τ / (1 + Lτ) = 1 − (1 + Kτ) / (1 + Lτ), and 1 / (1 + Lτ) is the growth from end to start."""
     periods = batch.unpaid_periods(leg)
     notional, interest = batch.notionals(leg, periods), batch.interest(leg, periods)

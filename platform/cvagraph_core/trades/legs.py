@@ -161,7 +161,7 @@ class PeriodicTrade(IndexedTrade):
 
 
 @dataclass(frozen=True)
-class Batch:
+class LikeTrades:
     """Trades with the same conventions. `Periods.leg` counts within the batch."""
 
     market: Market
@@ -248,7 +248,7 @@ class Batch:
             yield self.payments(leg, periods, notional * known)
 
 
-def batches(trades: Sequence[IndexedTrade], market: Market) -> Iterator[Batch]:
+def batches(trades: Sequence[IndexedTrade], market: Market) -> Iterator[LikeTrades]:
     """The trades of one product, grouped by their conventions."""
     if not trades:
         return
@@ -257,7 +257,7 @@ def batches(trades: Sequence[IndexedTrade], market: Market) -> Iterator[Batch]:
     for position, trade in enumerate(trades):
         groups[conventions(trade)].append(position)
     for positions in groups.values():
-        yield Batch(market, [trades[position] for position in positions], np.array(positions))
+        yield LikeTrades(market, [trades[position] for position in positions], np.array(positions))
 
 
 def interest_flows(
@@ -282,7 +282,7 @@ def _by_leg_then_day(leg: Ints, days: Days) -> Ints:
     return (leg.astype(np.int64) << 32) + days.view(np.int64)
 
 
-def _empty_lives(batch: Batch) -> Iterator[Fault]:
+def _empty_lives(batch: LikeTrades) -> Iterator[Fault]:
     schedule = batch.legs[0].schedule
     first, last = (schedule.calendar.adjust(days, schedule.roll) for days in (batch.start, batch.maturity))
     for number in np.flatnonzero(first >= last):
@@ -290,7 +290,7 @@ def _empty_lives(batch: Batch) -> Iterator[Fault]:
         yield Fault(int(batch.positions[number]), "maturity", message)
 
 
-def _missing_fixings(batch: Batch) -> Iterator[Fault]:
+def _missing_fixings(batch: LikeTrades) -> Iterator[Fault]:
     market = batch.market
     columns = {name: column for column, (name, _) in batch.trades[0].indices().items()}
     for leg in batch.legs:

@@ -16,7 +16,7 @@ from cvagraph_core.market.market import Market
 from cvagraph_core.market.schedule import Periods
 from cvagraph_core.problems import Fault
 from cvagraph_core.trades.flows import Flows
-from cvagraph_core.trades.legs import Batch, Leg
+from cvagraph_core.trades.legs import Leg, LikeTrades
 from cvagraph_core.trades.observations import DateList, check_dates
 from cvagraph_core.trades.swap import SwapTerms
 from cvagraph_core.trades.trade import PRODUCTS, LongOrShort
@@ -76,7 +76,7 @@ class Swaption(SwapTerms):
         return [market.time(day) for day in self.open_days(market) if self.settlement == "cash"]
 
     def rights(self, market: Market) -> SwapRights:
-        batch = Batch(market, [self], np.zeros(1, dtype=int))
+        batch = LikeTrades(market, [self], np.zeros(1, dtype=int))
         flows, last_right = [], []
         for leg in batch.legs:
             periods, last = self._periods(batch, leg)
@@ -85,7 +85,7 @@ class Swaption(SwapTerms):
                 last_right.append(last[np.searchsorted(market.time(periods.pay), some.pay)])
         return SwapRights(market.time(as_days(self.open_days(market))), flows, last_right)
 
-    def _periods(self, batch: Batch, leg: Leg) -> tuple[Periods, Ints]:
+    def _periods(self, batch: LikeTrades, leg: Leg) -> tuple[Periods, Ints]:
         """The periods that some right leads to, and the last such right of each."""
         periods = batch.unpaid_periods(leg)
         # Rolled as the schedule is, so that an unadjusted period start selects its own period.
@@ -104,7 +104,7 @@ class Swaption(SwapTerms):
         return sorted(found, key=attrgetter("position"))
 
     def _exercise_flaws(self, market: Market) -> list[tuple[str, str]]:
-        batch, days = Batch(market, [self], np.zeros(1, dtype=int)), self.open_days(market)
+        batch, days = LikeTrades(market, [self], np.zeros(1, dtype=int)), self.open_days(market)
         (_, fixed), (periods, floating) = (self._periods(batch, leg) for leg in batch.legs)
         if min(fixed.max(initial=-1), floating.max(initial=-1)) < len(days) - 1:
             return [

@@ -1,1 +1,1 @@
-"""What trades are worth on simulated paths: fast valuers, each with a plain twin."""
+"""What trades are worth on simulated paths: fast valuers, each with a reference pricer."""

@@ -27,7 +27,7 @@ REGRESSED_AMERICAN_RIGHTS = 100
 """Each right costs a regression, and adds its noise."""
 
 
-class Holding(Protocol):
+class ContinuationValue(Protocol):
     def __call__(self, scenarios: Scenarios, time: Time, plain: bool = False) -> Floats:
         """(path,): the value of not exercising at `time`; 0 from maturity on."""
 
@@ -38,7 +38,7 @@ class Exercisable(Contract):
 
     basis: Basis
     rights: Sequence[float]
-    holding: Holding
+    holding: ContinuationValue
     european: bool
     """A European gap option pays even at a loss."""
 

@@ -28,8 +28,8 @@ class Payoffs:
 
 
 @dataclass(frozen=True)
-class Leg:
-    """One claim per option, in money of the day: exp(constant + shared·Y + slope × Y[rate])."""
+class OptionLeg:
+    """One claim per option, in undiscounted money: exp(constant + shared·Y + slope × Y[rate])."""
 
     shared: Mapping[int, float]
     rate: int | None
@@ -55,7 +55,7 @@ class Leg:
         return shared, shared if self.rate is None else state[self.rate]
 
 
-class Batch(Protocol):
+class OptionBatch(Protocol):
     """Options that one kernel values together."""
 
     @property
@@ -74,9 +74,9 @@ class BlackBatch:
     """Options on the same two kinds of claim, on one list of dates."""
 
     payoffs: Payoffs
-    asset: Leg
-    cash: Leg
-    deviation: Floats
+    asset: OptionLeg
+    cash: OptionLeg
+    total_vol: Floats
     """(date, option): of the logarithm of asset over cash at expiry, given the state on the date."""
     alive: Ints
     """(option,): the number of dates on which it is valued."""
@@ -95,7 +95,7 @@ class BlackBatch:
 
     def _call(self, observed: Floats, cube: Floats, adjoint: bool) -> Floats:
         asset, cash, payoffs = self.asset, self.cash, self.payoffs
-        terms = np.array([asset.constant, asset.slope, cash.constant, cash.slope, self.deviation])
+        terms = np.array([asset.constant, asset.slope, cash.constant, cash.slope, self.total_vol])
         log_trigger = np.log(np.maximum(payoffs.trigger, 1e-200))
         payoff = np.array([payoffs.sign, log_trigger, payoffs.of_asset, payoffs.of_cash])
         return _black(observed, terms, payoff, payoffs.row, self.alive, cube, adjoint)
@@ -104,7 +104,7 @@ class BlackBatch:
 class BatchValuer:
     """The valuer of batches of options."""
 
-    def __init__(self, batches: Mapping[Dates, Sequence[Batch]], rows: Ints, context: Context) -> None:
+    def __init__(self, batches: Mapping[Dates, Sequence[OptionBatch]], rows: Ints, context: Context) -> None:
         self._batches, self._rows = batches, rows
         self.npv = self._by_trade(context.on_grid, lambda batch: batch.values_today())
 
@@ -118,7 +118,7 @@ class BatchValuer:
         cube = np.ascontiguousarray(weights, dtype=np.float32)
         return self._by_trade(dates, lambda batch: batch.run(scenarios, dates, cube, adjoint=True))
 
-    def _by_trade(self, dates: Dates, measure: Callable[[Batch], Floats]) -> Floats:
+    def _by_trade(self, dates: Dates, measure: Callable[[OptionBatch], Floats]) -> Floats:
         count = len(self._rows)
         parts = (sum_by(batch.trades, measure(batch), count) for batch in self._batches[dates])
         return sum(parts, np.zeros(count))
@@ -136,9 +136,9 @@ def _black(
         for k in range(len(rows)):
             cells = cube[rows[k], date]
             if date < alive[k]:
-                asset_constant, asset_slope, cash_constant, cash_slope, deviation = terms[:, date, k]
+                asset_constant, asset_slope, cash_constant, cash_slope, total_vol = terms[:, date, k]
                 sign, log_trigger, of_asset, of_cash = payoffs[:, k]
-                scale, half = sign / max(deviation, 1e-12), sign * deviation / 2
+                scale, half = sign / max(total_vol, 1e-12), sign * total_vol / 2
                 for p in range(paths):
                     asset = asset_constant + asset_shared[p] + asset_slope * asset_rate[p]
                     cash = cash_constant + cash_shared[p] + cash_slope * cash_rate[p]

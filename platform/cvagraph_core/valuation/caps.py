@@ -15,12 +15,12 @@ from cvagraph_core.special import exp, normal_cdf
 from cvagraph_core.trades.cap import Cap
 from cvagraph_core.trades.flows import Caplets, Coupons, Payments
 from cvagraph_core.trades.trade import Trade
-from cvagraph_core.valuation.black import Batch, BatchValuer, BlackBatch, Leg, Payoffs
+from cvagraph_core.valuation.black import BatchValuer, BlackBatch, OptionBatch, OptionLeg, Payoffs
 from cvagraph_core.valuation.compiled.running import observations
 from cvagraph_core.valuation.dates import Context, Dates
 from cvagraph_core.valuation.linear import Compiled
-from cvagraph_core.valuation.method import METHODS, Combined, Method, Twin, Valuer
-from cvagraph_core.valuation.reference import FlowByFlow, Period
+from cvagraph_core.valuation.method import METHODS, Combined, Method, ReferencePricer, Valuer
+from cvagraph_core.valuation.reference import AccrualPeriod, FlowByFlow
 
 
 @METHODS.register("caps")
@@ -31,7 +31,7 @@ class Caps(Method[Cap]):
     def accepts(self, trade: Trade, model: Model) -> bool:
         return isinstance(trade, Cap)
 
-    def twin(self, trade: Cap, context: Context) -> Twin:
+    def reference_pricer(self, trade: Cap, context: Context) -> ReferencePricer:
         return FlowByFlow(Cap.flows([trade], context.model.market))
 
     def prepare(self, trades: Sequence[Cap], rows: Ints, context: Context) -> Valuer:
@@ -55,14 +55,14 @@ def _by_index(strips: Sequence[Caplets]) -> list[Caplets]:
     return joined
 
 
-def _batches(caplets: Caplets, rows: Ints, context: Context, dates: Dates) -> list[Batch]:
+def _batches(caplets: Caplets, rows: Ints, context: Context, dates: Dates) -> list[OptionBatch]:
     """The caplets until they fix, and from then until they are paid."""
     model, coupons, time = context.model, caplets.coupons, dates.column
     currency, projection = (
         model.market.indices[coupons.index].currency,
         model.market.projection(coupons.index),
     )
-    period = Period(coupons.index, coupons.fixing, coupons.start, coupons.end, coupons.pay)
+    period = AccrualPeriod(coupons.index, coupons.fixing, coupons.start, coupons.end, coupons.pay)
     growth = projection(coupons.start) / projection(coupons.end)
     size = coupons.amount * caplets.sign
     payoffs = Payoffs(
@@ -77,15 +77,15 @@ def _batches(caplets: Caplets, rows: Ints, context: Context, dates: Dates) -> li
         reach = _reach(rates.mean_reversion, period, np.minimum(time, coupons.fixing))
         floating = Claim(floating.today, {**bond.loading, rate: bond.loading[rate] + reach})
         unfixed = np.minimum(np.searchsorted(dates.times, coupons.fixing + INSTANT), unpaid)
-    legs = (Leg.of(floating, rate, model, dates), Leg.of(bond, rate, model, dates))
-    deviation = np.sqrt(period.variance_ahead(model, time)) + np.zeros_like(legs[0].constant)
-    before = BlackBatch(payoffs, *legs, deviation, unfixed)
+    legs = (OptionLeg.of(floating, rate, model, dates), OptionLeg.of(bond, rate, model, dates))
+    total_vol = np.sqrt(period.variance_ahead(model, time)) + np.zeros_like(legs[0].constant)
+    before = BlackBatch(payoffs, *legs, total_vol, unfixed)
     count = np.arange(len(dates))[:, None]
     date, caplet = np.nonzero((count >= unfixed) & (count < unpaid))
     return [before, _running(before, period, growth, date, caplet, context, dates)] if len(date) else [before]
 
 
-def _reach(mean_reversion: float, period: Period, time: Time) -> Floats:
+def _reach(mean_reversion: float, period: AccrualPeriod, time: Time) -> Floats:
     """How much the logarithm of the expected growth moves with the short rate at `time`."""
     return decay_integral(mean_reversion, period.end - time) - decay_integral(
         mean_reversion, period.start - time
@@ -117,7 +117,7 @@ class RunningCaplets:
 
     def run(self, scenarios: Scenarios, dates: Dates, cube: Floats, adjoint: bool) -> Floats:
         pair, bond, payoffs = (self.date, self.caplet), self.before.cash, self.before.payoffs
-        terms = [bond.constant[pair], bond.slope[pair], self.constant, self.before.deviation[pair]]
+        terms = [bond.constant[pair], bond.slope[pair], self.constant, self.before.total_vol[pair]]
         terms += [column[self.caplet] for column in (payoffs.sign, payoffs.trigger, payoffs.of_asset)]
         states = scenarios.state(self.knot_times[:, None])[self.components]
         observed = np.array(bond.observe(scenarios.state(dates.column)))
@@ -129,7 +129,7 @@ class RunningCaplets:
 
 def _running(
     before: BlackBatch,
-    period: Period,
+    period: AccrualPeriod,
     growth: Floats,
     date: Ints,
     caplet: Ints,
@@ -140,7 +140,9 @@ def _running(
     index = model.market.indices[period.index]
     rate = model.component[index.currency]
     integral, driver = model.state.integral[rate], model.state.drivers[rate]
-    own = Period(period.index, *(t[caplet] for t in (period.fixing, period.start, period.end, period.pay)))
+    own = AccrualPeriod(
+        period.index, *(t[caplet] for t in (period.fixing, period.start, period.end, period.pay))
+    )
     seen = observations(driver, knots)
 
     def day(moment: Floats) -> Ints:
@@ -187,7 +189,7 @@ def _running_caplets(
     paths = cube.shape[2]
     totals, value = np.zeros(len(knots)), np.empty(paths)
     for pair in range(len(knots)):
-        bond_constant, bond_slope, constant, deviation, sign, strike, size = terms[:, pair]
+        bond_constant, bond_slope, constant, total_vol, sign, strike, size = terms[:, pair]
         row, date = cells[:, pair]
         value[:] = constant
         for n in range(knots.shape[1]):
@@ -198,8 +200,8 @@ def _running_caplets(
         shared, rate, target = observed[0, date], observed[1, date], cube[row, date]
         log_strike, scale, half = (
             np.log(max(strike, 1e-200)),
-            sign / max(deviation, 1e-12),
-            sign * deviation / 2,
+            sign / max(total_vol, 1e-12),
+            sign * total_vol / 2,
         )
         for p in range(paths):
             moneyness = (value[p] - log_strike) * scale

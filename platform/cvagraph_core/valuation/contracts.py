@@ -21,7 +21,7 @@ _CHUNK = 512
 
 @dataclass(frozen=True, eq=False)
 class Contract:
-    """Such a trade once it is prepared. It is its own plain twin."""
+    """Such a trade once it is prepared. It is its own reference pricer."""
 
     currency: str
     units: float
@@ -41,7 +41,7 @@ class Contract:
 
 
 class ContractMethod(Method[Product]):
-    """A method whose twin, prepared once, is also the fast valuer of its trade."""
+    """A method whose reference pricer, prepared once, is also the fast valuer of its trade."""
 
     def __init__(self) -> None:
         self._prices: dict[Hashable, Prices] = {}
@@ -54,13 +54,13 @@ class ContractMethod(Method[Product]):
     def contract(self, trade: Product, context: Context) -> Contract:
         raise NotImplementedError
 
-    def twin(self, trade: Product, context: Context) -> Contract:
+    def reference_pricer(self, trade: Product, context: Context) -> Contract:
         if trade.maturity < context.model.market.as_of:
             return Contract(trade.currency, 0.0, -np.inf)
         return self.contract(trade, context)
 
     def prepare(self, trades: Sequence[Product], rows: Ints, context: Context) -> Valuer:
-        contracts = [self.twin(trade, context) for trade in trades]
+        contracts = [self.reference_pricer(trade, context) for trade in trades]
         return Contracts(contracts, rows, values_today(contracts, context))
 
 
@@ -68,12 +68,12 @@ class ContractMethod(Method[Product]):
 class Contracts(TradeByTrade):
     """The valuer that walks each contract's paths once for all dates."""
 
-    twins: Sequence[Contract]
+    pricers: Sequence[Contract]
 
     def _each(self, scenarios: Scenarios, dates: Dates) -> Iterator[tuple[int, int, Floats]]:
-        currencies = {contract.currency for contract in self.twins}
+        currencies = {contract.currency for contract in self.pricers}
         rates = {currency: exchange_rates(scenarios, currency, dates) for currency in currencies}
-        for trade, contract in enumerate(self.twins):
+        for trade, contract in enumerate(self.pricers):
             if (live := np.flatnonzero(dates.cutoffs < contract.last)).size:
                 value = contract.follow(scenarios, walked_until(scenarios, dates), plain=False)
                 for date in live.tolist():

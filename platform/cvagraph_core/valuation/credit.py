@@ -23,7 +23,7 @@ from cvagraph_core.sampling.sampler import Interleaved
 from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.dates import Context, Dates
-from cvagraph_core.valuation.method import METHODS, Method, Twin, ValueByValue, Valuer
+from cvagraph_core.valuation.method import METHODS, Method, ReferencePricer, ValueByValue, Valuer
 
 TRAINING_PATHS = 1 << 16
 
@@ -50,10 +50,10 @@ class Credit(Method[CreditTrade]):
                 continue
             members = trade.members(market, defaults)
             if all(member.defaulted or member.name in market.survival for member in members):
-                for obstacle in pool(members).obstacles(trade.tranche(market).layers):
+                for obstacle in pool(members).reasons(trade.tranche(market).layers):
                     yield Fault(position, "underlying", f"{trade.underlying} cannot be priced: {obstacle}")
 
-    def twin(self, trade: CreditTrade, context: Context) -> Twin:
+    def reference_pricer(self, trade: CreditTrade, context: Context) -> ReferencePricer:
         return OneTrade(credit_book([trade], context))
 
     def prepare(self, trades: Sequence[CreditTrade], rows: Ints, context: Context) -> Valuer:
@@ -179,7 +179,7 @@ def _trained(pricer: TranchePricer, regressor: Regressor, seed: int) -> Regresse
 
 @dataclass(frozen=True)
 class OneTrade:
-    """The twin: a book of one trade, or of none if it has matured."""
+    """The reference pricer: a book of one trade, or of none if it has matured."""
 
     book: tuple[PoolTrades, ...]
 

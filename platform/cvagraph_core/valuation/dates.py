@@ -42,9 +42,9 @@ class Timing:
     def cutoff(self, time: Time) -> Time:
         return time - INSTANT if self.flows_included else time + INSTANT
 
-    def margin_call(self, time: Time, lag: float) -> tuple[Time, Time]:
+    def margin_call(self, time: Time, mpor: float) -> tuple[Time, Time]:
         """The time and cutoff of the value on which the collateral held at `time` was called."""
-        called = np.maximum(time - lag, 0.0)
+        called = np.maximum(time - mpor, 0.0)
         return called, self.cutoff(time if self.flows_returned else called)
 
 
@@ -56,7 +56,7 @@ class Context:
     grid: Floats
     seed: int
     timing: Timing = Timing()
-    lag: float | None = None
+    mpor: float | None = None
     """The margin period of the trades' netting sets, if they have collateral."""
 
     @cached_property
@@ -66,7 +66,7 @@ class Context:
     @cached_property
     def on_calls(self) -> Dates:
         """For each grid date, the margin call before it."""
-        return Dates(*map(np.asarray, self.timing.margin_call(self.grid, self.lag or 0.0)))
+        return Dates(*map(np.asarray, self.timing.margin_call(self.grid, self.mpor or 0.0)))
 
     @property
     def schedules(self) -> tuple[Dates, ...]:

@@ -15,9 +15,9 @@ from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.option import Option
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.trades.underlying import currency_pair
-from cvagraph_core.valuation.black import Batch, BatchValuer, BlackBatch, Leg, Payoffs
+from cvagraph_core.valuation.black import BatchValuer, BlackBatch, OptionBatch, OptionLeg, Payoffs
 from cvagraph_core.valuation.dates import Context, Dates
-from cvagraph_core.valuation.method import METHODS, Method, Twin, Valuer
+from cvagraph_core.valuation.method import METHODS, Method, ReferencePricer, Valuer
 from cvagraph_core.valuation.reference import exercise_odds
 
 
@@ -34,7 +34,7 @@ class European(Method[Option]):
             currency_pair(name, model.market)
         )
 
-    def twin(self, trade: Option, context: Context) -> Twin:
+    def reference_pricer(self, trade: Option, context: Context) -> ReferencePricer:
         return BlackScholes(trade)
 
     def prepare(self, trades: Sequence[Option], rows: Ints, context: Context) -> Valuer:
@@ -42,7 +42,7 @@ class European(Method[Option]):
         for position in np.argsort(rows, kind="stable"):
             alike[trades[position].underlying[0]].append(position)
         owners = [np.array(positions) for positions in alike.values()]
-        batches: Mapping[Dates, list[Batch]] = {
+        batches: Mapping[Dates, list[OptionBatch]] = {
             dates: [_batch([trades[k] for k in own], own, rows[own], context.model, dates) for own in owners]
             for dates in context.schedules
         }
@@ -79,7 +79,7 @@ def _deviation(model: Model, underlying: str, time: Time, expiry: Time) -> Float
     return np.sqrt(np.maximum(accrued(expiry) - accrued(time), 0.0) * (time < expiry))
 
 
-def _batch(options: Sequence[Option], trades: Ints, rows: Ints, model: Model, dates: Dates) -> Batch:
+def _batch(options: Sequence[Option], trades: Ints, rows: Ints, model: Model, dates: Dates) -> OptionBatch:
     underlying = options[0].underlying[0]
     expiry = np.array([model.market.time(option.maturity) for option in options])
     alive, expiry = np.searchsorted(dates.cutoffs, expiry), np.maximum(expiry, 0.0)
@@ -90,8 +90,8 @@ def _batch(options: Sequence[Option], trades: Ints, rows: Ints, model: Model, da
     asset_rate, cash_rate = (model.component[c] if model.rates(c) else None for c in currencies)
     return BlackBatch(
         Payoffs(trades, rows, sign, trigger, units * slope, units * constant),
-        Leg.of(asset, asset_rate, model, dates),
-        Leg.of(cash, cash_rate, model, dates),
+        OptionLeg.of(asset, asset_rate, model, dates),
+        OptionLeg.of(cash, cash_rate, model, dates),
         _deviation(model, underlying, dates.column, expiry),
         alive,
     )

@@ -35,15 +35,17 @@ def exercises(valuer: Valuer, scenarios: Scenarios) -> Iterator[tuple[int, Exerc
             yield from ((int(positions[trade]), found) for trade, found in exercises(part, scenarios))
     elif isinstance(valuer, Swaptions | TradeByTrade):
         swaptions = {
-            k: twin for k, twin in enumerate(valuer.twins) if isinstance(twin, SwapOption) and twin.rights
+            k: pricer
+            for k, pricer in enumerate(valuer.pricers)
+            if isinstance(pricer, SwapOption) and pricer.rights
         }
         taken = rights_taken(list(swaptions.values()), scenarios)
         for (trade, option), numbers in zip(swaptions.items(), taken, strict=True):
             counts = np.bincount(numbers, minlength=len(option.rights) + 1)[:-1]
             yield trade, Exercises(option.swap.times, counts, np.zeros(1))
-        for trade, twin in enumerate(valuer.twins):
-            if isinstance(twin, Exercisable):
-                yield trade, _of_option(twin, scenarios)
+        for trade, pricer in enumerate(valuer.pricers):
+            if isinstance(pricer, Exercisable):
+                yield trade, _of_option(pricer, scenarios)
 
 
 def _of_option(option: Exercisable, scenarios: Scenarios) -> Exercises:

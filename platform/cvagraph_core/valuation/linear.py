@@ -17,7 +17,7 @@ from cvagraph_core.valuation.compiled.ladder import Ladder
 from cvagraph_core.valuation.compiled.pillars import LONGEST_COUPON
 from cvagraph_core.valuation.compiled.terms import terms_of, unit_of
 from cvagraph_core.valuation.dates import Context, Dates
-from cvagraph_core.valuation.method import METHODS, Method, Twin, Valuer
+from cvagraph_core.valuation.method import METHODS, Method, ReferencePricer, Valuer
 from cvagraph_core.valuation.reference import FlowByFlow
 
 
@@ -29,7 +29,7 @@ class Linear(Method[LinearTrade]):
     def accepts(self, trade: Trade, model: Model) -> bool:
         return isinstance(trade, LinearTrade) and all(map(model.is_storable, trade.factors()))
 
-    def twin(self, trade: LinearTrade, context: Context) -> Twin:
+    def reference_pricer(self, trade: LinearTrade, context: Context) -> ReferencePricer:
         return FlowByFlow(trade.flows([trade], context.model.market))
 
     def prepare(self, trades: Sequence[LinearTrade], rows: Ints, context: Context) -> Valuer:

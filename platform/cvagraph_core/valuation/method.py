@@ -1,6 +1,6 @@
 """How trades get valued: a method prepares a valuer once, and every block of paths then uses it.
 
-Values are ours, in the job's currency, in money of the day.
+Values are ours, in the job's currency, in undiscounted money.
 """
 
 from collections.abc import Iterable, Sequence
@@ -19,7 +19,7 @@ from cvagraph_core.trades.trade import Product, Trade
 from cvagraph_core.valuation.dates import Context, Dates
 
 
-class Twin(Protocol):
+class ReferencePricer(Protocol):
     """One trade, valued plainly."""
 
     def __call__(self, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
@@ -41,7 +41,7 @@ class Valuer(Protocol):
 
 
 class Method(Generic[Product]):
-    """A way to value a family of trades. `accepts` and `twin` suffice; `prepare` makes it fast."""
+    """How to value a family of trades. `accepts` and `reference_pricer` suffice; `prepare` makes it fast."""
 
     most_trades: ClassVar[int] = 200
     """How many trades one prepare task should take."""
@@ -56,7 +56,7 @@ class Method(Generic[Product]):
         """Accepted trades that cannot be valued after all, with the reason."""
         return ()
 
-    def twin(self, trade: Product, context: Context) -> Twin:
+    def reference_pricer(self, trade: Product, context: Context) -> ReferencePricer:
         raise NotImplementedError
 
     def prepare(self, trades: Sequence[Product], rows: Ints, context: Context) -> Valuer:
@@ -64,11 +64,11 @@ class Method(Generic[Product]):
         return self.prepare_plain(trades, rows, context)
 
     def prepare_plain(self, trades: Sequence[Product], rows: Ints, context: Context) -> Valuer:
-        twins = tuple(self.twin(trade, context) for trade in trades)
-        return TradeByTrade(twins, rows, values_today(twins, context))
+        pricers = tuple(self.reference_pricer(trade, context) for trade in trades)
+        return TradeByTrade(pricers, rows, values_today(pricers, context))
 
     def prepare_apart(self, trades: Sequence[Product], rows: Ints, context: Context, plain: Bools) -> Valuer:
-        """For a `prepare` that must leave some of its trades to their twins."""
+        """For a `prepare` that must leave some of its trades to their reference pricers."""
         shares = [(self.prepare_plain, np.flatnonzero(plain)), (self.prepare, np.flatnonzero(~plain))]
         valuers = [
             make([trades[k] for k in own.tolist()], rows[own], context) for make, own in shares if own.size
@@ -76,9 +76,9 @@ class Method(Generic[Product]):
         return Combined(valuers, [own for _, own in shares if own.size], rows)
 
 
-def values_today(twins: Sequence[Twin], context: Context) -> Floats:
+def values_today(pricers: Sequence[ReferencePricer], context: Context) -> Floats:
     today = Simulator(context.model, np.array([0.0, 1.0]), SAMPLERS["pseudo"](0), 0)(range(1))
-    return np.array([twin(today, 0.0, context.timing.cutoff(0.0))[0] for twin in twins])
+    return np.array([pricer(today, 0.0, context.timing.cutoff(0.0))[0] for pricer in pricers])
 
 
 METHODS: Registry[type[Method[Any]]] = Registry("cvagraph_core.valuation")
@@ -114,16 +114,16 @@ class ValueByValue:
 
 @dataclass(frozen=True)
 class TradeByTrade(ValueByValue):
-    """The valuer that calls each trade's twin on each date."""
+    """The valuer that calls each trade's reference pricer on each date."""
 
-    twins: Sequence[Twin]
+    pricers: Sequence[ReferencePricer]
     rows: Ints
     npv: Floats
 
     def _each(self, scenarios: Scenarios, dates: Dates) -> Iterable[tuple[int, int, Floats]]:
         for date, (time, cutoff) in enumerate(zip(dates.times, dates.cutoffs, strict=True)):
-            for trade, twin in enumerate(self.twins):
-                yield trade, date, twin(scenarios, float(time), float(cutoff))
+            for trade, pricer in enumerate(self.pricers):
+                yield trade, date, pricer(scenarios, float(time), float(cutoff))
 
 
 @dataclass(frozen=True)

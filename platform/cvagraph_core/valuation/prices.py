@@ -16,7 +16,7 @@ from cvagraph_core.models.levy import LevyShare
 from cvagraph_core.models.model import Claim, Model
 from cvagraph_core.models.scenarios import Scenarios
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+PricesMethod = TypeVar("PricesMethod", bound=Callable[..., Any])
 
 
 class Remembering:
@@ -26,7 +26,7 @@ class Remembering:
         return vars(self) | {"_answers": {}}
 
 
-def remembered(method: Function) -> Function:
+def remembered(method: PricesMethod) -> PricesMethod:
     """Keep a method's answers for times that all paths share, since every block asks for the same dates."""
 
     @wraps(method)
@@ -38,7 +38,7 @@ def remembered(method: Function) -> Function:
             answers[key] = method(self, *times)
         return answers[key]
 
-    return cast(Function, ask)
+    return cast(PricesMethod, ask)
 
 
 @dataclass(frozen=True)

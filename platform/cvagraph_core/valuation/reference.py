@@ -1,4 +1,4 @@
-"""Cash flows valued one by one from bond prices, with exact fixings: the twins of the fast valuers."""
+"""Cash flows valued one by one from bond prices, with exact fixings: the linear reference pricers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from cvagraph_core.trades.flows import Caplets, Coupons, Deliveries, Flows, Paym
 
 @dataclass(frozen=True)
 class FlowByFlow:
-    """The twin of any trade that is a list of flows."""
+    """The reference pricer of any trade that is a list of flows."""
 
     flows: Sequence[Flows | Caplets]
 
@@ -38,19 +38,19 @@ def _deflated(flows: Flows | Caplets, scenarios: Scenarios, time: Time, cutoff: 
         )
         value = scenarios.deflated(model.bond(currency, time, np.maximum(pay, time)), time)
     if isinstance(terms, Coupons):
-        period = Period(
+        period = AccrualPeriod(
             terms.index, terms.fixing[due, None], terms.start[due, None], terms.end[due, None], pay
         )
         growth = period.expected_growth(scenarios, time)
         if isinstance(flows, Caplets):
-            deviation = np.sqrt(period.variance_ahead(model, time))
-            growth = black(growth, flows.strike[due, None], deviation, flows.sign[due, None])
+            total_vol = np.sqrt(period.variance_ahead(model, time))
+            growth = black(growth, flows.strike[due, None], total_vol, flows.sign[due, None])
         value = value * growth
     return (amount * value * (pay > cutoff)).sum(axis=0)
 
 
 @dataclass(frozen=True)
-class Period:
+class AccrualPeriod:
     """Accrual periods of one index. The times are as in `Coupons`, and broadcast against paths or dates."""
 
     index: str
@@ -115,16 +115,16 @@ class Period:
         return forward
 
 
-def black(forward: Time, strike: Time, deviation: Time, sign: Time) -> Floats:
+def black(forward: Time, strike: Time, total_vol: Time, sign: Time) -> Floats:
     """E[max(sign × (F − strike), 0)] for a lognormal F whose logarithm has this standard deviation."""
-    asset, cash = exercise_odds(forward, strike, deviation, sign)
+    asset, cash = exercise_odds(forward, strike, total_vol, sign)
     return sign * (forward * asset - strike * cash)
 
 
-def exercise_odds(forward: Time, trigger: Time, deviation: Time, sign: Time) -> tuple[Floats, Floats]:
+def exercise_odds(forward: Time, trigger: Time, total_vol: Time, sign: Time) -> tuple[Floats, Floats]:
     """Black's N(±d₁) and N(±d₂): the chance of ending beyond the trigger, in each leg's own measure."""
     from scipy.special import ndtr
 
-    deviation = np.maximum(deviation, 1e-12)
-    upper = np.log(forward / np.maximum(trigger, 1e-200)) / deviation + deviation / 2
-    return ndtr(sign * upper), ndtr(sign * (upper - deviation))
+    total_vol = np.maximum(total_vol, 1e-12)
+    upper = np.log(forward / np.maximum(trigger, 1e-200)) / total_vol + total_vol / 2
+    return ndtr(sign * upper), ndtr(sign * (upper - total_vol))

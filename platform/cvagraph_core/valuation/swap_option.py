@@ -18,7 +18,7 @@ from cvagraph_core.valuation.reference import FlowByFlow
 
 @dataclass(frozen=True)
 class SwapOption:
-    """Called, it is the plain twin."""
+    """Called, it is the reference pricer."""
 
     holding: int
     physical: bool

@@ -32,11 +32,11 @@ class SwaptionInduction(Method[Swaption]):
     def accepts(self, trade: Trade, model: Model) -> bool:
         return isinstance(trade, Swaption)
 
-    def twin(self, trade: Swaption, context: Context) -> SwapOption:
+    def reference_pricer(self, trade: Swaption, context: Context) -> SwapOption:
         return SwapOption.of(trade, context.model)
 
     def prepare(self, trades: Sequence[Swaption], rows: Ints, context: Context) -> Valuer:
-        options = [self.twin(trade, context) for trade in trades]
+        options = [self.reference_pricer(trade, context) for trade in trades]
         if (slow := np.array([_compounds_for_years(option.swap) for option in options])).any():
             return self.prepare_apart(trades, rows, context, slow)
         return Swaptions(options, rows, context)
@@ -81,7 +81,7 @@ class Swaptions:
     """The fast valuer. The swaps are compiled as any other, so a swaption's hedge nets against it exactly."""
 
     def __init__(self, options: Sequence[SwapOption], rows: Ints, context: Context) -> None:
-        self.twins, self.rows, self.npv = options, rows, values_today(options, context)
+        self.pricers, self.rows, self.npv = options, rows, values_today(options, context)
         live = [trade for trade, option in enumerate(options) if option.rights]
         self._physical = [trade for trade in live if options[trade].physical]
         flows = [
@@ -99,25 +99,25 @@ class Swaptions:
         values = np.zeros((self.rows.max() + 1, len(dates), len(scenarios.paths)), dtype=np.float32)
         for trade, value in self._each(scenarios, dates):
             row = values[self.rows[trade]]
-            (np.add if self.twins[trade].holding > 0 else np.subtract)(row, value, out=row)
+            (np.add if self.pricers[trade].holding > 0 else np.subtract)(row, value, out=row)
         return values
 
     def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
-        totals = np.zeros(len(self.twins))
+        totals = np.zeros(len(self.pricers))
         for trade, value in self._each(scenarios, dates):
-            totals[trade] = self.twins[trade].holding * _inner_product(value, weights[self.rows[trade]])
+            totals[trade] = self.pricers[trade].holding * _inner_product(value, weights[self.rows[trade]])
         return totals
 
     def _each(self, scenarios: Scenarios, dates: Dates) -> Iterator[tuple[int, Floats]]:
         """The holder's (date, path) value of each trade."""
         until = walked_until(scenarios, dates)
-        taken = scenarios.remembered((self, until), lambda: rights_taken(self.twins, scenarios, until))
-        seen = {rate: _observe(rate, scenarios, dates) for rate in {option.rate for option in self.twins}}
+        taken = scenarios.remembered((self, until), lambda: rights_taken(self.pricers, scenarios, until))
+        seen = {rate: _observe(rate, scenarios, dates) for rate in {option.rate for option in self.pricers}}
         swaps = dict(
             zip(self._physical, self._swaps.values(scenarios, dates) if self._swaps else (), strict=True)
         )
         for trade, timetable in self._timetables[dates].items():
-            option, own = self.twins[trade], taken[trade]
+            option, own = self.pricers[trade], taken[trade]
             rates, places, to_base = seen[option.rate]
             value = swaps[trade] if option.physical else np.zeros(rates.shape, dtype=np.float32)
             for date, number in timetable.exceptions:

@@ -22,7 +22,7 @@ from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.credit import Discounting, PoolTrades, credit_book, default_draws
 from cvagraph_core.valuation.dates import Context, Timing
-from cvagraph_core.valuation.method import METHODS, Twin, choose_methods
+from cvagraph_core.valuation.method import METHODS, ReferencePricer, choose_methods
 
 
 def falls_with(counterparty: str, trades: Iterable[Trade], model: Model) -> bool:
@@ -76,7 +76,7 @@ class Closeout:
     credit: Sequence[PoolTrades]
     credit_sets: Sequence[int]
     """The netting set of each credit trade."""
-    others: Sequence[tuple[int, Twin]]
+    others: Sequence[tuple[int, ReferencePricer]]
     """Every other trade, with its netting set."""
 
     def sums(self, scenarios: Scenarios) -> DefaultSums:
@@ -93,32 +93,34 @@ class Closeout:
         )
 
     def exposure(self, scenarios: Scenarios, default: Default) -> Floats:
-        """(set, path) in money of the day: the exposure under each cause, summed with its weight."""
+        """(set, path) in undiscounted money: the exposure under each cause, summed with its weight."""
         time, before = default.time, default.alive_before(default.time)
         at = Discounting(scenarios, time, self.timing.cutoff(time))
         market_part = self._market_values(scenarios, time, at.cutoff)
-        lags = [terms.lag(scenarios.model.market) for terms in self.sets]
-        calls = {lag: self._called_on(scenarios, default, lag) for lag in set(lags) if lag is not None}
+        mpors = [terms.mpor(scenarios.model.market) for terms in self.sets]
+        calls = {
+            mpor: self._value_at_call(scenarios, default, mpor) for mpor in set(mpors) if mpor is not None
+        }
         exposure = np.zeros((len(self.sets), len(time)))
         for cause, weight in enumerate(default.weights):
             values = market_part + self._credit_values(at, default.alive_after(cause), before)
-            for k, (terms, lag) in enumerate(zip(self.sets, lags, strict=True)):
+            for k, (terms, mpor) in enumerate(zip(self.sets, mpors, strict=True)):
                 net, gross = values[:, k]
-                if lag is not None:
-                    claim = uncovered(_conservative(terms), lag, time, net, calls[lag][k])
+                if mpor is not None:
+                    claim = uncovered(_conservative(terms), mpor, time, net, calls[mpor][k])
                 else:
                     claim = np.maximum(net, 0) if terms.netting else gross
                 exposure[k] += weight * claim
         return exposure
 
-    def _called_on(self, scenarios: Scenarios, default: Default, lag: float) -> Floats:
+    def _value_at_call(self, scenarios: Scenarios, default: Default, mpor: float) -> Floats:
         """(set, path) values at the last margin call. With no margin period it is just before the jump."""
-        time, cutoff = self.timing.margin_call(default.time, lag)
+        time, cutoff = self.timing.margin_call(default.time, mpor)
         credit = self._credit_values(Discounting(scenarios, time, cutoff), default.alive_before(time))
         return (self._market_values(scenarios, time, cutoff) + credit)[0]
 
     def _market_values(self, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
-        return self._netted(scenarios, ((k, twin(scenarios, time, cutoff)) for k, twin in self.others))
+        return self._netted(scenarios, ((k, pricer(scenarios, time, cutoff)) for k, pricer in self.others))
 
     def _credit_values(self, at: Discounting, alive: Bools, before: Bools | None = None) -> Floats:
         """With what is owed for a jump from the state `before`, if one is given."""
@@ -151,7 +153,7 @@ def closeout(
     credit = credit_book(credit_trades, context)
     names = {counterparty.counterparty}.union(*(held.copula.names for held in credit))
     others = [
-        (place[trade.netting_set], METHODS[method or ""]().twin(trade, context))
+        (place[trade.netting_set], METHODS[method or ""]().reference_pricer(trade, context))
         for trade, method in zip(rest, choose_methods(rest, model), strict=True)
     ]
     copula, credit_sets = model.defaults.among(sorted(names)), [place[t.netting_set] for t in credit_trades]

@@ -6,8 +6,8 @@ import numpy as np
 
 from cvagraph_core.arrays import Floats
 from cvagraph_core.market.curve import Curve
-from cvagraph_core.xva.rule import CvaRule, default_mass, onto_dates
-from cvagraph_core.xva.wrong_way.model import Link, Moment
+from cvagraph_core.xva.rule import CvaRule, default_probability, onto_dates
+from cvagraph_core.xva.wrong_way.model import HazardInputs, WrongWayModel
 
 _PROBE = 1e-7
 
@@ -19,10 +19,12 @@ class PathSurvival:
     date itself, except under `start`, where it is read at the interval's end (Shen 2014, eq. 4.15).
     """
 
-    def __init__(self, link: Link, curve: Curve | None, grid: Floats, rule: CvaRule, paths: int) -> None:
+    def __init__(
+        self, link: WrongWayModel, curve: Curve | None, grid: Floats, rule: CvaRule, paths: int
+    ) -> None:
         self._link, self._survival = link, np.ones(paths)
         self._durations = onto_dates(np.diff(grid), rule)
-        self._masses = default_mass(curve(grid), rule) if curve else None
+        self._masses = default_probability(curve(grid), rule) if curve else None
         self._ahead = int(rule == "start")
 
     def hazard_dates(self, window: range) -> range:
@@ -43,7 +45,7 @@ class PathSurvival:
             if idle:
                 duration, mass = _PROBE, None if mass is None else _PROBE * self._survival.mean()
             now = {name: level[read] for name, level in levels.items()}
-            moment = Moment(now, None if value is None else value[read], self._survival, duration, mass)
+            moment = HazardInputs(now, None if value is None else value[read], self._survival, duration, mass)
             lost = self._survival * -np.expm1(-self._link.integrated_hazard(moment))
             if lost.mean() > 0:
                 relative[k] = lost / lost.mean()

@@ -17,8 +17,8 @@ from cvagraph_core.exposure.profiles import BatchSums, potential_future_exposure
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.xva.path_survival import PathSurvival
-from cvagraph_core.xva.rule import CvaRule, default_mass, onto_dates
-from cvagraph_core.xva.wrong_way.model import link_of
+from cvagraph_core.xva.rule import CvaRule, default_probability, onto_dates
+from cvagraph_core.xva.wrong_way.model import wrong_way_model
 
 
 class CubeSlice(Protocol):
@@ -33,7 +33,7 @@ class CubeSlice(Protocol):
 
 
 @dataclass(frozen=True)
-class Rules:
+class MetricSettings:
     """How the job measures, whoever the counterparty."""
 
     grid: Floats
@@ -47,7 +47,7 @@ class Rules:
 
 
 @dataclass(frozen=True)
-class Figures:
+class XvaResult:
     """The results of a netting set or a counterparty."""
 
     profiles: Mapping[str, Floats]
@@ -61,21 +61,21 @@ class Figures:
 
 
 @dataclass(frozen=True)
-class CounterpartyFigures:
-    netting_sets: Mapping[str, Figures]
+class CounterpartyResult:
+    netting_sets: Mapping[str, XvaResult]
     pfe: Floats
     """(level, date), of the sum of the sets' exposures."""
-    default_mass: Floats
+    default_probability: Floats
     """(date,)."""
 
 
 class _Sums:
     """One netting set's sums over paths: (plain or deflated, date, batch) each."""
 
-    def __init__(self, rules: Rules, batches: int) -> None:
-        shape = (2, len(rules.grid), batches)
+    def __init__(self, metrics: MetricSettings, batches: int) -> None:
+        shape = (2, len(metrics.grid), batches)
         self.positive, self.negative, self.at_default, self.real_world = (np.zeros(shape) for _ in range(4))
-        self.pfe = np.zeros((len(rules.pfe_levels), len(rules.grid)))
+        self.pfe = np.zeros((len(metrics.pfe_levels), len(metrics.grid)))
 
 
 class Reducer:
@@ -86,28 +86,30 @@ class Reducer:
         counterparty: Counterparty,
         curve: Curve | None,
         sets: Sequence[NettingSet],
-        rules: Rules,
+        metrics: MetricSettings,
         sums: BatchSums,
     ) -> None:
-        self._link, self._curve, self._sets, self._rules, self._sum = (
-            link_of(counterparty),
+        self._link, self._curve, self._sets, self._metrics, self._sum = (
+            wrong_way_model(counterparty),
             curve,
             sets,
-            rules,
+            metrics,
             sums,
         )
-        self._paths, grid = int(sums.sizes.sum()), rules.grid
-        self._sums = [_Sums(rules, len(sums.sizes)) for _ in sets]
-        self._pfe = np.zeros((len(rules.pfe_levels), len(grid)))
-        self._mass = default_mass(curve(grid), rules.cva_rule) if curve else np.zeros(len(grid))
+        self._paths, grid = int(sums.sizes.sum()), metrics.grid
+        self._sums = [_Sums(metrics, len(sums.sizes)) for _ in sets]
+        self._pfe = np.zeros((len(metrics.pfe_levels), len(grid)))
+        self._mass = default_probability(curve(grid), metrics.cva_rule) if curve else np.zeros(len(grid))
         self._relative_mass = np.ones((len(grid), 1)) * sums.sizes
         """(date, batch): totals of the chance of default relative to its mean."""
         self._survival = (
-            PathSurvival(self._link, curve, grid, rules.cva_rule, self._paths) if self._link.by_path else None
+            PathSurvival(self._link, curve, grid, metrics.cva_rule, self._paths)
+            if self._link.by_path
+            else None
         )
 
     def add(self, window: range, cube: CubeSlice) -> None:
-        dates, levels = slice(window.start, window.stop), self._rules.pfe_levels
+        dates, levels = slice(window.start, window.stop), self._metrics.pfe_levels
         deflator, relative, total = cube.deflator(window), self._default_weights(window, cube), None
         for terms, sums in zip(self._sets, self._sums, strict=True):
             found = cube.exposures(terms, window)
@@ -116,7 +118,7 @@ class Reducer:
             sums.negative[:, dates] = self._sum(positive - found.net(0, terms), deflator)
             if relative is not None:
                 sums.at_default[:, dates] = self._sum(positive * relative, deflator)
-            if self._rules.real_world:
+            if self._metrics.real_world:
                 found = cube.exposures(terms, window, real_world=True)
                 positive = found.positive(0, terms)
                 sums.real_world[0, dates] = self._sum(positive, deflator)[0]
@@ -129,11 +131,11 @@ class Reducer:
                 self._sums[0].pfe[:, dates] if alone else potential_future_exposure(total, levels)
             )
 
-    def figures(self) -> CounterpartyFigures:
+    def figures(self) -> CounterpartyResult:
         sets = {
             terms.netting_set: self._figures(sums) for terms, sums in zip(self._sets, self._sums, strict=True)
         }
-        return CounterpartyFigures(sets, self._pfe, self._mass)
+        return CounterpartyResult(sets, self._pfe, self._mass)
 
     def _default_weights(self, window: range, cube: CubeSlice) -> Floats | None:
         """(date, path): the chance of default relative to its mean; None if all paths are alike."""
@@ -152,8 +154,8 @@ class Reducer:
             self._mass[dates] = means
         return relative
 
-    def _figures(self, sums: _Sums) -> Figures:
-        rules, paths, sizes = self._rules, self._paths, self._sum.sizes
+    def _figures(self, sums: _Sums) -> XvaResult:
+        metrics, paths, sizes = self._metrics, self._paths, self._sum.sizes
         gained, owed = sums.positive[1], sums.negative[1]
         at_default = sums.positive if self._survival is None else sums.at_default
         loss = (1 - self._link.counterparty.recovery) * self._mass
@@ -167,20 +169,20 @@ class Reducer:
         else:
             dependent = dependent - luck * dependent.sum(axis=1, keepdims=True) / paths
 
-        own = rules.own_survival(rules.grid) if rules.own_survival else np.ones(len(rules.grid))
-        theirs = self._curve(rules.grid) if self._curve else 1 - np.cumsum(self._mass) + self._mass / 2
-        funded = onto_dates(np.diff(rules.grid), rules.cva_rule) * own * theirs
+        own = metrics.own_survival(metrics.grid) if metrics.own_survival else np.ones(len(metrics.grid))
+        theirs = self._curve(metrics.grid) if self._curve else 1 - np.cumsum(self._mass) + self._mass / 2
+        funded = onto_dates(np.diff(metrics.grid), metrics.cva_rule) * own * theirs
         totals = {
             "cva_i": loss @ independent,
             "cva_w": self._link.multiplier * (loss @ dependent),
-            "dva": (1 - rules.own_recovery) * default_mass(own, rules.cva_rule) @ owed,
-            "funding_cost": rules.funding_spread * funded @ gained,
-            "funding_benefit": rules.lending_spread * funded @ owed,
+            "dva": (1 - metrics.own_recovery) * default_probability(own, metrics.cva_rule) @ owed,
+            "funding_cost": metrics.funding_spread * funded @ gained,
+            "funding_benefit": metrics.lending_spread * funded @ owed,
         }
-        ee, ene = sums.real_world if rules.real_world else (sums.positive[0], sums.negative[0])
+        ee, ene = sums.real_world if metrics.real_world else (sums.positive[0], sums.negative[0])
         by_batch = {"ee": ee, "ene": ene, "discounted_ee": gained, "discounted_ene": owed}
         by_batch["ee_at_default"] = self._link.multiplier * at_default[0]
-        return Figures(
+        return XvaResult(
             {name: totals.sum(axis=1) / paths for name, totals in by_batch.items()},
             sums.pfe,
             {name: Estimate.of_batches(batches, sizes) for name, batches in totals.items()},
@@ -188,11 +190,11 @@ class Reducer:
         )
 
 
-def total_figures(parts: Sequence[Figures], pfe: Floats) -> Figures:
+def total_figures(parts: Sequence[XvaResult], pfe: Floats) -> XvaResult:
     """Everything but PFE adds over netting sets."""
     first = parts[0]
     names = [name for name in first.estimates if all(name in part.estimates for part in parts)]
-    return Figures(
+    return XvaResult(
         {name: np.sum([part.profiles[name] for part in parts], axis=0) for name in first.profiles},
         pfe,
         {name: sum((part.estimates[name] for part in parts), Estimate()) for name in names},

@@ -17,6 +17,6 @@ def onto_dates(by_interval: Floats, rule: CvaRule) -> Floats:
     return np.append(by_interval * (1 - share), 0.0) + np.append(0.0, by_interval * share)
 
 
-def default_mass(survival: Floats, rule: CvaRule) -> Floats:
+def default_probability(survival: Floats, rule: CvaRule) -> Floats:
     """(date,): the probability of the defaults that take each date's exposure."""
     return onto_dates(-np.diff(survival), rule)

@@ -12,20 +12,20 @@ from cvagraph_core.estimators.designs import (
     JumpToDefault,
     JumpToEachDate,
     OnePathADate,
-    Source,
+    ScenarioSource,
     default_time,
 )
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.sampling.errors import batch_sizes, batch_totals
 from cvagraph_core.sampling.estimate import Estimate
-from cvagraph_core.xva.rule import default_mass
+from cvagraph_core.xva.rule import default_probability
 from cvagraph_core.xva.spread import fair_spread
 from tests.jobs import SHARE, forward, small_job
 
 quick = settings(derandomize=True, deadline=None, max_examples=30)
 SURVIVAL, GRID = Curve.flat(0.3), np.linspace(0, 2, 41)
 DESIGNS = [
-    JumpToEachDate(GRID, default_mass(SURVIVAL(GRID), "trapezoid")),
+    JumpToEachDate(GRID, default_probability(SURVIVAL(GRID), "trapezoid")),
     OnePathADate(SURVIVAL, 2.0, 1000, "trapezoid"),
     AtDefaultTimes(SURVIVAL, 2.0, 4),
     JumpToDefault(SURVIVAL, 2.0, 1000),
@@ -49,7 +49,7 @@ MEANS = [
 @pytest.mark.parametrize("design", DESIGNS, ids=lambda design: type(design).__name__)
 @pytest.mark.parametrize(("factor", "mean"), MEANS, ids=["gbm", "cir", "ou"])
 def test_a_design_integrates_the_known_mean_of_each_kind_of_factor(design, factor, mean):
-    source = Source(load_book(small_job([forward()], factors=[SHARE, factor])).model, "pseudo", 1)
+    source = ScenarioSource(load_book(small_job([forward()], factors=[SHARE, factor])).model, "pseudo", 1)
     losses = design.losses(lambda scenarios, time: scenarios.level("X", time), source, range(1000))
     found = Estimate.of_batches(batch_totals(losses, source.sampler), batch_sizes(source.sampler, 1000))
     exact = quad(lambda t: mean(t) * np.exp(-0.03 * t) * 0.3 * np.exp(-0.3 * t), 0, 2)[0]
@@ -82,10 +82,10 @@ def probed(probe, profile, survival, rule="trapezoid"):
 def test_both_estimates_of_bias_find_that_of_a_smooth_profile(rule):
     grid, profile = np.linspace(0, 2, 9), lambda t: t * (3 - t)
     exact = quad(lambda t: profile(t) * 0.3 * np.exp(-0.3 * t), 0, 2)[0]
-    bias, probe = default_mass(SURVIVAL(grid), rule) @ profile(grid) - exact, Probe(grid, 1)
+    bias, probe = default_probability(SURVIVAL(grid), rule) @ profile(grid) - exact, Probe(grid, 1)
     assert probed(probe, profile, SURVIVAL, rule).value == pytest.approx(bias, rel=0.1, abs=2e-3)
     assert extrapolation_weights(grid, SURVIVAL, rule) @ profile(grid) == pytest.approx(bias, rel=0.1)
-    implied = implied_survival(grid, default_mass(SURVIVAL(grid), rule), rule)
+    implied = implied_survival(grid, default_probability(SURVIVAL(grid), rule), rule)
     np.testing.assert_allclose(implied(grid), SURVIVAL(grid), rtol=2e-3)
 
 
@@ -101,7 +101,9 @@ def test_the_probes_error_covers_the_true_bias_of_a_saw_tooth_out_of_step(step):
 
     grid, survival = np.arange(0, 3650, step) / 365, Curve.flat(0.02)
     fine = np.linspace(0, grid[-1], 400_001)
-    coarse, exact = (default_mass(survival(dates), "trapezoid") @ profile(dates) for dates in (grid, fine))
+    coarse, exact = (
+        default_probability(survival(dates), "trapezoid") @ profile(dates) for dates in (grid, fine)
+    )
     found = [probed(Probe(grid, seed), profile, survival) for seed in range(200)]
     assert sum(abs(each.value - (coarse - exact)) < 2 * each.error for each in found) >= 180
     assert np.mean([each.error for each in found]) < 2 * np.std([each.value for each in found])

@@ -8,10 +8,10 @@ GRID = np.arange(6) / 12
 VALUES = [50, 130, 135, 160, -200, 0]
 
 
-def held(lag=0.0, **terms):
+def held(mpor=0.0, **terms):
     agreement = NettingSet(netting_set="NS", counterparty="C", **{"collateral": "two-way"} | terms)
     values = np.array(VALUES, dtype=np.float32)[:, None]
-    return collateral_held(agreement, GRID, lag, values, values)[:, 0].tolist()
+    return collateral_held(agreement, GRID, mpor, values, values)[:, 0].tolist()
 
 
 @pytest.mark.parametrize(

@@ -21,14 +21,14 @@ def walks(paths, seed):
 
 def slopes(terms, paths, seed, step, scale, shift):
     """By path, of total exposure as values gain h × (scale × value + shift): adjoint, and bumped."""
-    value, called_on = walks(paths, seed)
+    value, value_at_call = walks(paths, seed)
 
     def net(h):
-        moved = [(1 + scale * h) * array + shift * h for array in (value, called_on)]
+        moved = [(1 + scale * h) * array + shift * h for array in (value, value_at_call)]
         return moved[0] - collateral_held(terms, GRID, LAG, *moved)
 
-    on_call = on_margin_call(terms, GRID, LAG, value, called_on, net(0), np.ones_like(value))
-    adjoint = (net(0) > 0) * (scale * value + shift) + on_call * (scale * called_on + shift)
+    on_call = on_margin_call(terms, GRID, LAG, value, value_at_call, net(0), np.ones_like(value))
+    adjoint = (net(0) > 0) * (scale * value + shift) + on_call * (scale * value_at_call + shift)
     return adjoint.sum(axis=0), (np.maximum(net(step), 0) - np.maximum(net(-step), 0)).sum(axis=0) / (
         2 * step
     )

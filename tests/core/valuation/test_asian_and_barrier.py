@@ -12,7 +12,7 @@ from tests.core.option_desk import (
     RATES,
     Desk,
     assert_mean,
-    assert_twin_agrees,
+    assert_reference_agrees,
     days,
     model_of,
     share,
@@ -121,7 +121,7 @@ def test_a_barrier_that_history_has_hit_is_settled(knock, share_of_european):
 def test_tables_agree_with_the_series_itself(terms, timing):
     model = model_of(share(currency="USD"), *DOLLARS, correlation=0.2)
     trade = trade_of(currency="USD", observations=5, side="short", **terms)
-    assert_twin_agrees(Desk(model, trade, (0, 0.1, 0.4, 0.99, 1, 1.2), timing, lag=14 / 365), 1e-4)
+    assert_reference_agrees(Desk(model, trade, (0, 0.1, 0.4, 0.99, 1, 1.2), timing, mpor=14 / 365), 1e-4)
 
 
 def test_exactly_the_missing_past_levels_are_listed():

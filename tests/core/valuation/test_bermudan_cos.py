@@ -13,7 +13,7 @@ from tests.core.option_desk import (
     RATES,
     Desk,
     assert_mean,
-    assert_twin_agrees,
+    assert_reference_agrees,
     days,
     model_of,
     share,
@@ -137,7 +137,7 @@ def test_the_deflated_value_and_the_proceeds_so_far_make_a_martingale(factors):
         model_of(*factors, correlation=0.3), trade_of(years=3, exercises=6), (0, 0.7, 1.9, 3), Timing()
     )
     scenarios, times = desk.scenarios(20_000), desk.context.on_grid.column
-    when, _ = desk.twin().exercise(scenarios)
+    when, _ = desk.reference_pricer().exercise(scenarios)
     paid = sum(
         (when == right) * (right <= times) * (100 - scenarios.level("S", right)) * scenarios.deflator(right)
         for right in (0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
@@ -168,13 +168,15 @@ def test_expected_exposure_matches_the_lattice_under_both_measures(measure, expe
 def test_tables_agree_with_the_series_itself(timing):
     model = model_of(share(currency="USD", **JUMPS["merton"]), *DOLLARS, correlation=0.2)
     trade = trade_of(currency="USD", exercises=4, side="short", notional=2, strike=115)
-    assert_twin_agrees(Desk(model, trade, (0, 0.1, 0.5, 0.52, 0.99, 1, 1.2), timing, lag=14 / 365), 1e-4)
+    assert_reference_agrees(
+        Desk(model, trade, (0, 0.1, 0.5, 0.52, 0.99, 1, 1.2), timing, mpor=14 / 365), 1e-4
+    )
 
 
 def test_the_seller_has_the_opposite_value_until_the_holder_exercises():
     bought, sold = (Desk(model_of(share()), trade_of(exercises=4, side=side)) for side in ("long", "short"))
     scenarios = bought.scenarios(500)
-    values, (when, _) = bought.values(scenarios), bought.twin().exercise(scenarios)
+    values, (when, _) = bought.values(scenarios), bought.reference_pricer().exercise(scenarios)
     np.testing.assert_array_equal(sold.values(scenarios), -values)
     assert (when < 1).any()
     assert not values[bought.context.on_grid.column > when].any()

@@ -10,7 +10,7 @@ from tests.core.option_desk import (
     RATES,
     Desk,
     assert_mean,
-    assert_twin_agrees,
+    assert_reference_agrees,
     model_of,
     share,
     trade_of,
@@ -22,7 +22,7 @@ PAIR = [share("A", spot=90), share("B", spot=110, vol=0.3)]
 def realised(desk, paths, sampler="pseudo"):
     """The deflated proceeds of the fitted policy on fresh paths: their mean is the path estimate."""
     scenarios = desk.scenarios(paths, sampler)
-    contract = desk.valuer.twins[0]
+    contract = desk.valuer.pricers[0]
     when, proceeds = contract.exercise(scenarios)
     return sum((when == right) * proceeds * scenarios.deflator(right) for right in contract.rights)
 
@@ -114,14 +114,14 @@ def test_by_default_the_direct_and_path_estimates_agree_where_cos_does_not_apply
 
 def test_sgbm_takes_a_different_time_on_each_path():
     trade = trade_of(underlying=("A", "B"), basket="max", exercises=3, method="sgbm", training_paths=2048)
-    assert_twin_agrees(Desk(model_of(*PAIR, RATES), trade, (0, 0.13, 0.61, 1, 1.1), lag=0.03), 1e-4)
+    assert_reference_agrees(Desk(model_of(*PAIR, RATES), trade, (0, 0.13, 0.61, 1, 1.1), mpor=0.03), 1e-4)
 
 
 def test_regression_now_serves_margin_dates_and_refuses_others():
-    desk = Desk(model_of(share()), trade_of(exercises=3, method="lsm", training_paths=2048), lag=0.03)
-    assert_twin_agrees(desk, 1e-4)
+    desk = Desk(model_of(share()), trade_of(exercises=3, method="lsm", training_paths=2048), mpor=0.03)
+    assert_reference_agrees(desk, 1e-4)
     with pytest.raises(CvagraphError, match="use the method cos or sgbm"):
-        desk.twin()(desk.scenarios(4), 0.4, 0.4)
+        desk.reference_pricer()(desk.scenarios(4), 0.4, 0.4)
 
 
 @pytest.mark.parametrize("method", ["sgbm", "srbm", "srm", "lsm"])

@@ -9,7 +9,7 @@ from tests.core.option_desk import (
     RATES,
     Desk,
     assert_mean,
-    assert_twin_agrees,
+    assert_reference_agrees,
     model_of,
     share,
     trade_of,
@@ -48,4 +48,4 @@ def test_deflated_values_are_martingales_in_a_foreign_currency_under_stochastic_
     desk = Desk(model, trade, (0, 0.5, 1.5, 2, 2.5))
     scenarios = desk.scenarios(50_000)
     assert_mean((desk.values(scenarios) * scenarios.deflator(desk.context.on_grid.column))[:4], desk.npv)
-    assert_twin_agrees(desk, 1e-5)
+    assert_reference_agrees(desk, 1e-5)

@@ -120,7 +120,7 @@ def test_a_tranche_on_a_path_is_worth_what_daily_induction_on_the_chain_gives():
     np.testing.assert_allclose(values, expected, atol=5e-5 * 1e6)
 
 
-def test_the_twin_agrees_on_the_grid_and_takes_a_time_on_each_path():
+def test_the_reference_pricer_agrees_on_the_grid_and_takes_a_time_on_each_path():
     trades = [tranche(currency="USD", start="2024-03-20"), cds(underlying="N3", side="short")]
     book, context, valuer = prepared(
         pool_job(overlapping(), trades, factors=ALL_FACTORS, correlations=CORRELATIONS)
@@ -129,7 +129,9 @@ def test_the_twin_agrees_on_the_grid_and_takes_a_time_on_each_path():
     values, date = valuer.values(scenarios, context.on_grid), paths % len(book.grid)
     np.testing.assert_allclose(values[:, 0, 0], valuer.npv, rtol=1e-12)
     for trade, expected in zip(book.trades, values, strict=True):
-        found = Credit().twin(trade, context)(scenarios, book.grid[date], context.on_grid.cutoffs[date])
+        found = Credit().reference_pricer(trade, context)(
+            scenarios, book.grid[date], context.on_grid.cutoffs[date]
+        )
         np.testing.assert_allclose(found, expected[date, paths], atol=1e-6)
 
 

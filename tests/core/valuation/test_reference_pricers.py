@@ -1,4 +1,4 @@
-"""Each fast valuer against its plain twin, and both against the martingale property."""
+"""Each fast valuer against its reference pricer, and both against the martingale property."""
 
 from datetime import date, timedelta
 
@@ -34,18 +34,18 @@ def dropped_term(accrual, time):
     return 1e7 * (accrual * 0.01 * np.sqrt(time)) * (accrual * 0.01 * np.sqrt(accrual))
 
 
-def valuers(trades, paths=2048, grid="18x3M", lag=None, timing=None, **tables):
+def valuers(trades, paths=2048, grid="18x3M", mpor=None, timing=None, **tables):
     tables = {"factors": ALL_FACTORS, "correlations": CORRELATIONS} | tables
     book = load_book(small_job(trades, {"grid": grid}, **tables))
-    context = Context(book.model, book.grid, 1, timing or Timing(), lag)
+    context = Context(book.model, book.grid, 1, timing or Timing(), mpor)
     method, rows = METHODS[book.methods[0]](), np.zeros(len(trades), dtype=int)
     fast, plain = (make(book.trades, rows, context) for make in (method.prepare, method.prepare_plain))
     return fast, plain, book.simulator(range(paths)), context
 
 
 @pytest.mark.parametrize("name", TRADES)
-def test_the_fast_valuer_gives_the_exposure_of_the_twin(name):
-    fast, plain, scenarios, context = valuers([TRADES[name]], lag=14 / 365)
+def test_the_fast_valuer_gives_the_exposure_of_the_reference_pricer(name):
+    fast, plain, scenarios, context = valuers([TRADES[name]], mpor=14 / 365)
     assert fast.npv == pytest.approx(plain.npv, rel=1e-10)
     for dates in context.schedules:
         found, expected = (valuer.values(scenarios, dates)[0] for valuer in (fast, plain))
@@ -58,11 +58,11 @@ def test_the_fast_valuer_gives_the_exposure_of_the_twin(name):
 
 
 @pytest.mark.parametrize("name", TRADES)
-def test_a_twin_takes_a_different_time_on_each_path(name):
+def test_a_reference_pricer_takes_a_different_time_on_each_path(name):
     _, plain, scenarios, _ = valuers([TRADES[name]], paths=6)
-    twin, times = plain.twins[0], np.array([0.0, 0.3, 1.11, 1.249, 2.5, 4.3])
-    one_by_one = [twin(scenarios, time, time + 1e-9)[path] for path, time in enumerate(times)]
-    assert twin(scenarios, times, times + 1e-9) == pytest.approx(one_by_one, rel=1e-5, abs=1e-2)
+    pricer, times = plain.pricers[0], np.array([0.0, 0.3, 1.11, 1.249, 2.5, 4.3])
+    one_by_one = [pricer(scenarios, time, time + 1e-9)[path] for path, time in enumerate(times)]
+    assert pricer(scenarios, times, times + 1e-9) == pytest.approx(one_by_one, rel=1e-5, abs=1e-2)
 
 
 @pytest.mark.parametrize("name", TRADES)
@@ -72,7 +72,7 @@ def test_the_deflated_value_of_the_flows_still_to_come_is_a_martingale(name):
     today = valuers([TRADES[name]], paths=1)[2]
     for samples, cutoff in zip(deflated, context.on_grid.cutoffs, strict=True):
         error = samples.reshape(-1, 16).mean(axis=0).std(ddof=1) / 4
-        assert samples.mean() == pytest.approx(plain.twins[0](today, 0.0, cutoff)[0], abs=5 * error + 0.5)
+        assert samples.mean() == pytest.approx(plain.pricers[0](today, 0.0, cutoff)[0], abs=5 * error + 0.5)
 
 
 @pytest.mark.parametrize("name", TRADES)
@@ -109,7 +109,7 @@ def test_pillar_bonds_hold_a_swap_to_rounding_when_it_fixes_on_the_grid(reversio
 
 @pytest.mark.parametrize("timing", [Timing(flows_included=True), Timing(flows_returned=True)])
 def test_fast_and_plain_follow_the_same_rule_for_flows_near_a_date(timing):
-    fast, plain, scenarios, context = valuers([swap()], paths=256, lag=100 / 365, timing=timing)
+    fast, plain, scenarios, context = valuers([swap()], paths=256, mpor=100 / 365, timing=timing)
     for dates in context.schedules:
         gap = fast.values(scenarios, dates) - plain.values(scenarios, dates)
         assert np.abs(gap).max() < 2e-4 * 1e7  # an annual coupon counted wrongly would be 3e-2

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.xva.path_survival import PathSurvival
-from cvagraph_core.xva.wrong_way.model import fitted_hazard, link_of
+from cvagraph_core.xva.wrong_way.model import fitted_hazard, wrong_way_model
 
 GRID = np.linspace(0, 2, 9)
 PRICES = 100 * np.exp(np.random.default_rng(0).normal(0, 0.15, (9, 500)).cumsum(axis=0))
@@ -24,7 +24,7 @@ def test_the_fit_matches_the_curve_without_overflow_however_large_the_scores(siz
 
 
 def masses(rule, curve=None, step=9):
-    link = link_of(Counterparty(counterparty="C", wrong_way="share", share="S", a=230, b=-2.3))
+    link = wrong_way_model(Counterparty(counterparty="C", wrong_way="share", share="S", a=230, b=-2.3))
     survival, found = PathSurvival(link, curve, GRID, rule, 500), []
     for window in (range(first, min(first + step, 9)) for first in range(0, 9, step)):
         relative, mean = survival.advance(window, {"S": PRICES[survival.hazard_dates(window)]}, None)

@@ -66,7 +66,9 @@ def mixed_job(trades=MIXED, **simulation):
     )
 
 
-def test_a_collateralised_mix_of_products_is_the_same_in_other_blocks_rows_and_by_the_plain_twins(run_job):
+def test_a_collateralised_mix_of_products_is_the_same_in_other_blocks_rows_and_by_the_reference_pricers(
+    run_job,
+):
     first = run_job(mixed_job())
     reordered, plain = run_job(mixed_job(MIXED[::-1], block_paths=100)), run_job(mixed_job(valuation="plain"))
     figures = ["npv", "cva_i", "cva_w", "peak_pfe"]

@@ -39,16 +39,16 @@ def run(client, tmp_path_factory):
     return cvagraph.run(job, tmp_path_factory.mktemp("run"), client)
 
 
-def on_the_chain(claim, lag=0):
+def on_the_chain(claim, mpor=0):
     """(day) the expected claim from a default of N1 on each day. `claim` gets the time, the (before,)
     values after the jump with what it owes, and the (called, 1) values at the last margin call."""
     prices, states, claims = DayByDay(CHAIN, 0.1, 0.7, 0.05), np.arange(32), np.zeros(730)
     noon = [CHAIN.transition(0, (day + 0.5) / 365)[0] for day in range(730)]
     for day in range(730):
-        time, early = (day + 0.5) / 365, day < lag
-        called = prices.values[0] if early else prices.at_noon(day - lag)
-        law = np.eye(32)[0] if early else noon[day - lag]
-        joint = law[:, None] * CHAIN.transition(max(time - lag / 365, 0), time) * CHAIN.alive[1]
+        time, early = (day + 0.5) / 365, day < mpor
+        called = prices.values[0] if early else prices.at_noon(day - mpor)
+        law = np.eye(32)[0] if early else noon[day - mpor]
+        joint = law[:, None] * CHAIN.transition(max(time - mpor / 365, 0), time) * CHAIN.alive[1]
         for names, steps in CHAIN.causes:
             if 1 in names:
                 after = states | sum(1 << name for name in names)
@@ -67,7 +67,7 @@ def with_a_forward(time, value, called):
 
 
 @pytest.mark.parametrize(
-    ("name", "lag", "claim"),
+    ("name", "mpor", "claim"),
     [
         ("NAKED", 0, lambda time, value, called: np.maximum(value, 0)),
         ("CONTINUOUS", 0, lambda time, value, called: np.maximum(value - called, 0)),
@@ -76,8 +76,8 @@ def with_a_forward(time, value, called):
         ("MIXED", 0, with_a_forward),
     ],
 )
-def test_cva_at_the_default_time_matches_the_markov_chain(run, name, lag, claim):
-    expected = 0.75 * on_the_chain(claim, lag) @ np.exp(-0.03 * (np.arange(730) + 0.5) / 365)
+def test_cva_at_the_default_time_matches_the_markov_chain(run, name, mpor, claim):
+    expected = 0.75 * on_the_chain(claim, mpor) @ np.exp(-0.03 * (np.arange(730) + 0.5) / 365)
     found = run.summary.set_index("netting_set").loc[name]
     assert found.cva_w_se < 0.01 * expected
     assert found.cva_w == pytest.approx(expected, abs=4 * found.cva_w_se + MID_POINT)

@@ -36,14 +36,14 @@ main()
 CLIENT_THAT_STALLS = """
 import sys, time
 from cvagraph.cli import main
-from cvagraph.engine.running_cva import Tally
+from cvagraph.engine.running_cva import RunningCva
 
-add = Tally.add
+add = RunningCva.add
 def add_then_stall(*arguments):
     add(*arguments)
     print("stalled", flush=True)
     time.sleep(120)
-Tally.add = add_then_stall
+RunningCva.add = add_then_stall
 sys.exit(main())
 """
 CLUSTER = """

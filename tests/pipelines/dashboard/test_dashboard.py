@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import cvagraph
-from cvagraph.dashboard.catalog import Shelf
+from cvagraph.dashboard.catalog import RunCatalog
 from cvagraph.dashboard.server import serving
 from tests.browser import drawn, follow, number, rows, settle, tile, visit
 from tests.jobs import forward, small_job, swap
@@ -18,7 +18,7 @@ from tests.pipelines.reporting.books import FORMULA, SCRIPT, TEX, awkward_book, 
 
 @pytest.fixture(scope="module")
 def url(client, stored):
-    with serving(Shelf(stored.path, client), "127.0.0.1", 0) as address:
+    with serving(RunCatalog(stored.path, client), "127.0.0.1", 0) as address:
         yield address
 
 
@@ -176,7 +176,7 @@ def test_a_name_stays_text_in_every_page_and_download(page, url, name):
 def test_exercise_intensity_is_drawn_as_steps(page, client, run_job):
     terms = {"type": "swaption", "side": "long", "payoff": "payer", "start": "2026-01-15"}
     run = run_job(small_job([swap(TEX, **terms, exercises="2026-01-15 2027-01-15"), swap()], {"paths": 256}))
-    with serving(Shelf(run.path, client), "127.0.0.1", 0) as url:
+    with serving(RunCatalog(run.path, client), "127.0.0.1", 0) as url:
         visit(page, f"{url}netting-set?name=NS")
 
     first, second = 100 * run.table("exercises")["exercised"]
@@ -189,7 +189,7 @@ def test_the_controls_say_so_when_the_run_used_another_estimator(page, client, r
         names = [{"counterparty": "CPTY", **cells}]
         return small_job([forward()], {"paths": 256, "estimator": estimator}, counterparties=names)
 
-    with serving(Shelf(run_job(job("unbiased")).path, client), "127.0.0.1", 0) as url:
+    with serving(RunCatalog(run_job(job("unbiased")).path, client), "127.0.0.1", 0) as url:
         visit(page, f"{url}counterparty?name=CPTY&strength=2e-6")
 
     assert "another estimator" in page.inner_text("#caveat")

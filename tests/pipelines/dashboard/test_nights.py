@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import cvagraph
-from cvagraph.dashboard.catalog import Shelf
+from cvagraph.dashboard.catalog import RunCatalog
 from cvagraph.dashboard.server import serving
 from cvagraph.explain.api import compare
 from cvagraph.pipeline import risk
@@ -37,7 +37,7 @@ def nights(client, stored, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def url(client, nights):
-    with serving(Shelf(str(nights), client), "127.0.0.1", 0) as address:
+    with serving(RunCatalog(str(nights), client), "127.0.0.1", 0) as address:
         yield address
 
 
@@ -92,7 +92,7 @@ def test_a_folder_of_runs_is_read_from_s3(page, client, stored, s3):  # noqa: F8
     for path in filter(Path.is_file, Path(stored.path).rglob("*")):
         remote.write_bytes(path.relative_to(stored.path).as_posix(), path.read_bytes())
 
-    with serving(Shelf(f"{s3}/nights", client), "127.0.0.1", 0) as address:
+    with serving(RunCatalog(f"{s3}/nights", client), "127.0.0.1", 0) as address:
         visit(page, f"{address}netting-set?name=CSA")
 
     expected = row_of(stored.summary, "netting_set", "CSA")

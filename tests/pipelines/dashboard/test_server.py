@@ -13,7 +13,7 @@ import pytest
 
 from cvagraph import CvagraphError
 from cvagraph.cli import main
-from cvagraph.dashboard.catalog import Shelf
+from cvagraph.dashboard.catalog import RunCatalog
 from cvagraph.dashboard.server import TOKEN_VARIABLE, serving
 from cvagraph_storage.folder import RunFolder
 from tests.jobs import forward, small_job
@@ -59,7 +59,7 @@ def test_listening_beyond_loopback_is_refused_without_a_good_token(
 
 
 def test_a_token_is_given_once_and_guards_pages_parts_and_downloads(client, stored):
-    with serving(Shelf(stored.path, client), "127.0.0.1", 0, TOKEN) as url:
+    with serving(RunCatalog(stored.path, client), "127.0.0.1", 0, TOKEN) as url:
         addresses = [url, f"{url}book?download=counterparties", f"{url}book?part=counterparties"]
         for address in [*addresses, f"{url}?token=wrong"]:
             status, text = get(address)
@@ -70,7 +70,7 @@ def test_a_token_is_given_once_and_guards_pages_parts_and_downloads(client, stor
 
 
 def test_without_a_token_only_loopback_names_are_answered(client, stored):
-    with serving(Shelf(stored.path, client), "127.0.0.1", 0) as url:
+    with serving(RunCatalog(stored.path, client), "127.0.0.1", 0) as url:
         assert get(url, Host="localhost:9000")[0] == 200
         assert get(url, Host="elsewhere.invalid")[0] == 403
 
@@ -85,7 +85,7 @@ def test_a_mistaken_address_gets_an_explanation(client, stored):
         "sensitivities": "cvagraph risk",
         "boook": "Did you mean &#34;book",
     }
-    with serving(Shelf(stored.path, client), "127.0.0.1", 0) as url:
+    with serving(RunCatalog(stored.path, client), "127.0.0.1", 0) as url:
         for address, explanation in explanations.items():
             status, text = get(url + address)
             assert status in (400, 404) and explanation in text, address
@@ -95,12 +95,12 @@ def test_a_mistaken_address_gets_an_explanation(client, stored):
 
 def test_a_folder_without_runs_is_refused(client, tmp_path):
     with pytest.raises(CvagraphError, match="holds no run"):
-        Shelf(str(tmp_path), client)
+        RunCatalog(str(tmp_path), client)
 
 
 def test_an_incomplete_run_is_shown_as_incomplete_and_without_figures(client, stored, copy):
     (copy / "manifest.json").write_text(json.dumps({**stored.manifest, "state": "running"}))
-    with serving(Shelf(str(copy), client), "127.0.0.1", 0) as url:
+    with serving(RunCatalog(str(copy), client), "127.0.0.1", 0) as url:
         for address in ("", "netting-set?name=CSA", "book?download=counterparties"):
             _, text = get(url + address)
             assert "is not complete" in text and "ACME" not in text
@@ -108,7 +108,7 @@ def test_an_incomplete_run_is_shown_as_incomplete_and_without_figures(client, st
 
 def test_a_lost_chunk_is_an_error_and_never_a_picture(client, copy):
     next(path for path in (copy / "cube.zarr/value/c").rglob("*") if path.is_file()).unlink()
-    with serving(Shelf(str(copy), client), "127.0.0.1", 0) as url:
+    with serving(RunCatalog(str(copy), client), "127.0.0.1", 0) as url:
         status, text = get(f"{url}netting-set?name=CSA&part=fan")
 
     assert status == 400 and "is missing" in text
@@ -122,7 +122,7 @@ def test_a_netting_set_reads_only_its_own_chunks(client, run_job, monkeypatch):
         RunFolder, "read_bytes", lambda self, name: read.append(name) or read_bytes(self, name)
     )
 
-    with serving(Shelf(run.path, client), "127.0.0.1", 0) as url:
+    with serving(RunCatalog(run.path, client), "127.0.0.1", 0) as url:
         assert get(url)[0] == 200
         assert not [name for name in read if "/value/" in name]
         for part in ("figures", "uncollateralised", "fan", "distribution"):

@@ -75,7 +75,7 @@ def test_a_cube_with_a_missing_block_is_an_error_and_not_a_number(run_job):
     folder.remove("cube.zarr/value/c/0/0/1")
     portfolio = Portfolio(book.counterparties["CPTY"], book.market.survival["CPTY"], book.sets_of["CPTY"])
     with pytest.raises(StoreError, match="value/c/0/0/1"):
-        reduce(Cube(folder), [portfolio], book.rules, book.simulator.sampler)
+        reduce(Cube(folder), [portfolio], book.metrics, book.simulator.sampler)
 
 
 def test_a_tasks_memory_is_bounded_while_the_cube_grows_with_the_paths():

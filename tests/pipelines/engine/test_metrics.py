@@ -157,17 +157,18 @@ def test_marginal_cva_sums_to_the_sets_under_any_terms(run_job):
     assert np.allclose(sums, run.summary["cva_i"], rtol=1e-12)
 
 
-def test_exposure_at_any_time_by_the_twins_is_the_cubes_on_the_grid(run_job):
+def test_exposure_at_any_time_by_the_reference_pricers_is_the_cubes_on_the_grid(run_job):
     job = mixed_job(
         [SETS[1] | {"independent_amount": 1e4, "balance": 3e4}],
         simulation={"valuation": "plain", "paths": 18},
     )
     cube, book = run_job(job).cube, load_book(job)
     context = Context(book.model, book.grid, 1)
-    twins = [
-        METHODS[name]().twin(trade, context) for name, trade in zip(book.methods, book.trades, strict=True)
+    pricers = [
+        METHODS[name]().reference_pricer(trade, context)
+        for name, trade in zip(book.methods, book.trades, strict=True)
     ]
-    found = DirectExposure(book.netting_sets["MARGINED"], twins, book.timing)(
+    found = DirectExposure(book.netting_sets["MARGINED"], pricers, book.timing)(
         book.simulator(range(18)), book.grid
     )
     assert np.allclose(found, np.diag(np.maximum(cube["value"] - cube["collateral"], 0)[0]), atol=0.5)

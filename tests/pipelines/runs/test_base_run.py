@@ -27,9 +27,9 @@ def valued(monkeypatch):
     """The first path of each block that is valued."""
     firsts, exposures = [], value.exposures
 
-    def counted(sets, holdings, scenarios, *more):
+    def counted(sets, prepared, scenarios, *more):
         firsts.append(int(scenarios.paths[0]))
-        return exposures(sets, holdings, scenarios, *more)
+        return exposures(sets, prepared, scenarios, *more)
 
     monkeypatch.setattr(value, "exposures", counted)
     return firsts

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from cvagraph.analytics.estimation.driver import Drawing, Runner, Subject, Workbench
+from cvagraph.analytics.estimation.driver import DrawSettings, EstimatorDriver, Runner, Subject
 from cvagraph.book.book import Book
 from cvagraph.engine.plan import Plan
 from cvagraph.engine.results import Results
 from cvagraph_core.arrays import Floats
 from cvagraph_core.estimators.bias import PROBE_PATHS, Probe, extrapolation_weights, implied_survival
 from cvagraph_core.estimators.designs import OnGrid
-from cvagraph_core.estimators.estimator import Outcome, Sample
+from cvagraph_core.estimators.estimator import EstimatorResult, Sample
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.sampling.errors import batch_sizes
@@ -28,14 +28,14 @@ OnDates = tuple[Sequence[NettingSet], Floats]
 
 
 def grid_bias(
-    runner: Runner, book: Book, plan: Plan, results: Results, outcomes: Mapping[str, Outcome]
+    runner: Runner, book: Book, plan: Plan, results: Results, outcomes: Mapping[str, EstimatorResult]
 ) -> dict[str, Estimate]:
     """By netting set. `outcomes` are of the sets whose CVA is not the cube's."""
-    rule, sampler = book.rules.cva_rule, book.simulator.sampler
+    rule, sampler = book.metrics.cva_rule, book.simulator.sampler
 
     def survival(terms: NettingSet) -> Curve:
         curve = book.counterparties[terms.counterparty].survival(book.market)
-        return curve or implied_survival(book.grid, results.default_mass[terms.counterparty], rule)
+        return curve or implied_survival(book.grid, results.default_probability[terms.counterparty], rule)
 
     found = {name: outcome.bias for name, outcome in outcomes.items() if outcome.bias is not None}
     probed: list[OnDates] = [
@@ -61,13 +61,13 @@ def grid_bias(
 def probed_bias(
     runner: Runner, book: Book, groups: Sequence[OnDates], survival: Callable[[NettingSet], Curve]
 ) -> dict[str, Estimate]:
-    seed, rule = book.settings.simulation.seed, book.rules.cva_rule
+    seed, rule = book.settings.simulation.seed, book.metrics.cva_rule
     requests = [
         (Subject(book, sets), Sample(OnGrid(Probe(grid, seed).dates, None), range(PROBE_PATHS), "bias"))
         for sets, grid in groups
     ]
     # Bias belongs to the grid, so it is measured on the quietest draws, whatever the job's sampler.
-    found = Workbench(runner, book, Drawing("sobol", seed), "bias").totals(requests)
+    found = EstimatorDriver(runner, book, DrawSettings("sobol", seed), "bias").totals(requests)
     sizes = batch_sizes(SAMPLERS["sobol"](0), PROBE_PATHS)
     return {
         terms.netting_set: Probe(grid, seed).bias(total, sizes, survival(terms), rule) * _loss(book, terms)

@@ -35,7 +35,7 @@ def controlled_cva(engine: Engine, cube: Cube, results: Results) -> dict[str, Es
         return {}
 
     def loss_rate(terms: NettingSet) -> Floats:
-        return (1 - book.counterparties[terms.counterparty].recovery) * results.default_mass[
+        return (1 - book.counterparties[terms.counterparty].recovery) * results.default_probability[
             terms.counterparty
         ]
 

@@ -8,19 +8,19 @@ import numpy as np
 
 from cvagraph.book.book import Book
 from cvagraph.engine.plan import parts_of
-from cvagraph.engine.stages.prepare import Order, prepare
+from cvagraph.engine.stages.prepare import PrepareRequest, prepare
 from cvagraph_core.arrays import Floats
 from cvagraph_core.estimators.control import FEWEST_PATHS_TO_FIT, CrossedControl
-from cvagraph_core.estimators.designs import Design, OnGrid, Source, TradeByTrade
-from cvagraph_core.estimators.estimator import Inquiry, Outcome, Sample
-from cvagraph_core.exposure.block import Holding, exposures
+from cvagraph_core.estimators.designs import AtOwnTimes, Design, OnGrid, ScenarioSource
+from cvagraph_core.estimators.estimator import EstimatorResult, EstimatorSteps, Sample
+from cvagraph_core.exposure.block import PreparedTrades, exposures
 from cvagraph_core.exposure.direct import DirectExposure
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.models.scenarios import Scenarios, Simulator
 from cvagraph_core.sampling.errors import batch_totals
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.dates import Context, Timing
-from cvagraph_core.valuation.method import METHODS, Twin, choose_methods
+from cvagraph_core.valuation.method import METHODS, ReferencePricer, choose_methods
 from cvagraph_storage.settings import Simulation
 
 Label = TypeVar("Label")
@@ -73,7 +73,7 @@ def book_of(book: Book, sets: Sequence[NettingSet], trades: Sequence[Trade]) -> 
 
 
 @dataclass(frozen=True)
-class Drawing:
+class DrawSettings:
     """How samples are drawn. Valuers are fitted on the job's own seed, whatever the seed here."""
 
     sampler: str
@@ -87,19 +87,19 @@ class Drawing:
         return cls(simulation.sampler, simulation.seed, simulation.control_variate, real_world)
 
 
-class Workbench:
-    def __init__(self, runner: Runner, book: Book, drawing: Drawing, stage: str = "estimate") -> None:
+class EstimatorDriver:
+    def __init__(self, runner: Runner, book: Book, drawing: DrawSettings, stage: str = "estimate") -> None:
         self._runner, self._drawing, self._stage = runner, drawing, stage
         self._simulator = runner.share("plan", book.simulator)
 
-    def pursue(self, inquiries: Mapping[Subject, Inquiry]) -> dict[Subject, Outcome]:
+    def pursue(self, steps_of: Mapping[Subject, EstimatorSteps]) -> dict[Subject, EstimatorResult]:
         """All advance a round at a time, so that their tasks fill the cluster together."""
-        wanted, outcomes = {subject: next(inquiry) for subject, inquiry in inquiries.items()}, {}
+        wanted, outcomes = {subject: next(steps) for subject, steps in steps_of.items()}, {}
         while wanted:
             found = iter(self.totals([(subject, sample) for subject in wanted for sample in wanted[subject]]))
             for subject, samples in list(wanted.items()):
                 try:
-                    wanted[subject] = inquiries[subject].send([subject.signs @ next(found) for _ in samples])
+                    wanted[subject] = steps_of[subject].send([subject.signs @ next(found) for _ in samples])
                 except StopIteration as finished:
                     outcomes[subject] = finished.value
                     del wanted[subject]
@@ -126,11 +126,13 @@ class Workbench:
         book, submit = subject.book, self._runner.submit
         key = design.grid.tobytes() if isinstance(design, OnGrid) else b""
         if key not in subject.prepared:
-            orders = [Order.of(book, part) for part in parts_of(book, subject.sets, len(subject.sets))]
+            orders = [
+                PrepareRequest.of(book, part) for part in parts_of(book, subject.sets, len(subject.sets))
+            ]
             if isinstance(design, OnGrid):
-                made = [submit("prepare", _holding, self._simulator, design.grid, order) for order in orders]
+                made = [submit("prepare", _prepared, self._simulator, design.grid, order) for order in orders]
             else:
-                made = [submit("prepare", _twins, self._simulator, order) for order in orders]
+                made = [submit("prepare", _pricers, self._simulator, order) for order in orders]
             subject.prepared[key] = made
         return subject.prepared[key]
 
@@ -139,7 +141,7 @@ class Workbench:
 class _Work:
     sets: Sequence[NettingSet]
     sample: Sample
-    drawing: Drawing
+    drawing: DrawSettings
 
 
 def _blocks(subject: Subject, sample: Sample) -> list[range]:
@@ -152,28 +154,28 @@ def _blocks(subject: Subject, sample: Sample) -> list[range]:
     return [paths[first : first + step] for first in range(0, len(paths), step)]
 
 
-def _holding(simulator: Simulator, grid: Floats, order: Order) -> Holding:
+def _prepared(simulator: Simulator, grid: Floats, order: PrepareRequest) -> PreparedTrades:
     return prepare(replace(simulator, grid=grid), order)
 
 
 @dataclass(frozen=True)
-class _Twins:
+class _Pricers:
     sets: Sequence[int]
-    """The place of each twin's netting set."""
-    twins: Sequence[Twin]
+    """The place of each reference pricer's netting set."""
+    pricers: Sequence[ReferencePricer]
     timing: Timing
 
 
-def _twins(simulator: Simulator, order: Order) -> _Twins:
+def _pricers(simulator: Simulator, order: PrepareRequest) -> _Pricers:
     part, method = order.part, METHODS[order.part.method]()
-    context = Context(simulator.model, simulator.grid, simulator.seed, order.timing, part.lag)
-    twins = [method.twin(trade, context) for trade in order.trades]
-    return _Twins([part.sets[row] for row in part.rows], twins, order.timing)
+    context = Context(simulator.model, simulator.grid, simulator.seed, order.timing, part.mpor)
+    pricers = [method.reference_pricer(trade, context) for trade in order.trades]
+    return _Pricers([part.sets[row] for row in part.rows], pricers, order.timing)
 
 
 def _totals(simulator: Simulator, work: _Work, *valuers: Any) -> Floats:
     design, paths, drawing = work.sample.design, work.sample.paths, work.drawing
-    source = Source(simulator.model, drawing.sampler, drawing.seed, drawing.real_world).apart(
+    source = ScenarioSource(simulator.model, drawing.sampler, drawing.seed, drawing.real_world).apart(
         work.sample.stream
     )
     if isinstance(design, OnGrid):
@@ -184,9 +186,9 @@ def _totals(simulator: Simulator, work: _Work, *valuers: Any) -> Floats:
 
 
 def _on_grid(
-    design: OnGrid, scenarios: Scenarios, work: _Work, holdings: Sequence[Holding]
+    design: OnGrid, scenarios: Scenarios, work: _Work, prepared: Sequence[PreparedTrades]
 ) -> Iterator[Floats]:
-    found, deflator = exposures(work.sets, holdings, scenarios), scenarios.deflator(design.grid[:, None])
+    found, deflator = exposures(work.sets, prepared, scenarios), scenarios.deflator(design.grid[:, None])
     weights = design.weights
     fits = (
         work.drawing.controlled and scenarios.model.state.size and len(scenarios.paths) >= FEWEST_PATHS_TO_FIT
@@ -201,10 +203,16 @@ def _on_grid(
 
 
 def _trade_by_trade(
-    design: TradeByTrade, source: Source, paths: range, sets: Sequence[NettingSet], parts: Sequence[_Twins]
+    design: AtOwnTimes,
+    source: ScenarioSource,
+    paths: range,
+    sets: Sequence[NettingSet],
+    parts: Sequence[_Pricers],
 ) -> list[Floats]:
     losses = []
     for k, terms in enumerate(sets):
-        twins = [twin for part in parts for own, twin in zip(part.sets, part.twins, strict=True) if own == k]
-        losses.append(design.losses(DirectExposure(terms, twins, parts[0].timing), source, paths))
+        pricers = [
+            pricer for part in parts for own, pricer in zip(part.sets, part.pricers, strict=True) if own == k
+        ]
+        losses.append(design.losses(DirectExposure(terms, pricers, parts[0].timing), source, paths))
     return losses

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 from distributed import Client
 
-from cvagraph.analytics.estimation.driver import Drawing, InThisThread, Subject, Workbench
-from cvagraph.analytics.estimation.estimators import case_of, inquiry
+from cvagraph.analytics.estimation.driver import DrawSettings, EstimatorDriver, InThisThread, Subject
+from cvagraph.analytics.estimation.estimators import estimator_inputs, estimator_steps
 from cvagraph.book.book import Book
 from cvagraph.cluster.tasks import as_finished, submit
 from cvagraph_core.arrays import Floats
@@ -29,12 +29,12 @@ class Trial:
         """(2, seed): CVA_I and its standard error."""
         simulation = self.book.settings.simulation.model_copy(update=self.settings)
         subject = Subject(self.book, list(self.book.netting_sets.values()))
-        case, found = case_of(self.book, subject.sets, simulation.sampler), []
+        case, found = estimator_inputs(self.book, subject.sets, simulation.sampler), []
         assert case is not None
         for seed in seeds:
-            drawing = replace(Drawing.of(simulation, self.real_world), seed=seed)
-            outcomes = Workbench(InThisThread(), self.book, drawing).pursue(
-                {subject: inquiry(case, simulation)}
+            drawing = replace(DrawSettings.of(simulation, self.real_world), seed=seed)
+            outcomes = EstimatorDriver(InThisThread(), self.book, drawing).pursue(
+                {subject: estimator_steps(case, simulation)}
             )
             found.append(outcomes[subject].cva)
         return np.array([[cva.value for cva in found], [cva.error for cva in found]])

@@ -21,7 +21,7 @@ Workers = Annotated[
     ),
 ]
 Scheduler = Annotated[str | None, Parameter(help="The address of a Dask scheduler to use instead.")]
-Paths = Annotated[int | None, Parameter(help="Overrides the job's number of paths.")]
+PathsOption = Annotated[int | None, Parameter(help="Overrides the job's number of paths.")]
 Seed = Annotated[int | None, Parameter(help="Overrides the job's seed.")]
 Overwrite = Annotated[bool, Parameter(help="Replace a finished run in the output folder.")]
 SkipBadTrades = Annotated[bool, Parameter(help="Leave out bad trades, flag their sets, and exit with 3.")]

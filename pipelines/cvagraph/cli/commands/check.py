@@ -1,13 +1,13 @@
 """`cvagraph check`."""
 
-from cvagraph.cli.commands import COMMANDS, JobPath, Json, Paths, SkipBadTrades
+from cvagraph.cli.commands import COMMANDS, JobPath, Json, PathsOption, SkipBadTrades
 from cvagraph.cli.commands.run import overridden
 from cvagraph.runs.exit_status import TRADES_LEFT_OUT
 
 
 @COMMANDS.register("check")
 def check(
-    job: JobPath, /, *, paths: Paths = None, skip_bad_trades: SkipBadTrades = False, json: Json = False
+    job: JobPath, /, *, paths: PathsOption = None, skip_bad_trades: SkipBadTrades = False, json: Json = False
 ) -> int:
     """List every problem in a job, and estimate its memory and disk. Simulates nothing."""
     from rich.filesize import decimal

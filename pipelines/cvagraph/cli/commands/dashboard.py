@@ -33,14 +33,14 @@ def dashboard(
     """
     from cvagraph.cli import terminal
     from cvagraph.cluster.connection import connect
-    from cvagraph.dashboard.catalog import Shelf
+    from cvagraph.dashboard.catalog import RunCatalog
     from cvagraph.dashboard.server import TOKEN_VARIABLE, check_access, serving
 
     token = os.environ.get(TOKEN_VARIABLE) or None
     check_access(listen, token)
     with (
         connect(scheduler=scheduler, workers=workers) as client,
-        serving(Shelf(path, client), listen, port, token) as url,
+        serving(RunCatalog(path, client), listen, port, token) as url,
         suppress(KeyboardInterrupt),
     ):
         print(url, flush=True)

@@ -3,7 +3,7 @@
 from itertools import count
 from pathlib import Path
 
-from cvagraph.cli.commands import COMMANDS, Json, Overwrite, Paths, Workers, Xlsx
+from cvagraph.cli.commands import COMMANDS, Json, Overwrite, PathsOption, Workers, Xlsx
 from cvagraph.cli.commands.run import run
 
 SAMPLE_BOOK = Path(__file__).parents[2] / "samples" / "sample"
@@ -14,7 +14,7 @@ def demo(
     *,
     out: str | None = None,
     workers: Workers = None,
-    paths: Paths = None,
+    paths: PathsOption = None,
     overwrite: Overwrite = False,
     xlsx: Xlsx = False,
     json: Json = False,

@@ -8,11 +8,13 @@ from cyclopts import Parameter, validators
 from cvagraph.cli.commands import COMMANDS
 from cvagraph_core.problems import CvagraphError, UsageError
 
-Count = Annotated[int | None, Parameter(validator=validators.Number(gte=1, lte=5_000_000))]
+CountOption = Annotated[int | None, Parameter(validator=validators.Number(gte=1, lte=5_000_000))]
 
 
 @COMMANDS.register("init")
-def init(folder: Path, /, *, trades: Count = None, netting_sets: Count = None, mixed: bool = False) -> None:
+def init(
+    folder: Path, /, *, trades: CountOption = None, netting_sets: CountOption = None, mixed: bool = False
+) -> None:
     """Write a job folder to edit: the sample book, or a synthetic one of any size.
 
     Parameters

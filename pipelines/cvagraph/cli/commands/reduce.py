@@ -37,13 +37,13 @@ def reduce(
         New PFE levels, such as 0.99.
     """
     from cvagraph.book.book import load_book
-    from cvagraph.runs.base_run import origin_of
+    from cvagraph.runs.base_run import base_run_of
     from cvagraph_storage.job import Job
 
     stored = _apart(run, out)
     changed = _on_paths(stored.job if job is None else Job.load(job), stored, stored.manifest["paths"])
     book = load_book(changed.with_settings({"metrics": {"pfe": pfe}}) if pfe else changed)
-    return carry_out(book, out, workers, scheduler, overwrite, xlsx, json, origin=origin_of(stored, book))
+    return carry_out(book, out, workers, scheduler, overwrite, xlsx, json, base_run=base_run_of(stored, book))
 
 
 @COMMANDS.register("extend")
@@ -61,7 +61,7 @@ def extend(
 ) -> int:
     """Add paths to a finished run, valuing only the new ones. The result is a new run."""
     from cvagraph.book.book import load_book
-    from cvagraph.runs.base_run import origin_of
+    from cvagraph.runs.base_run import base_run_of
 
     stored = _apart(run, out)
     if paths <= stored.manifest["paths"]:
@@ -70,7 +70,7 @@ def extend(
         )
         raise InputError([Problem("--paths", None, None, message)])
     book = load_book(_on_paths(stored.job, stored, paths))
-    return carry_out(book, out, workers, scheduler, overwrite, xlsx, json, origin=origin_of(stored, book))
+    return carry_out(book, out, workers, scheduler, overwrite, xlsx, json, base_run=base_run_of(stored, book))
 
 
 def _on_paths(job: "Job", stored: "Run", paths: int) -> "Job":

@@ -12,7 +12,7 @@ from cvagraph.cli.commands import (
     Json,
     Out,
     Overwrite,
-    Paths,
+    PathsOption,
     Scheduler,
     Seed,
     SkipBadTrades,
@@ -23,7 +23,7 @@ from cvagraph.runs.exit_status import TRADES_LEFT_OUT
 
 if TYPE_CHECKING:
     from cvagraph.book.book import Book
-    from cvagraph.engine.stages.inherit import Origin
+    from cvagraph.engine.stages.inherit import BaseRun
     from cvagraph.runs.stored_run import Run
     from cvagraph_storage.job import Job
 
@@ -36,7 +36,7 @@ def run(
     out: Out,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    paths: Paths = None,
+    paths: PathsOption = None,
     seed: Seed = None,
     overwrite: Overwrite = False,
     skip_bad_trades: SkipBadTrades = False,
@@ -69,7 +69,7 @@ def carry_out(
     json: bool,
     *,
     live: bool | None = False,
-    origin: "Origin | None" = None,
+    base_run: "BaseRun | None" = None,
     show: Callable[["Run", bool], None] | None = None,
 ) -> int:
     """Run a book with a progress bar, print its summary, and return the exit status."""
@@ -88,7 +88,13 @@ def carry_out(
         if live or scheduler:
             terminal.note(f"Dashboard: {live_link(client)}")
         done = execute(
-            book, RunFolder(out), client, overwrite=overwrite, xlsx=xlsx, watchers=[watcher], origin=origin
+            book,
+            RunFolder(out),
+            client,
+            overwrite=overwrite,
+            xlsx=xlsx,
+            watchers=[watcher],
+            base_run=base_run,
         )
     terminal.warn(done.warnings[len(book.warnings) :])
     (show or terminal.show_run)(done, json)

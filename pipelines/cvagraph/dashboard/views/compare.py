@@ -35,12 +35,12 @@ class CompareView(View):
     @cached_property
     def before(self) -> OpenRun:
         name = self.arguments.get("before", "")
-        return self.shelf.open(name, self.shelf.manifest(name))
+        return self.catalog.open(name, self.catalog.manifest(name))
 
     @cached_property
     def comparison(self) -> Comparison:
         key = ("compare", *self.before.identity, *self.book.identity)
-        return self.shelf.remembered(key, lambda client: compare(self.before.run, self.book.run, client))
+        return self.catalog.remembered(key, lambda client: compare(self.before.run, self.book.run, client))
 
     @property
     def tiles(self) -> list[Tile]:

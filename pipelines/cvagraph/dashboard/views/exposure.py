@@ -26,8 +26,8 @@ from cvagraph.reporting.tables import pfe_column
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.problems import CvagraphError, InputError
-from cvagraph_core.xva.reduction import Figures
-from cvagraph_core.xva.wrong_way.model import link_of
+from cvagraph_core.xva.reduction import XvaResult
+from cvagraph_core.xva.wrong_way.model import wrong_way_model
 from cvagraph_storage.cube import Cube
 
 _TRADE_COLUMNS = [
@@ -42,7 +42,7 @@ _TRADE_COLUMNS = [
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Recomputed:
     """What the controls lead to: figures, or the reasons why there are none."""
 
     tiles: list[Tile]
@@ -93,19 +93,19 @@ class ExposureView(View):
         return read_changes(self.controls, self.arguments)
 
     @property
-    def outcome(self) -> Outcome:
+    def outcome(self) -> Recomputed:
         title, currency = "Exposure" + " with collateral" * self.has_collateral, self.book.currency
         try:
             if self.changes == Changes():
                 tiles = self._with_level(headline(self.row, currency))
-                return Outcome(
+                return Recomputed(
                     tiles, profile_chart(title, self._profile, currency, self._limit), is_moved=False
                 )
             moved, unmoved = self._figures(self.changes), self._figures(Changes())
         except InputError as error:
-            return Outcome([], None, faults={each.column or "": each.message for each in error.problems})
+            return Recomputed([], None, faults={each.column or "": each.message for each in error.problems})
         chart = profile_chart(title, self._as_profile(moved), currency, self._limit)
-        return Outcome(self._moved_tiles(moved, unmoved), chart, caveat=self._caveat(unmoved))
+        return Recomputed(self._moved_tiles(moved, unmoved), chart, caveat=self._caveat(unmoved))
 
     @property
     def uncollateralised(self) -> Chart:
@@ -114,7 +114,7 @@ class ExposureView(View):
 
     @property
     def fan(self) -> Chart:
-        fan = self.shelf.compute("paths", read_fan, Cube(self.book.folder), self._set_names)
+        fan = self.catalog.compute("paths", read_fan, Cube(self.book.folder), self._set_names)
         title = "Paths of value" + " before collateral" * self.has_collateral + self._summed
         return fan_chart(title, fan, self.book.currency)
 
@@ -125,7 +125,7 @@ class ExposureView(View):
     @property
     def date(self) -> str:
         """By default, that of the peak PFE after today."""
-        later = self._profile[pfe_column(self.book.terms.rules.pfe_levels[0])].to_numpy()[1:]
+        later = self._profile[pfe_column(self.book.terms.metrics.pfe_levels[0])].to_numpy()[1:]
         date = self.arguments.get("date") or self.dates[int(later.argmax()) + 1 if len(later) else 0]
         if date not in self.dates:
             raise CvagraphError(f'"{date}" is not one of the dates of this run. Choose one from the list.')
@@ -137,7 +137,7 @@ class ExposureView(View):
             needs = self._agreements(self.changes), self.sets, self.dates.index(self.date)
         except InputError:  # the controls show it
             return None
-        found = self.shelf.compute("paths", distribution_on, self.book.folder, *needs)
+        found = self.catalog.compute("paths", distribution_on, self.book.folder, *needs)
         title = f"Above zero on {found.exposed:.1%} of the paths{self._summed}"
         return distribution_chart(title, found, self.book.currency, self.has_collateral)
 
@@ -155,7 +155,7 @@ class ExposureView(View):
 
     @property
     def history(self) -> Chart:
-        rows = history_of(self.shelf, self.summary_table, self.key, self.heading)
+        rows = history_of(self.catalog, self.summary_table, self.key, self.heading)
         return history_chart(rows, self.book.currency)
 
     @property
@@ -201,39 +201,39 @@ class ExposureView(View):
         return rows_of(self.book.run.table(table), self.key, self.heading)
 
     def _levels(self, changes: Changes) -> tuple[float, ...]:
-        return self.book.terms.rules.pfe_levels if changes.pfe is None else (changes.pfe,)
+        return self.book.terms.metrics.pfe_levels if changes.pfe is None else (changes.pfe,)
 
     def _agreements(self, changes: Changes) -> list[Agreement]:
-        lags = ((terms, terms.lag(self.book.terms.market)) for terms in self.sets)
+        mpors = ((terms, terms.mpor(self.book.terms.market)) for terms in self.sets)
         return [
-            Agreement(terms.model_copy(update={"threshold": changes.threshold}), lag)
-            for terms, lag in lags
-            if lag is not None and changes.threshold is not None
+            Agreement(terms.model_copy(update={"threshold": changes.threshold}), mpor)
+            for terms, mpor in mpors
+            if mpor is not None and changes.threshold is not None
         ]
 
-    def _figures(self, changes: Changes, bare: bool = False) -> Figures:
+    def _figures(self, changes: Changes, bare: bool = False) -> XvaResult:
         """From the cube; if `bare`, as though no collateral were held."""
         terms, name = self.book.terms, self.record.counterparty
         portfolio = terms.portfolio(name, self.sets, changes)
         # A hazard that follows value follows that of all the counterparty's sets.
-        sets = terms.sets_of(name) if link_of(portfolio.counterparty).uses_value else self.sets
+        sets = terms.sets_of(name) if wrong_way_model(portfolio.counterparty).uses_value else self.sets
         sets = [each.model_copy(update={"collateral": None}) for each in sets] if bare else sets
         needs = (
             self.book.folder,
             self._agreements(changes),
             replace(portfolio, sets=sets),
             self.heading if self.key == "netting_set" else None,
-            replace(terms.rules, pfe_levels=self._levels(changes)),
+            replace(terms.metrics, pfe_levels=self._levels(changes)),
             terms.sampler,
         )
         key = (*self.book.identity, self.key, self.heading, changes, bare)
-        return self.shelf.remembered(key, lambda _: self.shelf.compute("reduce", figures_of, *needs))
+        return self.catalog.remembered(key, lambda _: self.catalog.compute("reduce", figures_of, *needs))
 
-    def _as_profile(self, figures: Figures) -> pd.DataFrame:
+    def _as_profile(self, figures: XvaResult) -> pd.DataFrame:
         pfe = dict(zip(map(pfe_column, self._levels(self.changes)), figures.pfe, strict=True))
         return self._profile[["date", "time"]].assign(**figures.profiles, **pfe)
 
-    def _moved_tiles(self, moved: Figures, unmoved: Figures) -> list[Tile]:
+    def _moved_tiles(self, moved: XvaResult, unmoved: XvaResult) -> list[Tile]:
         row = {"npv": self.row["npv"], "peak_pfe": float(moved.pfe[0].max())}
         steps = {"peak_pfe": row["peak_pfe"] - float(unmoved.pfe[0].max())}
         for name, estimate in moved.estimates.items():
@@ -248,7 +248,7 @@ class ExposureView(View):
         label = f"Peak PFE at {100 * self._levels(self.changes)[0]:g}%"
         return [replace(tile, label=label) if tile.name == "peak_pfe" else tile for tile in tiles]
 
-    def _caveat(self, unmoved: Figures) -> str:
+    def _caveat(self, unmoved: XvaResult) -> str:
         from_cube = {name: unmoved.estimates[name].value for name in ("cva_i", "cva_w")}
         differing = [
             f"{name.upper()} {amount(value)} where the run has {amount(self.row[name])}"

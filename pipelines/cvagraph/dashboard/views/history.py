@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvagraph.dashboard.catalog import Shelf
+from cvagraph.dashboard.catalog import RunCatalog
 from cvagraph.dashboard.listing import Listing
 from cvagraph.dashboard.view import VIEWS, View
 from cvagraph.reporting.charts.chart import Chart
@@ -40,7 +40,7 @@ class HistoryView(View):
     @cached_property
     def runs(self) -> Listing:
         currency = self.manifest.get("currency")
-        rows = [_row(name, manifest, currency) for name, manifest in self.shelf.manifests()]
+        rows = [_row(name, manifest, currency) for name, manifest in self.catalog.manifests()]
         frame = pd.DataFrame(rows, columns=["run", "as_of", "state", "flag", "warnings", "npv", *_FIGURES])
         frame = frame.astype(dict.fromkeys(["warnings", "npv", *_FIGURES], float))
         frame = frame.sort_values("as_of", ascending=False, kind="stable")
@@ -55,13 +55,13 @@ class HistoryView(View):
         return history_chart(self.runs.frame, self.runs.currency)
 
 
-def history_of(shelf: Shelf, table: str, key: str, name: str) -> pd.DataFrame:
+def history_of(catalog: RunCatalog, table: str, key: str, name: str) -> pd.DataFrame:
     """The rows of one netting set or counterparty in the latest runs, latest first."""
     rows = []
-    complete = (pair for pair in shelf.manifests() if pair[1].get("state") == "complete")
+    complete = (pair for pair in catalog.manifests() if pair[1].get("state") == "complete")
     for run, manifest in islice(complete, _MOST_NIGHTS):
-        stored = Run(shelf.folder / run, manifest)
-        figures = shelf.remembered(
+        stored = Run(catalog.folder / run, manifest)
+        figures = catalog.remembered(
             (stored.path, manifest["finished"], table),
             lambda _, stored=stored: stored.table(table)[[key, *_FIGURES]],  # type: ignore[misc]
         )

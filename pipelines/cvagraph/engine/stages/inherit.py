@@ -7,14 +7,14 @@ from cvagraph.engine.stages.prepare import GroupTerms
 from cvagraph.engine.stages.receipt import Receipt
 from cvagraph.engine.stages.value import receipt_of
 from cvagraph_core.arrays import Floats
-from cvagraph_core.exposure.block import Exposures, Holding
+from cvagraph_core.exposure.block import Exposures, PreparedTrades
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import StoreError
 
 
 @dataclass(frozen=True)
-class Origin:
+class BaseRun:
     """A finished run whose blocks a new one takes over."""
 
     cube: Cube
@@ -34,21 +34,21 @@ def is_sound(cube: Cube, name: str) -> bool:
     return True
 
 
-def adopt(origin: Cube, cube: Cube, name: str) -> Receipt:
-    return _copy_chunks(origin, cube, name).write(cube.folder, name)
+def adopt(base_run: Cube, cube: Cube, name: str) -> Receipt:
+    return _copy_chunks(base_run, cube, name).write(cube.folder, name)
 
 
 def adopt_for_new_losses(
-    origin: Cube,
+    base_run: Cube,
     cube: Cube,
     name: str,
     scenarios: Scenarios,
     group: GroupTerms,
     loss_rates: Floats,
-    *holdings: Holding,
+    *prepared: PreparedTrades,
 ) -> Receipt:
     """As `value`, with the exposures read instead of computed."""
-    checksums = _copy_chunks(origin, cube, name).checksums
+    checksums = _copy_chunks(base_run, cube, name).checksums
     first, sets = int(scenarios.paths[0]), slice(group.first, group.first + len(group.sets))
     paths = slice(first, first + len(scenarios.paths))
     needed = ["value"]
@@ -56,12 +56,12 @@ def adopt_for_new_losses(
     needed += ["gross"] * (not all(terms.netting for terms in group.sets))
     stored = {variable: cube.read(variable, sets, slice(None), paths) for variable in needed}
     found = Exposures(stored["value"], *map(stored.get, ("margin_value", "collateral", "gross")))
-    return receipt_of(checksums, found, scenarios, group, loss_rates, holdings).write(cube.folder, name)
+    return receipt_of(checksums, found, scenarios, group, loss_rates, prepared).write(cube.folder, name)
 
 
-def _copy_chunks(origin: Cube, cube: Cube, name: str) -> Receipt:
-    receipt = Receipt.read(origin.folder, name)
+def _copy_chunks(base_run: Cube, cube: Cube, name: str) -> Receipt:
+    receipt = Receipt.read(base_run.folder, name)
     for key, checksum in receipt.checksums.items():
-        origin.confirm(key, checksum)
-        cube.copy_from(origin, key)
+        base_run.confirm(key, checksum)
+        cube.copy_from(base_run, key)
     return receipt

@@ -33,7 +33,7 @@ def create_cube(cube: Cube, book: Book, plan: Plan) -> None:
             "scenario", ("factor", "time", "path"), (1, *paths), "f4", "as quoted", "price or short rate"
         )
     )
-    if book.rules.real_world:
+    if book.metrics.real_world:
         variables += [
             replace(same, name=REAL_WORLD + same.name, description=f"{same.description} (real-world)")
             for same in variables

@@ -11,7 +11,7 @@ from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.exposure.profiles import BatchSums
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.sampling.sampler import Sampler
-from cvagraph_core.xva.reduction import CounterpartyFigures, Reducer, Rules
+from cvagraph_core.xva.reduction import CounterpartyResult, MetricSettings, Reducer
 from cvagraph_storage.cube import Cube
 
 
@@ -60,13 +60,13 @@ class StoredSlice:
 
 
 def reduce(
-    cube: Cube, portfolios: Sequence[Portfolio], rules: Rules, sampler: Sampler
-) -> Mapping[str, CounterpartyFigures]:
+    cube: Cube, portfolios: Sequence[Portfolio], metrics: MetricSettings, sampler: Sampler
+) -> Mapping[str, CounterpartyResult]:
     layout, stored = cube.layout("value"), StoredSlice(cube)
     (_, dates, paths), step = layout.shape, layout.chunks[1]
     sums = BatchSums(sampler, range(paths))
     reducers = {
-        each.counterparty.counterparty: Reducer(each.counterparty, each.survival, each.sets, rules, sums)
+        each.counterparty.counterparty: Reducer(each.counterparty, each.survival, each.sets, metrics, sums)
         for each in portfolios
     }
     for first in range(0, dates, step):

@@ -8,17 +8,17 @@ from cvagraph.engine.stages.layout import REAL_WORLD
 from cvagraph.engine.stages.prepare import GroupTerms
 from cvagraph.engine.stages.receipt import Receipt
 from cvagraph_core.arrays import Floats
-from cvagraph_core.exposure.block import Exposures, Holding, contributions, exposures, loss_by_path
+from cvagraph_core.exposure.block import Exposures, PreparedTrades, contributions, exposures, loss_by_path
 from cvagraph_core.models.scenarios import Scenarios, Simulator
 from cvagraph_core.problems import CvagraphError
 from cvagraph_core.sampling.errors import batch_totals
 from cvagraph_storage.cube import Cube
 
 
-def simulate(simulator: Simulator, paths: range, lags: tuple[float, ...]) -> Scenarios:
+def simulate(simulator: Simulator, paths: range, mpors: tuple[float, ...]) -> Scenarios:
     """The margin calls that every group will ask about are bridged here, once."""
     scenarios = simulator(paths)
-    scenarios.gaussian.keep(np.concatenate([[], *(np.maximum(simulator.grid - lag, 0.0) for lag in lags)]))
+    scenarios.gaussian.keep(np.concatenate([[], *(np.maximum(simulator.grid - mpor, 0.0) for mpor in mpors)]))
     return scenarios
 
 
@@ -32,17 +32,22 @@ def store_scenarios(cube: Cube, name: str, scenarios: Scenarios) -> Receipt:
 
 
 def value(
-    cube: Cube, name: str, scenarios: Scenarios, group: GroupTerms, loss_rates: Floats, *holdings: Holding
+    cube: Cube,
+    name: str,
+    scenarios: Scenarios,
+    group: GroupTerms,
+    loss_rates: Floats,
+    *prepared: PreparedTrades,
 ) -> Receipt:
     checksums: dict[str, int] = {}
     for prefix, measured in reversed(_measures(cube, scenarios).items()):  # the risk-neutral one last
-        found = exposures(group.sets, holdings, measured)
+        found = exposures(group.sets, prepared, measured)
         _refuse_overflow(found, group)
         for variable, array in found.arrays.items():
             if prefix + variable in cube.variables:
                 array = np.broadcast_to(np.float32(0), found.value.shape) if array is None else array
                 checksums |= cube.write(prefix + variable, (group.first, 0, int(scenarios.paths[0])), array)
-    return receipt_of(checksums, found, scenarios, group, loss_rates, holdings).write(cube.folder, name)
+    return receipt_of(checksums, found, scenarios, group, loss_rates, prepared).write(cube.folder, name)
 
 
 def receipt_of(
@@ -51,12 +56,12 @@ def receipt_of(
     scenarios: Scenarios,
     group: GroupTerms,
     loss_rates: Floats,
-    holdings: Sequence[Holding],
+    prepared: Sequence[PreparedTrades],
 ) -> Receipt:
     deflator = scenarios.remembered(
         "deflator on the grid", lambda: scenarios.deflator(scenarios.grid[:, None]).astype(np.float32)
     )
-    parts = contributions(holdings, found, scenarios, deflator, loss_rates)
+    parts = contributions(prepared, found, scenarios, deflator, loss_rates)
     loss = loss_by_path(group.sets, found, deflator, loss_rates)
     by_batch = batch_totals(loss, scenarios.sampler, int(scenarios.paths[0]))
     return Receipt(checksums, np.concatenate([[], *parts]), by_batch)

@@ -16,7 +16,7 @@ from cvagraph.reporting.live import ROUTE, TOPIC
 from cvagraph.reporting.live.page import install
 
 _PAUSE = 0.25
-"""Seconds between two bulletins within a stage."""
+"""Seconds between two messages within a stage."""
 _MOST_ESTIMATES = 128
 
 
@@ -33,18 +33,18 @@ def live_page(client: Client, book: Book, plan: Plan) -> Iterator[Watcher]:
     if not is_shown:
         yield lambda progress: None
         return
-    bulletin, state = _Bulletin(client, book, plan), "stopped"
+    publisher, state = _ProgressPublisher(client, book, plan), "stopped"
     try:
-        bulletin.send("running")
-        yield bulletin.note
+        publisher.send("running")
+        yield publisher.note
         state = "complete"
     finally:
         if client.status == "running":
             with suppress(OSError):  # the loss of the scheduler must not hide the run's own outcome
-                bulletin.send(state)
+                publisher.send(state)
 
 
-class _Bulletin:
+class _ProgressPublisher:
     def __init__(self, client: Client, book: Book, plan: Plan) -> None:
         self._client, self._began, self._sent = client, time.monotonic(), 0.0
         self._stages: dict[str, dict[str, float]] = {}

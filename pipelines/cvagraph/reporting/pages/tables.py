@@ -23,16 +23,16 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Cell:
+class PageCell:
     text: str
     error: str = ""
     link: str | None = None
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     columns: Sequence[Column]
-    rows: Sequence[Sequence[Cell]]
+    rows: Sequence[Sequence[PageCell]]
     flags: Sequence[str]
     """By row: what its reader must know, or nothing."""
     currency: str
@@ -46,26 +46,26 @@ def written(
     currency: str,
     rows: slice = slice(None),
     link: Linker | None = None,
-) -> Table:
+) -> PageTable:
     """Those of the columns that the frame has. Its column `flag`, if any, is shown beside each row's name."""
     columns, shown = [column for column in columns if column.name in frame], frame.iloc[rows]
     cells = [_cells(shown, column, link) for column in columns]
     flags = list(shown["flag"]) if "flag" in shown else [""] * len(shown)
-    return Table(columns, list(zip(*cells, strict=True)), flags, currency, len(frame))
+    return PageTable(columns, list(zip(*cells, strict=True)), flags, currency, len(frame))
 
 
-def _cells(frame: pd.DataFrame, column: Column, link: Linker | None) -> list[Cell]:
+def _cells(frame: pd.DataFrame, column: Column, link: Linker | None) -> list[PageCell]:
     if column.kind == "text":
         texts = [str(text) for text in frame[column.name].fillna("")]
-        return [Cell(text, link=link(column.name, text) if link and text else None) for text in texts]
+        return [PageCell(text, link=link(column.name, text) if link and text else None) for text in texts]
     values = frame[column.name].astype(float).tolist()
     if column.kind == "percent":
-        return [Cell(f"{value:.0%}" if math.isfinite(value) else MISSING) for value in values]
+        return [PageCell(f"{value:.0%}" if math.isfinite(value) else MISSING) for value in values]
     decimals = {"count": 0, "ratio": 2}.get(column.kind, decimals_for(values))
     errors = [""] * len(values)
     if f"{column.name}_se" in frame.select_dtypes("number"):
         errors = [standard_error(error, decimals) for error in frame[f"{column.name}_se"].astype(float)]
     return [
-        Cell(amount(value, decimals, column.kind == "change"), error if math.isfinite(value) else "")
+        PageCell(amount(value, decimals, column.kind == "change"), error if math.isfinite(value) else "")
         for value, error in zip(values, errors, strict=True)
     ]

@@ -75,7 +75,7 @@ def sweep(
     dates, width = table.shape[1:]
     flat, products = table.reshape(-1), np.zeros(len(amounts))
     for i in range(len(amounts)):
-        amount, origin, total = amounts[i], rows[terms.trade[i]] * dates * width, 0.0
+        amount, base_run, total = amounts[i], rows[terms.trade[i]] * dates * width, 0.0
         pay, fixing, start, end = terms.pay[i], terms.fixing[i], terms.start[i], terms.end[i]
         unpaid = unpaid_dates[_day(pay)]
         unfixed = min(unfixed_dates[_day(fixing)], unpaid)
@@ -86,12 +86,12 @@ def sweep(
                 duration += _duration(mean_reversion, start - times[date])
                 duration -= _duration(mean_reversion, end - times[date])
             total += _moments(
-                flat, origin + date * width, count, (duration - centre[date]) / radius[date], amount
+                flat, base_run + date * width, count, (duration - centre[date]) / radius[date], amount
             )
         for date in range(unfixed, unpaid):
             # The growth is exp(R), with R a sum of past states. R is near `reach` × today's x, which
             # joins the duration; the small remainder is taken to first order.
-            time, cell = times[date], origin + date * width
+            time, cell = times[date], base_run + date * width
             here = cell + 2 * count
             before = here + 2 * (knot_of_date[date] - seen.knot[_day(fixing)])
             duration = _duration(mean_reversion, pay - time)

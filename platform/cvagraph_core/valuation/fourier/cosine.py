@@ -63,7 +63,7 @@ class Mesh:
         return _look_up(np.ascontiguousarray(table), (state - self.low) / self.width)
 
     def add_up(self, weights: Complexes | Floats, state: Floats) -> Floats:
-        """The series term by term, with a row of weights for each point: the plain twin of `look_up`."""
+        """The series term by term, with a row of weights for each point: the oracle of `look_up`."""
         offset = np.clip(state, self.low, self.high) - self.low
         waves = np.exp(1j * np.multiply.outer(offset, self.frequencies(weights.shape[-1])))
         return np.einsum("...k,...k->...", weights, waves).real

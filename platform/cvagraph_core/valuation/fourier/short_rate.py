@@ -27,7 +27,7 @@ _FROM_NODES = np.linalg.inv(chebvander(_NODES, len(_NODES) - 1))
 _TO_CELLS = chebvander(Mesh(-1.0, 1.0, CELLS).points, len(_NODES) - 1)
 
 
-class Step(NamedTuple):
+class RateStep(NamedTuple):
     """From x at one time to a later one.
 
     The bond between them is `bond` × exp(−duration·x). The later x has mean decay·x + drift and `variance`.
@@ -72,7 +72,7 @@ class ShortRate:
         own = {self.model.component[self.currency]: 1.0} if self.model.rates(self.currency) else {}
         return self.model.state.covariance_of(own, self.model.cash(self.currency, time).loading, time)
 
-    def step(self, start: Time, end: Time) -> Step:
+    def step(self, start: Time, end: Time) -> RateStep:
         curve, before = self.model.market.discount[self.currency], self.variance(start)
         duration, decay = (
             decay_integral(self.mean_reversion, end - start),
@@ -80,7 +80,7 @@ class ShortRate:
         )
         bond = np.exp(curve.log(end) - curve.log(start) - duration**2 * before / 2)
         noise = np.maximum(self.variance(end) - decay**2 * before, 0.0)
-        return Step(bond, duration, decay, decay * duration * before, noise)
+        return RateStep(bond, duration, decay, decay * duration * before, noise)
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class Right:
         exponent = np.multiply.outer(variance / -2, self.mesh.frequencies(TERMS) ** 2)
         return self.series * np.exp(np.maximum(exponent, -100.0))  # subnormal numbers are slow
 
-    def plain_value(self, step: Step, rate: Floats) -> Floats:
+    def plain_value(self, step: RateStep, rate: Floats) -> Floats:
         """At the start of `step`, term by term."""
         expected = self.mesh.add_up(self.smoothed(step.variance), step.decay * rate + step.drift)
         return step.bond * np.exp(-step.duration * rate) * expected
@@ -136,7 +136,7 @@ def roll_back_swap(rate: ShortRate, offer: SwapRights) -> Sequence[Right]:
         swap = _FROM_NODES @ (bonds @ terms.today[offered]) / discounts[number]
         proceeds, held = _TO_CELLS @ swap, np.zeros(CELLS)
         if rights:
-            step, later = Step(*(part[number] for part in steps)), rights[-1]
+            step, later = RateStep(*(part[number] for part in steps)), rights[-1]
             table = later.mesh.tabulate(later.smoothed(step.variance), CELLS)
             expected = later.mesh.look_up(table[None], step.decay * mesh.points + step.drift)[0]
             held = np.maximum(step.bond * np.exp(-step.duration * mesh.points) * expected, 0.0)

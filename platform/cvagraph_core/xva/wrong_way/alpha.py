@@ -2,11 +2,11 @@
 
 from typing import ClassVar
 
-from cvagraph_core.xva.wrong_way.model import LINKS, Link
+from cvagraph_core.xva.wrong_way.model import WRONG_WAY_MODELS, WrongWayModel
 
 
-@LINKS.register("alpha")
-class Alpha(Link):
+@WRONG_WAY_MODELS.register("alpha")
+class Alpha(WrongWayModel):
     """Exposure at default is α times expected exposure."""
 
     columns: ClassVar[tuple[str, ...]] = ("alpha",)

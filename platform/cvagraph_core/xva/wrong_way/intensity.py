@@ -9,11 +9,11 @@ from cvagraph_core.arrays import Floats
 from cvagraph_core.models.cir import CoxIngersollRoss
 from cvagraph_core.models.model import Model
 from cvagraph_core.problems import unknown
-from cvagraph_core.xva.wrong_way.model import LINKS, Link, Moment
+from cvagraph_core.xva.wrong_way.model import WRONG_WAY_MODELS, HazardInputs, WrongWayModel
 
 
-@LINKS.register("intensity")
-class ShiftedIntensity(Link):
+@WRONG_WAY_MODELS.register("intensity")
+class ShiftedIntensity(WrongWayModel):
     """Hazard max(X + φ(t), 0), where X is a `cir` factor and φ is fitted to the credit curve. The
     correlations of X with the market factors make the wrong-way risk."""
 
@@ -34,16 +34,16 @@ class ShiftedIntensity(Link):
             remedy = "Add a cir factor of that name to the factors table, or name another under share."
             yield column, f"the intensity {unknown(name, known, remedy)}"
 
-    def integrated_hazard(self, moment: Moment) -> Floats:
-        assert moment.default_mass is not None
+    def integrated_hazard(self, moment: HazardInputs) -> Floats:
+        assert moment.default_probability is not None
         unshifted = moment.levels[self.factors[0]].astype(float) * moment.duration
-        return shifted_hazard(unshifted, moment.survival, moment.default_mass)
+        return shifted_hazard(unshifted, moment.survival, moment.default_probability)
 
 
-def shifted_hazard(unshifted: Floats, survival: Floats, default_mass: float) -> Floats:
-    """max(unshifted + φ, 0), with the φ that makes the mean chance of default `default_mass`."""
+def shifted_hazard(unshifted: Floats, survival: Floats, default_probability: float) -> Floats:
+    """max(unshifted + φ, 0), with the φ that makes the mean chance of default `default_probability`."""
     shifting, alive = np.ones(len(survival), dtype=bool), survival.sum()
-    lost = default_mass * len(survival)
+    lost = default_probability * len(survival)
     if not 0 < lost < alive * (1 - 1e-12):
         return np.full_like(survival, 0.0 if lost <= 0 else 50.0)
     # φ has a closed form on the paths above the floor. Leaving out the others only lowers it, so this ends.

@@ -8,11 +8,11 @@ import numpy as np
 from cvagraph_core.arrays import Floats
 from cvagraph_core.models.model import Model
 from cvagraph_core.problems import unknown
-from cvagraph_core.xva.wrong_way.model import LINKS, Link, Moment, fitted_hazard
+from cvagraph_core.xva.wrong_way.model import WRONG_WAY_MODELS, HazardInputs, WrongWayModel, fitted_hazard
 
 
-@LINKS.register("share")
-class SharePower(Link):
+@WRONG_WAY_MODELS.register("share")
+class SharePower(WrongWayModel):
     """Hazard a·S^b. With a credit curve, a(t) is fitted to it."""
 
     columns: ClassVar[tuple[str, ...]] = ("share", "b")
@@ -34,9 +34,9 @@ class SharePower(Link):
         elif name and model.rates(name):
             yield "share", f"{name} is a short rate, which can be negative. Name a price"
 
-    def integrated_hazard(self, moment: Moment) -> Floats:
+    def integrated_hazard(self, moment: HazardInputs) -> Floats:
         price = np.maximum(moment.levels[self.factors[0]], 1e-30, dtype=float)
         score = (self.counterparty.b or 0.0) * np.log(price)
-        if moment.default_mass is not None:
-            return fitted_hazard(score, moment.survival, moment.default_mass)
+        if moment.default_probability is not None:
+            return fitted_hazard(score, moment.survival, moment.default_probability)
         return (self.counterparty.a or 0.0) * moment.duration * np.exp(np.minimum(score, 600.0))

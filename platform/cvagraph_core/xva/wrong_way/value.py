@@ -3,11 +3,11 @@
 from typing import ClassVar
 
 from cvagraph_core.arrays import Floats
-from cvagraph_core.xva.wrong_way.model import LINKS, Link, Moment, fitted_hazard
+from cvagraph_core.xva.wrong_way.model import WRONG_WAY_MODELS, HazardInputs, WrongWayModel, fitted_hazard
 
 
-@LINKS.register("value")
-class PortfolioValue(Link):
+@WRONG_WAY_MODELS.register("value")
+class PortfolioValue(WrongWayModel):
     """Hazard exp(a(t) + b·V), with a(t) fitted to the credit curve. A counterparty defaults once, so V
     is the value of all its netting sets."""
 
@@ -15,8 +15,8 @@ class PortfolioValue(Link):
     by_path: ClassVar[bool] = True
     uses_value: ClassVar[bool] = True
 
-    def integrated_hazard(self, moment: Moment) -> Floats:
-        assert moment.value is not None and moment.default_mass is not None
+    def integrated_hazard(self, moment: HazardInputs) -> Floats:
+        assert moment.value is not None and moment.default_probability is not None
         return fitted_hazard(
-            (self.counterparty.b or 0.0) * moment.value, moment.survival, moment.default_mass
+            (self.counterparty.b or 0.0) * moment.value, moment.survival, moment.default_probability
         )
