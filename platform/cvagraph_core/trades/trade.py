@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from datetime import date
 from typing import Literal, Self, TypeVar
 
@@ -15,6 +16,14 @@ from cvagraph_core.trades.flows import Flows
 
 LongOrShort = Literal["long", "short"]
 PayOrReceive = Literal["pay", "receive"]
+
+
+@dataclass(frozen=True)
+class Requirements:
+    """What a trade needs of the market, and until when."""
+
+    last_payment: float
+    """The model time of the last flow that the trade can have, on any path."""
 
 
 class Trade(Record):
@@ -53,6 +62,9 @@ class Trade(Record):
     def factors(self) -> tuple[str, ...]:
         """The shares, commodities and exchange rates that the trade names."""
         return ()
+
+    def requirements(self, market: Market) -> Requirements:
+        return Requirements(market.time(self.maturity))
 
     def jump_times(self, market: Market) -> Iterable[float]:
         """When the exposure may fall abruptly, as at an exercise. The default grid resolves them."""
