@@ -3,7 +3,6 @@
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TypeVar
 
 import cvagraph
@@ -28,11 +27,7 @@ def timed(work: Callable[[], Outcome]) -> tuple[Outcome, float]:
 
 def forced(book: Book, names: list[str]) -> tuple[list[Estimate], float]:
     """The job's estimator on these netting sets alone, from the prepare stage on."""
-    (exposed,) = exposed_to_joint_default(book)
-    sets = [book.netting_sets[name] for name in names]
-    exposed = replace(
-        exposed, sets=sets, trades=[each for each in exposed.trades if each.netting_set in names]
-    )
+    (exposed,) = exposed_to_joint_default(book.narrowed(names))
     simulator = book.simulator
     sums, cpu = timed(lambda: exposed.prepare(simulator).sums(simulator(range(FORCED_PATHS))))
     return [

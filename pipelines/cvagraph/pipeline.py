@@ -1,4 +1,4 @@
-"""The one way through: read, plan, prepare, simulate, value, reduce, publish."""
+"""The one way through: read, plan, prepare, simulate, value, reduce, analytics, publish."""
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,23 +8,23 @@ from typing import Any
 
 from distributed import Client
 
-from cvagraph.analytics import REFINEMENTS
+from cvagraph.analytics.steps import STEPS, apply
 from cvagraph.book.book import Book, JobLike, as_job, load_book
 from cvagraph.cluster.connection import connect
+from cvagraph.cluster.executor import ClusterExecutor, Watcher
 from cvagraph.cluster.tasks import cluster_faults_explained
 from cvagraph.cluster.workers import check_workers
-from cvagraph.engine.engine import Engine, Watcher
+from cvagraph.engine.engine import Engine
 from cvagraph.engine.limits import refuse_oversized
-from cvagraph.engine.plan import make_plan
+from cvagraph.engine.plan import make_plan, split
 from cvagraph.engine.stages.inherit import BaseRun
-from cvagraph.engine.stages.layout import create_cube
 from cvagraph.reporting.live.publisher import live_page
 from cvagraph.runs import lifecycle
 from cvagraph.runs.provenance import describe
 from cvagraph.runs.publishing import publish
 from cvagraph.runs.stored_run import Run
-from cvagraph.sensitivity.routes import add_sensitivities
-from cvagraph.sensitivity.stress import add_stress, scenarios
+from cvagraph.sensitivity.routes import sensitivities
+from cvagraph.sensitivity.stress import scenarios, stress
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import RunFolder
 from cvagraph_storage.job.job_file import read_settings
@@ -59,7 +59,7 @@ def execute(
     base_run: BaseRun | None = None,
     marks: Mapping[str, Any] | None = None,
 ) -> Run:
-    """With an `base_run`, the blocks that it holds are taken over. `marks` are added to the manifest."""
+    """With a `base_run`, the blocks that it holds are taken over. `marks` are added to the manifest."""
     began = time.perf_counter()
     plan = make_plan(book, base_run.shape if base_run else None)
     refuse_oversized(book, plan)
@@ -73,18 +73,10 @@ def execute(
         draft = lifecycle.draft_folder(folder, overwrite)
         check_workers(client, lease)
         lifecycle.start(draft, manifest, inputs, overwrite)
-        cube = Cube(draft)
-        create_cube(cube, book, plan)
         with live_page(client, book, plan) as live:
-            engine = Engine(client, book, plan, [*watchers, live], base_run)
-            engine.timings |= timings
-            results = engine.measure(cube)
-            for refine in REFINEMENTS.values():
-                refine(engine, cube, results)
-            if book.settings.risk.sensitivities:
-                add_sensitivities(engine, cube, results, book.settings.risk.sensitivities)
-            if book.settings.risk.stress:
-                add_stress(engine, cube, results)
+            engine = Engine(ClusterExecutor(client, [*watchers, live]), book, plan, Cube(draft), base_run)
+            engine.executor.timings |= timings
+            results = apply([*STEPS, sensitivities, stress], engine, engine.measure())
         lease.confirm()
         tables = publish(draft, manifest, engine, results, xlsx)
         if draft != folder:
@@ -110,7 +102,7 @@ def check(job: JobLike) -> dict[str, Any]:
         "factors": len(book.model.factors),
         "dates": len(book.grid),
         "paths": plan.paths,
-        "value_tasks": len(plan.blocks) * len(plan.groups),
+        "value_tasks": len(split(range(plan.paths), plan.shape.block_paths)) * len(plan.groups),
         "memory_per_thread": plan.memory_per_task,
         "memory_per_worker": plan.memory_for_valuers,
         "disk": plan.disk,

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from cvagraph_storage import zarr_format
 from cvagraph_storage.folder import RunFolder, StoreError
+from cvagraph_storage.manifest import same_run
 
 if TYPE_CHECKING:
     import xarray
@@ -53,13 +55,16 @@ class Layout:
 
 
 class Cube:
-    """The cube in a run's folder. Its metadata is read once per instance, and does not travel with it."""
+    """The cube in a run's folder. Its metadata is read once per instance, and does not travel with it.
 
-    def __init__(self, folder: RunFolder) -> None:
-        self.folder = folder
+    Given the `receipts` of a finished run's manifest, it refuses to read a cube that has replaced that one.
+    """
 
-    def __reduce__(self) -> tuple[type["Cube"], tuple[RunFolder]]:
-        return Cube, (self.folder,)
+    def __init__(self, folder: RunFolder, receipts: str | None = None) -> None:
+        self.folder, self._receipts = folder, receipts
+
+    def __reduce__(self) -> tuple[type["Cube"], tuple[RunFolder, str | None]]:
+        return Cube, (self.folder, self._receipts)
 
     def create(
         self,
@@ -114,6 +119,10 @@ class Cube:
 
     def read(self, name: str, *slices: slice, out: NDArray[Any] | None = None) -> NDArray[Any]:
         """A region of a variable or coordinate, whole along the axes that `slices` leaves out."""
+        with same_run(self.folder, self._receipts) if self._receipts else nullcontext():
+            return self._read(name, slices, out)
+
+    def _read(self, name: str, slices: tuple[slice, ...], out: NDArray[Any] | None) -> NDArray[Any]:
         layout = self.layout(name)
         if layout.dtype == object:
             texts = zarr_format.decode_texts(self._read_chunk(f"{name}/c/0")[1])

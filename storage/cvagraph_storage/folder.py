@@ -127,12 +127,7 @@ class RunFolder:
         self.write_bytes(name, json.dumps(obj, indent=1, ensure_ascii=False).encode(), b"\n")
 
     def read_arrays(self, name: str) -> dict[str, NDArray[Any]]:
-        data = io.BytesIO(self.read_bytes(name))
-        try:
-            with PARSER, np.lib.npyio.NpzFile(data, allow_pickle=False) as arrays:
-                return dict(arrays)
-        except (ValueError, EOFError, OSError, NotImplementedError, zipfile.BadZipFile) as error:
-            raise StoreError(f"{self.locate(name)} is damaged: {error}") from error
+        return arrays_from(self.read_bytes(name), self.locate(name))
 
     def write_arrays(self, name: str, arrays: Mapping[str, NDArray[Any]]) -> None:
         """Store as npz. Equal arrays give equal bytes, so a task that runs twice writes the same file."""
@@ -198,6 +193,14 @@ class RunFolder:
             ) from error
         except Exception as error:  # an object store's client has its own errors, with no common base
             raise StoreError(f"Cannot {action} {path}: {error}") from error
+
+
+def arrays_from(data: bytes, place: str) -> dict[str, NDArray[Any]]:
+    try:
+        with PARSER, np.lib.npyio.NpzFile(io.BytesIO(data), allow_pickle=False) as arrays:
+            return dict(arrays)
+    except (ValueError, EOFError, OSError, NotImplementedError, zipfile.BadZipFile) as error:
+        raise StoreError(f"{place} is damaged: {error}") from error
 
 
 def side_by_side(action: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:

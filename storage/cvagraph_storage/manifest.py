@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from cvagraph_storage.folder import MissingFileError, RunFolder, StoreError
@@ -39,10 +40,34 @@ def write_manifest(folder: RunFolder, manifest: Mapping[str, Any]) -> None:
     folder.write_json(MANIFEST, content | {"checksum": _checksum(content)})
 
 
+def sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def read_vouched(folder: RunFolder, name: str, expected: str) -> bytes:
+    """A file, if it is still the one whose hash a manifest records."""
+    if sha256(data := folder.read_bytes(name)) != expected:
+        raise StoreError(f"{folder.locate(name)} has been changed since it was written.")
+    return data
+
+
+@contextmanager
+def same_run(folder: RunFolder, receipts: str) -> Iterator[None]:
+    """Raises StoreError if, by the end of a read, these receipts are no longer the folder's."""
+    try:
+        yield
+    finally:
+        now = read_manifest(folder) if folder.exists(MANIFEST) else {}
+        if now.get("state") != "complete" or now.get("receipts") != receipts:
+            raise StoreError(
+                f"The run in {folder.url} has been replaced or deleted since it was opened. Open it again."
+            )
+
+
 def is_intact(manifest: Mapping[str, Any]) -> bool:
     return manifest.get("checksum") == _checksum(manifest)
 
 
 def _checksum(manifest: Mapping[str, Any]) -> str:
     content = {key: value for key, value in manifest.items() if key != "checksum"}
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+    return sha256(json.dumps(content, sort_keys=True).encode())

@@ -19,6 +19,8 @@ from cvagraph_storage.tables.keywords import Keywords
 Level = Annotated[float, Plausible(1.0), Field(gt=0, lt=1)]
 
 MOST_VALUATIONS = 1 << 27
+Valuations = Annotated[int, Field(ge=16, le=MOST_VALUATIONS)]
+_MOST_LEVELS = 8
 _USUAL_MOST_PATHS = 1 << 17
 
 
@@ -53,9 +55,14 @@ class Simulation(Record):
     `unbiased`, at sampled default times; or `multilevel`, on ever finer grids. Profiles use the grid."""
     stepping: Stepping = "path-dependent"
     """`direct-jump` draws each date of the estimator afresh from today."""
-    budget: Annotated[int, Field(ge=16, le=MOST_VALUATIONS)] | None = None
+    budget: Valuations | None = None
     """The estimator's valuations of each netting set. By default paths × dates, or a sixteenth of that for
     `unbiased` and `direct-jump`, which value trade by trade."""
+    budgets: dict[str, Valuations | tuple[Annotated[int, Field(ge=1, le=MOST_VALUATIONS)], ...]] = Field(
+        default_factory=dict
+    )
+    """The budgets of single netting sets, by name. For `multilevel`, a list gives the paths on each level.
+    `reduce` and `extend` write here what the first run reached."""
     control_variate: bool = False
     """Take out of CVA the noise that a fit to the simulated factors explains."""
     precision: Level | None = None
@@ -71,7 +78,8 @@ class Simulation(Record):
     @property
     def is_from_cube(self) -> bool:
         """Whether CVA is read off the cube, with no valuations of its own."""
-        return (self.estimator, self.stepping, self.budget) == ("grid", "path-dependent", None)
+        has_budget = self.budget is not None or bool(self.budgets)
+        return (self.estimator, self.stepping) == ("grid", "path-dependent") and not has_budget
 
     @property
     def is_on_one_grid(self) -> bool:
@@ -92,6 +100,10 @@ class Simulation(Record):
             raise ColumnError(
                 "stepping", "multilevel compares two grids on the same path. Use path-dependent"
             )
+        for levels in (budget for budget in self.budgets.values() if isinstance(budget, tuple)):
+            if self.estimator != "multilevel" or not 3 <= len(levels) <= _MOST_LEVELS:
+                message = f"a list is the paths on 3 to {_MOST_LEVELS} levels of multilevel. Give one number"
+                raise ColumnError("budgets", message)
         if self.control_variate and not self.is_on_one_grid:
             raise ColumnError("control_variate", "needs the grid or efficient estimator, path-dependent")
         if self.control_variate and self.paths < FEWEST_PATHS_TO_FIT:

@@ -5,19 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvagraph.analytics import REFINEMENTS
 from cvagraph.book.book import Book
 from cvagraph.engine.engine import Engine
 from cvagraph.engine.results import Results
 from cvagraph_core.trades.option import Option
 from cvagraph_core.valuation.reference import black
-from cvagraph_storage.cube import Cube
 
 _LARGEST_TOTAL_VOL = 20.0
 
 
-@REFINEMENTS.register("vulnerable_options")
-def vulnerable_options(engine: Engine, cube: Cube, results: Results) -> None:
+def vulnerable_options(engine: Engine, results: Results) -> Results:
     """For each netting set that holds one bought European call or put and nothing else."""
     book = engine.book
     rows = [
@@ -27,8 +24,7 @@ def vulnerable_options(engine: Engine, cube: Cube, results: Results) -> None:
         and isinstance(option := book.trades[trades[0]], Option)
         and _is_vanilla(option, book)
     ]
-    if rows:
-        results.tables["implied_vols"] = pd.DataFrame(rows)
+    return results.adding(tables={"implied_vols": pd.DataFrame(rows)}) if rows else results
 
 
 def _is_vanilla(option: Option, book: Book) -> bool:
@@ -37,7 +33,7 @@ def _is_vanilla(option: Option, book: Book) -> bool:
 
 
 def _row(book: Book, results: Results, position: int, option: Option) -> dict[str, Any]:
-    expiry, estimates = book.market.time(option.maturity), results.netting_sets[option.netting_set].estimates
+    expiry, estimates = book.market.time(option.maturity), results.netting_sets[option.netting_set].xva
     asset, bond = (float(leg.today) for leg in book.model.legs(option.underlying[0], 0.0, expiry))
 
     def vol(value: float) -> float:

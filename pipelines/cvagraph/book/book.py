@@ -1,25 +1,31 @@
 """The read stage: a job's tables, checked against each other, as one consistent book."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
+from typing import Self
 
 from cvagraph.book import checks
 from cvagraph.book.grid import job_grid
 from cvagraph.book.model import job_model
 from cvagraph_core.arrays import Floats
 from cvagraph_core.credit.counterparty import Counterparty
+from cvagraph_core.exposure.csa import Csa
 from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.market import Market
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Simulator
-from cvagraph_core.problems import InputError
+from cvagraph_core.problems import InputError, unknown
 from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.dates import Timing
-from cvagraph_core.xva.reduction import MetricSettings
+from cvagraph_core.valuation.method import choose_methods
+from cvagraph_core.xva.credit_terms import CreditTerms, MetricSettings
+from cvagraph_core.xva.reduction import Portfolio
 from cvagraph_storage.job import Job, JobTables, read_job
 from cvagraph_storage.settings import Settings
 
@@ -73,10 +79,24 @@ class Book:
             sets.setdefault(self.netting_sets[name].counterparty, []).append(self.netting_sets[name])
         return sets
 
+    @cached_property
+    def csas(self) -> Mapping[str, Csa]:
+        """By netting set."""
+        return {name: self.csa(terms, self.trades_in(name)) for name, terms in self.netting_sets.items()}
+
+    @property
+    def rollups(self) -> Mapping[str, Mapping[str, Sequence[str]]]:
+        """For each level that is reported: its rows, in the job's order, with the netting sets of each."""
+        owners = (name for name in self.counterparties if name in self.sets_of)
+        return {
+            "netting_set": {name: [name] for name in self.netting_sets},
+            "counterparty": {name: [terms.netting_set for terms in self.sets_of[name]] for name in owners},
+            "book": {"": sorted(self.netting_sets)},
+        }
+
     @property
     def timing(self) -> Timing:
-        metrics = self.settings.metrics
-        return Timing(metrics.flows_on_date == "include", metrics.flows_in_margin_period == "returned")
+        return timing_of(self.settings)
 
     @property
     def simulator(self) -> Simulator:
@@ -85,22 +105,65 @@ class Book:
             self.model, self.grid, SAMPLERS[simulation.sampler](simulation.seed), simulation.seed
         )
 
-    @property
+    @cached_property
     def metrics(self) -> MetricSettings:
-        metrics = self.settings.metrics
-        own = self.counterparties.get(metrics.own_name or "")
-        return MetricSettings(
-            self.grid,
-            metrics.cva_rule,
-            tuple(dict.fromkeys(metrics.pfe)),
-            real_world=self.settings.simulation.measure == "real-world",
-            own_survival=own.survival(self.market) if own else None,
-            own_recovery=own.recovery if own else 0.0,
-            funding_spread=metrics.funding_spread,
-            lending_spread=metrics.funding_spread
-            if metrics.lending_spread is None
-            else metrics.lending_spread,
-        )
+        own = self.counterparties.get(self.settings.metrics.own_name or "")
+        return metric_settings(self.settings, self.grid, own, own.survival(self.market) if own else None)
+
+    def trades_in(self, netting_set: str) -> list[Trade]:
+        return [self.trades[k] for k in self.trades_of.get(netting_set, ())]
+
+    def trades_left_out(self, sets: Iterable[str]) -> int:
+        return sum(self._left_out_of[name] for name in sets)
+
+    def csa(self, terms: NettingSet, trades: Iterable[Trade]) -> Csa:
+        return Csa.prepare(terms, trades, self.market, self.timing)
+
+    def credit(self, counterparty: str) -> CreditTerms:
+        record = self.counterparties[counterparty]
+        return CreditTerms(record, record.survival(self.market), self.metrics)
+
+    def portfolio(self, counterparty: str) -> Portfolio:
+        csas = [self.csas[terms.netting_set] for terms in self.sets_of[counterparty]]
+        return Portfolio(self.credit(counterparty), csas)
+
+    def narrowed(self, sets: Iterable[str], trades: Collection[int] | None = None) -> Self:
+        """With only these netting sets and, if they are given, only the trades at these positions."""
+        kept_sets = {name: self.netting_sets[name] for name in sets}
+        kept = [k for name in kept_sets for k in self.trades_of[name] if trades is None or k in trades]
+        trades_kept, methods = [self.trades[k] for k in kept], [self.methods[k] for k in kept]
+        return replace(self, netting_sets=kept_sets, trades=trades_kept, methods=methods, labels={})
+
+    def holding(self, sets: Iterable[NettingSet], trades: Sequence[Trade]) -> Self:
+        """The same market and settings, with these netting sets and trades in place of its own."""
+        methods = [name or "" for name in choose_methods(trades, self.model)]
+        named = {terms.netting_set: terms for terms in sets}
+        return replace(self, netting_sets=named, trades=trades, methods=methods, labels={})
+
+    @cached_property
+    def _left_out_of(self) -> Counter[str]:
+        return Counter(trade.netting_set for trade in self.left_out)
+
+
+def timing_of(settings: Settings) -> Timing:
+    metrics = settings.metrics
+    return Timing(metrics.flows_on_date == "include", metrics.flows_in_margin_period == "returned")
+
+
+def metric_settings(
+    settings: Settings, grid: Floats, own: Counterparty | None, own_survival: Curve | None
+) -> MetricSettings:
+    metrics = settings.metrics
+    return MetricSettings(
+        grid,
+        metrics.cva_rule,
+        tuple(dict.fromkeys(metrics.pfe)),
+        real_world=settings.simulation.measure == "real-world",
+        own_survival=own_survival,
+        own_recovery=own.recovery if own else 0.0,
+        funding_spread=metrics.funding_spread,
+        lending_spread=metrics.funding_spread if metrics.lending_spread is None else metrics.lending_spread,
+    )
 
 
 def as_job(job: JobLike) -> Job:
@@ -121,6 +184,9 @@ def book_of(job: Job, tables: JobTables) -> Book:
     if (settings := tables.settings) is None:
         raise InputError(findings.problems)
 
+    known = checks.names_in(tables.netting_sets, "netting_set")
+    for name in sorted(settings.simulation.budgets.keys() - known):
+        findings.warnings.append(f"job.toml, simulation.budgets: the netting set {unknown(name, known)}")
     model = job_model(tables, settings, findings)
     checks.counterparties(tables, settings, model, findings)
     methods = checks.trades(tables.trades, tables, model, findings)

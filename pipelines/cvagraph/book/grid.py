@@ -1,12 +1,11 @@
 """The dates of a job: those that it gives, or those that its trades call for."""
 
 from collections.abc import Sequence
-from datetime import timedelta
 
 import numpy as np
 
 from cvagraph.book import checks
-from cvagraph_core.arrays import DAYS_PER_YEAR, Floats
+from cvagraph_core.arrays import Floats
 from cvagraph_core.exposure.grid import default_grid, given_grid
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.market import Market
@@ -15,8 +14,8 @@ from cvagraph_core.trades.trade import LinearTrade, Trade
 from cvagraph_core.valuation.linear import flows_of
 from cvagraph_storage.settings import Settings
 
-DATE_ADJUSTMENT = 0.02
-"""Years by which a maturity may pass the grid's end and still count as on it."""
+_NEGLIGIBLE_TAIL = 0.02
+"""Years of a trade's life after the grid's end that are worth no warning: about a week."""
 _SMALL_BOOK = 20
 _COUPONS_IN_A_MATURITY = 100
 """The commonest jumps are resolved first, and a trade's end matters more than any of its coupons."""
@@ -29,25 +28,31 @@ def job_grid(
     sets: Sequence[NettingSet],
     findings: checks.Findings,
 ) -> Floats:
-    last = max((trade.maturity for trade in trades), default=settings.as_of)
+    sound = () if findings.problems else trades
+    last_payments = [trade.requirements(market).last_payment for trade in sound]
+    last = max([0.0, *last_payments])
     if settings.simulation.grid is None:
-        jumps = [] if findings.problems else _jumps(trades, market)
+        jumps = _jumps(sound, market)
         # Collateral follows each jump, and comes back after the last payment, a margin period later.
         mpors = {terms.mpor(market) or 0.0 for terms in sets} | {0.0}
         jumps = [time + mpor for time in jumps for mpor in mpors]
-        end = last + timedelta(round(max(mpors) * DAYS_PER_YEAR))
+        end = last + max(mpors)
         return default_grid(settings.as_of, end, jumps, settings.metrics.flows_on_date == "include")
     try:
         grid = given_grid(settings.simulation.grid, settings.as_of)
     except (ValueError, OverflowError) as error:
         findings.problems.append(Problem("job.toml", None, "simulation.grid", str(error)))
         return np.zeros(1)
-    if longer := sum(market.time(trade.maturity) > grid[-1] + DATE_ADJUSTMENT for trade in trades):
+    if longer := sum(outlives(time, grid) for time in last_payments):
         findings.warnings.append(
             f"The grid ends after {grid[-1]:.3g} years, before {longer:,} of the trades mature "
-            f"(the last on {last}). CVA leaves out defaults after that."
+            f"(the last on {max(trade.maturity for trade in trades)}). CVA leaves out defaults after that."
         )
     return grid
+
+
+def outlives(last_payment: float, grid: Floats) -> bool:
+    return bool(last_payment > grid[-1] + _NEGLIGIBLE_TAIL)
 
 
 def _jumps(trades: Sequence[Trade], market: Market) -> list[float]:

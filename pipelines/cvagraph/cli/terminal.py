@@ -13,8 +13,9 @@ from rich.table import Table
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cvagraph.engine.engine import Progress, Watcher
+    from cvagraph.cluster.executor import Progress, Watcher
     from cvagraph.runs.stored_run import Run
+    from cvagraph_core.xva.adjustments import Adjustment
 
 _MOST_WARNINGS = 20
 _MOST_SETS = 15
@@ -85,6 +86,15 @@ def show_table(frame: "pd.DataFrame", title: str | None = None, last_is_total: b
     # Wide enough never to cut a number short: the terminal wraps what does not fit.
     Console(markup=False, highlight=False, emoji=False, width=400).print(table)
     print()
+
+
+def headings_for(adjustments: Sequence["Adjustment"], pattern: str = "{}") -> dict[str, str]:
+    """For the columns that `pattern` names, and those of their errors."""
+    found: dict[str, str] = {}
+    for each in adjustments:
+        column = pattern.format(each.name)
+        found |= {column: each.label, f"{column}_se": f"± {each.label.removeprefix('CVA_')}"}
+    return found
 
 
 def show_run(run: "Run", as_json: bool) -> None:

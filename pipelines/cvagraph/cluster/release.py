@@ -1,23 +1,17 @@
 """The software that decides a run's digits. Blocks from two different releases are never mixed."""
 
-import hashlib
 from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib.metadata import version
-from importlib.resources import files
-from pathlib import Path
+
+from cvagraph_core.source import source_digest
 
 
 @cache
 def release() -> dict[str, str]:
     """`source` tells apart checkouts that carry the same version number."""
-    source = hashlib.sha256()
-    for package in ("cvagraph", "cvagraph_storage", "cvagraph_core"):
-        for file in sorted(Path(str(files(package))).rglob("*.py")):
-            source.update(file.read_bytes())
-    return versions_of("cvagraph", "numpy", "scipy", "numba", "QuantLib") | {
-        "source": source.hexdigest()[:12]
-    }
+    source = source_digest("cvagraph", "cvagraph_storage", "cvagraph_core")
+    return versions_of("cvagraph", "numpy", "scipy", "numba", "QuantLib") | {"source": source}
 
 
 def versions_of(*packages: str) -> dict[str, str]:

@@ -13,10 +13,9 @@ from distributed import Client
 from cvagraph.dashboard.recompute import load_kernels
 from cvagraph.dashboard.terms import RunTerms
 from cvagraph.reporting.pages.overview import Overview
-from cvagraph.runs.stored_run import Run, open_run
+from cvagraph.runs.stored_run import Run, cube_of, open_run
 from cvagraph_core.problems import CvagraphError, unknown
-from cvagraph_storage.cube import Cube
-from cvagraph_storage.folder import RunFolder, StoreError
+from cvagraph_storage.folder import StoreError
 from cvagraph_storage.latest import LATEST, run_folder
 from cvagraph_storage.manifest import MANIFEST, read_manifest
 
@@ -30,13 +29,13 @@ class OpenRun(Overview):
 
     def __init__(self, run: Run) -> None:
         super().__init__(run)
-        self.folder = RunFolder(run.path)
-        self.identity = (run.path, run.manifest["finished"])
+        self.cube = cube_of(run)
+        self.identity = (run.path, run.manifest["checksum"])
         """Tells it from a run that has replaced it."""
 
     @cached_property
     def terms(self) -> RunTerms:
-        return RunTerms(self.run.job, Cube(self.folder))
+        return RunTerms(self.run)
 
 
 class _Slot:
@@ -69,7 +68,7 @@ class RunCatalog:
         return read_manifest(self.folder / name)
 
     def open(self, name: str, manifest: Mapping[str, Any]) -> OpenRun:
-        return self._opened(name, manifest.get("finished"))
+        return self._opened(name, manifest.get("checksum"))
 
     def compute(self, stage: str, function: Callable[..., Result], *arguments: Any) -> Result:
         key = f"{stage}-{uuid.uuid4().hex}"
@@ -89,7 +88,7 @@ class RunCatalog:
         names = (name for name in self.folder.list() if name != LATEST and not name.startswith("."))
         return sorted(names, key=_in_natural_order, reverse=True)
 
-    def _open(self, name: str, finished: str | None) -> OpenRun:
+    def _open(self, name: str, checksum: str | None) -> OpenRun:
         opened = OpenRun(open_run(self.folder.locate(name)))
         threading.Thread(target=self._read_ahead, args=[opened], daemon=True).start()
         return opened

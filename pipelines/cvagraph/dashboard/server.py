@@ -77,7 +77,7 @@ async def _serve(
     routes: list[Any] = [
         (r"/static/(\w+\.(?:css|js))", StaticFileHandler, {"path": STATIC}),
         (r"/bokeh/(bokeh\.min\.js)", StaticFileHandler, {"path": bokeh_settings.bokehjs_path() / "js"}),
-        (r"/(.*)", _Pages, {"shelf": catalog, "token": token}),
+        (r"/(.*)", _Pages, {"catalog": catalog, "token": token}),
     ]
     # A request may carry the token, so none is logged.
     server, stop = HTTPServer(Application(routes, log_function=lambda handler: None)), asyncio.Event()

@@ -1,20 +1,22 @@
 """The credit and collateral terms of a stored run, and what the controls make of them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
+from cvagraph.book.book import load_book, metric_settings, timing_of
 from cvagraph.book.model import recoveries
-from cvagraph.engine.stages.reduce import Portfolio
+from cvagraph.runs.stored_run import Run, arrays_of, cube_of
 from cvagraph_core.credit.counterparty import Counterparty
+from cvagraph_core.exposure.csa import Csa
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.bootstrap import build_market, with_curves
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.quotes import Quote
 from cvagraph_core.problems import InputError, Problem
 from cvagraph_core.sampling.sampler import SAMPLERS
-from cvagraph_core.xva.reduction import MetricSettings
-from cvagraph_storage.cube import Cube
-from cvagraph_storage.job import Job, read_job
+from cvagraph_core.xva.credit_terms import CreditTerms
+from cvagraph_storage.job import read_job
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,8 @@ def strength_column(counterparty: Counterparty) -> str | None:
 class RunTerms:
     """Trades are not read, and a credit curve is built only when its counterparty is opened."""
 
-    def __init__(self, job: Job, cube: Cube) -> None:
-        tables = read_job(job.with_tables(trades=None, fixings=None, factors=None, correlations=None))
+    def __init__(self, run: Run) -> None:
+        tables = read_job(run.job.with_tables(trades=None, fixings=None, factors=None, correlations=None))
         if (settings := tables.settings) is None:
             raise InputError(tables.problems)
         self.counterparties = {record.counterparty: record for record in tables.counterparties.records}
@@ -51,17 +53,17 @@ class RunTerms:
             settings.as_of, settings.currency, discounting, settings.indices, (), recoveries(tables)
         )
         own = self.counterparties.get(settings.metrics.own_name or "")
-        self.metrics = MetricSettings(
-            cube.read("time"),
-            settings.metrics.cva_rule,
-            tuple(dict.fromkeys(settings.metrics.pfe)),
-            real_world=settings.simulation.measure == "real-world",
-            own_survival=self._survival(own, 0.0) if own else None,
-            own_recovery=own.recovery if own else 0.0,
+        self.metrics = metric_settings(
+            settings, cube_of(run).read("time"), own, self._survival(own, 0.0) if own else None
         )
+        self._run, self._timing = run, timing_of(settings)
 
     def sets_of(self, counterparty: str) -> list[NettingSet]:
         return [terms for terms in self.netting_sets.values() if terms.counterparty == counterparty]
+
+    def csa(self, terms: NettingSet, threshold: float | None = None) -> Csa:
+        csa = Csa(terms, terms.mpor(self.market), self._timing, self._last_payments[terms.netting_set])
+        return csa if threshold is None or csa.mpor is None else csa.amended(threshold=threshold)
 
     def credit_quotes(self, counterparty: Counterparty) -> Sequence[Quote]:
         """Its own, else its proxy's."""
@@ -70,7 +72,7 @@ class RunTerms:
                 return quotes
         return []
 
-    def portfolio(self, name: str, sets: Sequence[NettingSet], changes: Changes) -> Portfolio:
+    def credit(self, name: str, changes: Changes) -> CreditTerms:
         """As a new run with the changes in its inputs would have it."""
         record = self.counterparties[name]
         if changes.recovery is not None:
@@ -78,7 +80,15 @@ class RunTerms:
         if changes.strength is not None and (column := strength_column(record)):
             link = record.wrong_way or "value"
             record = record.model_copy(update={"wrong_way": link, column: changes.strength})
-        return Portfolio(record, self._survival(record, changes.spread or 0.0), sets)
+        metrics = self.metrics if changes.pfe is None else replace(self.metrics, pfe_levels=(changes.pfe,))
+        return CreditTerms(record, self._survival(record, changes.spread or 0.0), metrics)
+
+    @cached_property
+    def _last_payments(self) -> Mapping[str, float]:
+        """The trades are read only for a run that did not record these."""
+        if "last_payment" in (arrays := arrays_of(self._run)):
+            return dict(zip(arrays["netting_set"].tolist(), arrays["last_payment"].tolist(), strict=True))
+        return {name: csa.last_payment for name, csa in load_book(self._run.job).csas.items()}
 
     def _survival(self, record: Counterparty, shift: float) -> Curve | None:
         quotes = [q.model_copy(update={"quote": q.quote + shift}) for q in self.credit_quotes(record)]

@@ -1,248 +1,162 @@
-"""The Dask graph of a run."""
+"""The Dask graph that fills a run's cube and reduces it."""
 
-import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache, cached_property, partial
-from itertools import islice
-from typing import Any, TypeVar
+from itertools import product
 
 import numpy as np
-from distributed import Client
 
 from cvagraph.book.book import Book
-from cvagraph.cluster.tasks import Task as Task
-from cvagraph.cluster.tasks import as_finished, submit
+from cvagraph.cluster.executor import ClusterExecutor
+from cvagraph.cluster.tasks import Task
+from cvagraph.engine.blocks import ScenarioRunner
+from cvagraph.engine.layout import create_cube
 from cvagraph.engine.limits import refuse_oversized
-from cvagraph.engine.plan import Plan
+from cvagraph.engine.plan import Part, Plan
 from cvagraph.engine.results import Results
 from cvagraph.engine.running_cva import RunningCva
 from cvagraph.engine.stages.inherit import BaseRun, adopt, adopt_for_new_losses, is_sound
-from cvagraph.engine.stages.prepare import GroupTerms, PrepareRequest, loss_rates, prepare
+from cvagraph.engine.stages.prepare import GroupTerms, PrepareRequest, cva_weights, prepare
 from cvagraph.engine.stages.receipt import RECEIPTS, Receipt, receipt_name
-from cvagraph.engine.stages.reduce import Portfolio, reduce
-from cvagraph.engine.stages.value import simulate, store_scenarios, value
+from cvagraph.engine.stages.reduce import reduce
+from cvagraph.engine.stages.value import store_scenarios, value
 from cvagraph_core.arrays import Floats
 from cvagraph_core.exposure.block import PreparedTrades
-from cvagraph_core.sampling.estimate import Estimate
-from cvagraph_core.xva.reduction import CounterpartyResult
+from cvagraph_core.xva.result import CounterpartyResult
 from cvagraph_storage.cube import Cube
 
-Label = TypeVar("Label")
 
+class Engine(ScenarioRunner):
+    """Submits a book's tasks to a cluster. Only receipts and figures come back; paths stay in the store."""
 
-@dataclass(frozen=True)
-class Progress:
-    stage: str
-    done: int
-    total: int
-    paths: int = 0
-    """Those on which every netting set has been valued so far."""
-    cva: Estimate | None = None
-    """The book's CVA_I on those paths."""
-
-
-Watcher = Callable[[Progress], None]
-
-
-class Engine:
-    """Submits a book's tasks to a cluster. Only receipts and figures come back; paths stay in the store.
-
-    Everything on the workers is made by a task, so Dask can make it again when a worker is lost.
-    """
+    executor: ClusterExecutor
 
     def __init__(
-        self,
-        client: Client,
-        book: Book,
-        plan: Plan,
-        watchers: Sequence[Watcher] = (),
-        base_run: BaseRun | None = None,
+        self, executor: ClusterExecutor, book: Book, plan: Plan, cube: Cube, base_run: BaseRun | None = None
     ) -> None:
-        self.client, self.book, self.plan, self._watchers, self._base_run = (
-            client,
-            book,
-            plan,
-            watchers,
-            base_run,
-        )
-        self.timings: dict[str, float] = {}
-        """Seconds by stage."""
+        super().__init__(executor, book, plan.paths, plan.shape.block_paths)
+        self.plan, self.cube, self._base_run = plan, cube, base_run
         self.receipts: set[str] = set()
         """The names of those that account for the cube."""
         self.resumed = 0
         """How many tasks an earlier attempt had finished."""
-        self._so_far: tuple[int, Estimate | None] = (0, None)
 
-    def submit(self, stage: str, function: Callable[..., Any], *arguments: Any) -> Task:
-        """A task that Dask's dashboard shows under the name of its stage."""
-        return submit(self.client, stage, function, *arguments)
+    def measure(self) -> Results:
+        """What the cube alone says."""
+        create_cube(self.cube, self.book, self.plan)
+        return self._results(self.prepare())
 
-    def share(self, stage: str, shared: object) -> Task:
-        """Send something once, for many tasks to refer to."""
-        return self.submit(stage, _unwrapped, _Wrapped(shared))
+    def extend(self, paths: int, npv: Floats) -> Results:
+        """As `measure` on `paths` paths, valuing only the new ones."""
+        self.paths, self.plan = paths, replace(self.plan, paths=paths)
+        refuse_oversized(self.book, self.plan)
+        self.cube.resize(paths)
+        return self._results(npv)
 
-    def gather(
-        self, stage: str, tasks: Iterable[tuple[Label, Task]], total: int
-    ) -> Iterator[tuple[Label, Any]]:
-        """Results as they finish. `tasks` is drawn on only as workers fall free, which bounds memory."""
-        with self.timed(stage):
-            self._report(Progress(stage, 0, total, *self._so_far))
-            for done, outcome in enumerate(as_finished(self.client, islice(tasks, total)), start=1):
-                yield outcome
-                self._report(Progress(stage, done, total, *self._so_far))
-
-    def counted(self, stage: str, items: Sequence[Label]) -> Iterator[Label]:
-        """The items, for work that is done on each in turn, with its progress reported."""
-        with self.timed(stage):
-            for done, item in enumerate(items):
-                self._report(Progress(stage, done, len(items), *self._so_far))
-                yield item
-            self._report(Progress(stage, len(items), len(items), *self._so_far))
-
-    @contextmanager
-    def timed(self, stage: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        self.timings[stage] = self.timings.get(stage, 0.0) + time.perf_counter() - start
-
-    @cached_property
-    def simulator(self) -> Task:
-        return self.share("plan", self.book.simulator)
-
-    @cached_property
-    def prepared(self) -> list[list[Task]]:
-        """By group and part."""
-        return [
-            [
-                self.submit("prepare", prepare, self.simulator, PrepareRequest.of(self.book, part))
-                for part in group.parts
-            ]
-            for group in self.plan.groups
-        ]
-
-    @cached_property
-    def group_terms(self) -> list[tuple[Task, Task]]:
-        """By group: its `GroupTerms`, and its loss rates."""
-        found = []
-        for group in self.plan.groups:
-            counterparties = [self.book.counterparties[terms.counterparty] for terms in group.sets]
-            terms = self.share(
-                "plan", GroupTerms(group.first, group.sets, counterparties, self.book.metrics.cva_rule)
-            )
-            found.append((terms, self.submit("prepare", loss_rates, self.simulator, terms)))
-        return found
-
-    def scenarios(self, paths: range) -> Task:
-        mpors = {terms.mpor(self.book.market) for terms in self.plan.sets}
-        return self.submit("simulate", simulate, self.simulator, paths, tuple(sorted(filter(None, mpors))))
+    @property
+    def parts(self) -> list[tuple[Part, Task]]:
+        """Each part of the plan, with its `PreparedTrades`."""
+        groups = zip(self.plan.groups, self._prepared, strict=True)
+        return [pair for group, tasks in groups for pair in zip(group.parts, tasks, strict=True)]
 
     def prepare(self) -> Floats:
         """Make the valuers. Returns today's value of each trade in the book."""
-        with self.timed("prepare"):
-            parts = [part for group in self.plan.groups for part in group.parts]
-            prepared = [holding for group in self.prepared for holding in group]
-        tasks = (
-            (part, self.submit("prepare", _npv, held)) for part, held in zip(parts, prepared, strict=True)
-        )
+        with self.executor.timed("prepare"):
+            parts = self.parts
+        tasks = (self.executor.submit("prepare", _npv, prepared) for _, prepared in parts)
         npv = np.zeros(len(self.book.trades))
-        for part, values in self.gather("prepare", tasks, len(parts)):
+        for (part, _), values in zip(parts, self.executor.results("prepare", tasks, len(parts)), strict=True):
             npv[list(part.trades)] = values
         return npv
 
-    def measure(self, cube: Cube) -> Results:
-        return Results.of(self.prepare(), self.fill(cube), self.reduce(cube))
-
-    def extend(self, cube: Cube, paths: int) -> Floats:
-        """Grow the cube to `paths` paths, valuing only the new ones. Returns what `fill` does, for all."""
-        self.plan = replace(self.plan, paths=paths)
-        refuse_oversized(self.book, self.plan)
-        cube.resize(paths)
-        return self.fill(cube)
-
-    def fill(self, cube: Cube) -> Floats:
+    def fill(self) -> Floats:
         """Make the cube whole. Returns each trade's contribution to CVA_I."""
-        blocks, groups = self.plan.blocks, [None, *range(len(self.plan.groups))]
-        names = [receipt_name(paths, group) for paths in blocks for group in groups]
-        finished = self._finished(cube, names)
+        groups = [None, *range(len(self.plan.groups))]
+        cells = list(product(self.blocks, groups))
+        names = [receipt_name(*cell) for cell in cells]
+        finished = self._finished(names)
 
-        def tasks() -> Iterator[tuple[tuple[int, int | None], Task]]:
-            for block, paths in enumerate(blocks):
+        def tasks() -> Iterator[Task]:
+            for paths in self.blocks:
                 scenarios = cache(partial(self.scenarios, paths))
                 for group in groups:
-                    name = receipt_name(paths, group)
-                    if name in finished:
-                        yield (block, group), self.submit("resume", Receipt.read, cube.folder, name)
+                    if (name := receipt_name(paths, group)) in finished:
+                        yield self.executor.submit("resume", Receipt.read, self.cube.folder, name)
                     else:
-                        yield (block, group), self._block_task(cube, name, group, scenarios)
+                        yield self._block_task(name, group, scenarios)
 
-        tally = RunningCva(self.plan, self.book.simulator.sampler, len(self.book.trades))
-        for (block, group), receipt in self.gather("value", tasks(), len(names)):
+        running = RunningCva(self.plan, self.book.simulator.sampler, len(self.book.trades))
+        for (paths, group), receipt in zip(
+            cells, self.executor.results("value", tasks(), len(cells)), strict=True
+        ):
             if group is not None:
-                tally.add(block, group, receipt)
-                self._so_far = (tally.paths, tally.cva)
+                running.add(paths, group, receipt)
+                self.executor.so_far = running.so_far
         self.receipts = set(names)
-        return tally.contributions / self.plan.paths
+        return running.contributions / self.paths
 
-    def _finished(self, cube: Cube, names: Sequence[str]) -> set[str]:
-        """The tasks that this engine has run, and an earlier attempt's whose chunks are still whole."""
-        found = sorted({*cube.folder.list(RECEIPTS)}.intersection(names) - self.receipts)
-        checks = ((name, self.submit("resume", is_sound, cube, name)) for name in found)
-        sound = (
-            {name for name, is_whole in self.gather("resume", checks, len(found)) if is_whole}
-            if found
-            else set()
+    def reduce(self) -> dict[str, CounterpartyResult]:
+        book, groups = self.book, self.plan.counterparty_groups
+        tasks = (
+            self.executor.submit(
+                "reduce", reduce, self.cube, [*map(book.portfolio, names)], book.simulator.sampler
+            )
+            for names in groups
         )
+        found = self.executor.results("reduce", tasks, len(groups))
+        return dict(sorted(pair for some in found for pair in some.items()))
+
+    def _results(self, npv: Floats) -> Results:
+        contributions, found = self.fill(), self.reduce()
+        return Results(
+            npv,
+            contributions,
+            {name: result for each in found.values() for name, result in each.netting_sets.items()},
+            {name: each.pfe for name, each in found.items()},
+            {name: each.credit for name, each in found.items()},
+        )
+
+    @cached_property
+    def _prepared(self) -> list[list[Task]]:
+        """By group and part."""
+        submit = partial(self.executor.submit, "prepare", prepare, self.simulator)
+        return [
+            [submit(PrepareRequest.of(self.book, part)) for part in group.parts] for group in self.plan.groups
+        ]
+
+    @cached_property
+    def _group_terms(self) -> list[tuple[Task, Task]]:
+        """By group: its `GroupTerms`, and its weights for CVA_I."""
+        found = []
+        for group in self.plan.groups:
+            csas = [self.book.csas[terms.netting_set] for terms in group.sets]
+            credit = [self.book.credit(terms.counterparty) for terms in group.sets]
+            terms = self.executor.share("plan", GroupTerms(group.first, csas, credit))
+            found.append((terms, self.executor.submit("prepare", cva_weights, self.simulator, terms)))
+        return found
+
+    def _finished(self, names: Sequence[str]) -> set[str]:
+        """The tasks that this engine has run, and an earlier attempt's whose chunks are still whole."""
+        found = sorted({*self.cube.folder.list(RECEIPTS)}.intersection(names) - self.receipts)
+        checks = (self.executor.submit("resume", is_sound, self.cube, name) for name in found)
+        answers = self.executor.results("resume", checks, len(found))
+        sound = {name for name, is_whole in zip(found, answers, strict=True) if is_whole}
         self.resumed += len(sound)
         return sound | self.receipts
 
-    def _block_task(self, cube: Cube, name: str, group: int | None, scenarios: Callable[[], Task]) -> Task:
+    def _block_task(self, name: str, group: int | None, scenarios: Callable[[], Task]) -> Task:
+        cube, submit = self.cube, self.executor.submit
         base_run = self._base_run if self._base_run and name in self._base_run.receipts else None
         if base_run and (group is None or base_run.same_losses):
-            return self.submit("adopt", adopt, base_run.cube, cube, name)
+            return submit("adopt", adopt, base_run.cube, cube, name)
         if group is None:
-            return self.submit("simulate", store_scenarios, cube, name, scenarios())
-        needs = (cube, name, scenarios(), *self.group_terms[group], *self.prepared[group])
+            return submit("simulate", store_scenarios, cube, name, scenarios())
+        needs = (cube, name, scenarios(), *self._group_terms[group], *self._prepared[group])
         if base_run:
-            return self.submit("adopt", adopt_for_new_losses, base_run.cube, *needs)
-        return self.submit("value", value, *needs)
-
-    def reduce(self, cube: Cube) -> Mapping[str, CounterpartyResult]:
-        book, groups = self.book, self.plan.counterparty_groups
-        measuring = (book.metrics, book.simulator.sampler)
-
-        def portfolio(name: str) -> Portfolio:
-            return Portfolio(
-                book.counterparties[name], book.counterparties[name].survival(book.market), book.sets_of[name]
-            )
-
-        tasks = (
-            (None, self.submit("reduce", reduce, cube, [*map(portfolio, names)], *measuring))
-            for names in groups
-        )
-        found = {
-            name: figures
-            for _, some in self.gather("reduce", tasks, len(groups))
-            for name, figures in some.items()
-        }
-        return dict(sorted(found.items()))
-
-    def _report(self, progress: Progress) -> None:
-        for watcher in self._watchers:
-            watcher(progress)
+            return submit("adopt", adopt_for_new_losses, base_run.cube, *needs)
+        return submit("value", value, *needs)
 
 
-@dataclass(frozen=True)
-class _Wrapped:
-    """Keeps Dask from reading a list or dict as part of the graph."""
-
-    content: object
-
-
-def _unwrapped(wrapped: _Wrapped) -> object:
-    return wrapped.content
-
-
-def _npv(holding: PreparedTrades) -> Floats:
-    return holding.valuer.npv
+def _npv(prepared: PreparedTrades) -> Floats:
+    return prepared.valuer.npv

@@ -70,11 +70,6 @@ class Plan:
     disk: int
 
     @property
-    def blocks(self) -> list[range]:
-        step = self.shape.block_paths
-        return [range(first, min(first + step, self.paths)) for first in range(0, self.paths, step)]
-
-    @property
     def counterparty_groups(self) -> list[list[str]]:
         """Each counterparty goes with the group that holds its first netting set."""
         home: dict[str, int] = {}
@@ -84,6 +79,15 @@ class Plan:
         for name, group in home.items():
             groups[group].append(name)
         return list(groups.values())
+
+
+def split(paths: range, step: int) -> list[range]:
+    return [paths[first : first + step] for first in range(0, len(paths), step)]
+
+
+def affordable_paths(book: Book, dates: int, rows: int = 1, cells: int = _TASK_CELLS) -> int:
+    """The most paths in a block whose task keeps `rows` values, and the factors' state, on each date."""
+    return min(max(cells // (dates * max(rows, 4 * book.model.state.size, 1)), 32), 16_384)
 
 
 def make_plan(book: Book, shape: Shape | None = None) -> Plan:
@@ -96,12 +100,12 @@ def make_plan(book: Book, shape: Shape | None = None) -> Plan:
     groups = [Group(first, some, list(parts_of(book, some, shape.group_sets))) for first, some in members]
 
     dates, state = len(book.grid), book.model.state.size
-    margined, gross = sum(bool(s.collateral) for s in sets), sum(not s.netting for s in sets)
-    arrays = 4 + 3 * bool(margined) + bool(gross)
+    stored = [name for csa in book.csas.values() for name in csa.stores]
+    arrays = 2 + 2 * len(set(stored))
     valuing = dates * shape.block_paths * (4 * arrays * shape.group_sets + 8 * 8 * state)
     reducing = shape.chunk_dates * simulation.paths * 4 * (3 * shape.chunk_sets + 12)
     valuers = int(sum(min(METHODS[name].cost, 50) for name in book.methods) * 6000)
-    layers = (len(sets) + 2 * margined + gross + len(book.model.factors) + 1) * (1 + book.metrics.real_world)
+    layers = (len(stored) + len(book.model.factors) + 1) * (1 + book.metrics.real_world)
     disk = 4 * layers * dates * simulation.paths
     return Plan(shape, simulation.paths, sets, groups, max(valuing, reducing), valuers, disk)
 
@@ -111,10 +115,9 @@ def choose_shape(book: Book) -> Shape:
     chunk_sets = min(sets, _MOST_SETS_IN_CHUNK)
     affordable = min(_TASK_CELLS // (dates * (simulation.block_paths or 256)), _MOST_SETS_IN_GROUP)
     group_sets = chunk_sets * max(min(affordable // chunk_sets, -(-sets // chunk_sets)), 1)
-    rows = max(group_sets, 4 * book.model.state.size)
     # At least four blocks, so that even one netting set keeps several cores busy.
     cells = _TASK_CELLS * (2 if dates > _LONG_GRID else 1)
-    block = min(cells // (rows * dates), simulation.paths // 4, 16_384)
+    block = min(affordable_paths(book, dates, group_sets, cells), simulation.paths // 4)
     block_paths = simulation.block_paths or 1 << max(block, 256).bit_length() - 1
     chunk_dates = min(max(_WINDOW_CELLS // simulation.paths, 1), dates)
     windows = -(-dates // chunk_dates)

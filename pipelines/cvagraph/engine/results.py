@@ -1,56 +1,58 @@
 """What a run found."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
 from cvagraph_core.arrays import Floats
-from cvagraph_core.sampling.estimate import Estimate
-from cvagraph_core.xva.reduction import CounterpartyResult, XvaResult
+from cvagraph_core.estimators.estimator import Budget, EstimatorResult
+from cvagraph_core.xva.adjustments import Xva
+from cvagraph_core.xva.credit_terms import CreditTerms
+from cvagraph_core.xva.result import XvaResult
 
 
-@dataclass
+@dataclass(frozen=True)
 class Results:
-    """Refinements may change or add to anything here before it is published."""
+    """Each step of the analytics takes one, and returns another."""
 
     npv: Floats
     """(trade,), like `contributions`."""
     contributions: Floats
-    netting_sets: dict[str, XvaResult]
-    counterparty_pfe: dict[str, Floats]
-    default_probability: dict[str, Floats]
-    """By counterparty: (date,)."""
-    warnings: list[str] = field(default_factory=list)
-    columns: dict[str, dict[str, Any]] = field(default_factory=dict)
+    netting_sets: Mapping[str, XvaResult]
+    counterparty_pfe: Mapping[str, Floats]
+    credit: Mapping[str, CreditTerms]
+    """By counterparty, with the survival that the paths gave a name without a curve."""
+    estimators: Mapping[str, EstimatorResult] = field(default_factory=dict)
+    """By netting set, for those whose CVA the job's estimator gave."""
+    warnings: tuple[str, ...] = ()
+    columns: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """More columns for the summary: by column, then by netting set."""
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     """More result files, by name."""
 
-    @classmethod
-    def of(cls, npv: Floats, contributions: Floats, found: Mapping[str, CounterpartyResult]) -> "Results":
-        return cls(
-            npv,
-            contributions,
-            {name: figures for each in found.values() for name, figures in each.netting_sets.items()},
-            {name: each.pfe for name, each in found.items()},
-            {name: each.default_probability for name, each in found.items()},
+    @property
+    def budgets(self) -> dict[str, Budget]:
+        """What a rerun must spend on each netting set to draw the same samples."""
+        return {name: found.budget for name, found in self.estimators.items() if found.budget}
+
+    def xva(self, sets: Iterable[str]) -> Xva:
+        return Xva.total(self.netting_sets[name].xva for name in sets)
+
+    def adding(
+        self,
+        netting_sets: Mapping[str, XvaResult] | None = None,
+        *,
+        warnings: Iterable[str] = (),
+        columns: Mapping[str, Mapping[str, Any]] | None = None,
+        tables: Mapping[str, pd.DataFrame] | None = None,
+    ) -> Self:
+        """With better results for some netting sets, or with more to publish."""
+        return replace(
+            self,
+            netting_sets={**self.netting_sets, **(netting_sets or {})},
+            warnings=tuple(dict.fromkeys([*self.warnings, *warnings])),
+            columns={**self.columns, **(columns or {})},
+            tables={**self.tables, **(tables or {})},
         )
-
-    def totals(self) -> dict[str, float | None]:
-        """The whole book's value and adjustments. An error that cannot be estimated is None."""
-        sets = list(self.netting_sets.values())
-        names = [name for name in sets[0].estimates if all(name in each.estimates for each in sets)]
-        sums = {name: sum((each.estimates[name] for each in sets), Estimate()) for name in names}
-        figures = {"npv": float(np.sort(self.npv).sum()), **with_errors(sums)}
-        return {name: figure if np.isfinite(figure) else None for name, figure in figures.items()}
-
-
-def with_errors(estimates: Mapping[str, Estimate]) -> dict[str, float]:
-    return {
-        column: figure
-        for name, estimate in estimates.items()
-        for column, figure in ((name, estimate.value), (f"{name}_se", estimate.error))
-    }

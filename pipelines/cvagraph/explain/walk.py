@@ -1,33 +1,19 @@
 """From one run to another, a cause at a time, on the earlier run's random numbers."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from cvagraph.analytics.rerun import market_state_of
+from cvagraph.analytics.rerun import dependency_index, market_state_of, sets_reached
 from cvagraph.book.book import Book
 from cvagraph.explain.causes import Causes
 from cvagraph.explain.version import Version
 from cvagraph_core.problems import InputError
-from cvagraph_core.risk.dependencies import DependencyIndex, differing, moves_between
-from cvagraph_core.sampling.estimate import Estimate
+from cvagraph_core.risk.dependencies import differing, moves_between
+from cvagraph_core.xva.adjustments import Xva
 
 NOISE, UNEXPLAINED = "noise", "unexplained"
-
-
-@dataclass(frozen=True)
-class Cva:
-    """A counterparty's CVA, or a change in it."""
-
-    cva_i: Estimate = field(default_factory=Estimate)
-    cva_w: Estimate = field(default_factory=Estimate)
-
-    def __add__(self, other: "Cva") -> "Cva":
-        return Cva(self.cva_i + other.cva_i, self.cva_w + other.cva_w)
-
-    def __sub__(self, other: "Cva") -> "Cva":
-        return Cva(self.cva_i - other.cva_i, self.cva_w - other.cva_w)
 
 
 @dataclass(frozen=True)
@@ -40,25 +26,25 @@ class Stop:
 
 @dataclass(frozen=True)
 class End(Stop):
-    published: Mapping[str, Cva]
+    published: Mapping[str, Xva]
 
 
-Rerun = Callable[[str, Book, Collection[str]], Mapping[str, Cva]]
+Rerun = Callable[[str, Book, Collection[str]], Mapping[str, Xva]]
 """Values some counterparties of a book, for the cause that it names."""
 
 
-def walk(before: End, after: End, value: Rerun, warnings: list[str]) -> dict[str, dict[str, Cva]]:
+def walk(before: End, after: End, value: Rerun, warnings: list[str]) -> dict[str, dict[str, Xva]]:
     """The changes by cause, then by counterparty. They add up to the difference of the published figures."""
     causes = Causes(before.version, after.version)
-    changes: dict[str, dict[str, Cva]] = {cause: {} for cause in (*causes.in_order(), NOISE)}
+    changes: dict[str, dict[str, Xva]] = {cause: {} for cause in (*causes.in_order(), NOISE)}
     last: Stop = before
     levels = dict(before.published)
 
-    def book_under(cause: str, name: str, level: Cva) -> None:
-        change = level - levels.get(name, Cva())
-        if change.cva_i.value or change.cva_w.value:
+    def book_under(cause: str, name: str, level: Xva) -> None:
+        change = level - levels.get(name, Xva())
+        if any(estimate.value for estimate in change.values()):
             found = changes.setdefault(cause, {})
-            found[name], levels[name] = found.get(name, Cva()) + change, level
+            found[name], levels[name] = found.get(name, Xva()) + change, level
 
     for cause, stop in _stops(causes, before, after, warnings):
         everyone = {*last.book.sets_of, *stop.book.sets_of}
@@ -70,10 +56,10 @@ def walk(before: End, after: End, value: Rerun, warnings: list[str]) -> dict[str
             after.published if stop is after else value(cause, stop.book, moved & stop.book.sets_of.keys())
         )
         for name in sorted(moved):
-            book_under(cause if same_draws or name in reached else NOISE, name, found.get(name, Cva()))
+            book_under(cause if same_draws or name in reached else NOISE, name, found.get(name, Xva()))
         last = stop
     for name in sorted({*levels, *after.published}):
-        book_under(NOISE, name, after.published.get(name, Cva()))
+        book_under(NOISE, name, after.published.get(name, Xva()))
     return changes
 
 
@@ -126,7 +112,7 @@ def _reached(first: Stop, second: Stop) -> set[str]:
     reached = set()
     for stop in (first, second):
         book, held = stop.book, stop.version.trades
-        sets = DependencyIndex(market_state_of(book), book.netting_sets.values(), book.trades).sets(moves)
+        sets = sets_reached(book, dependency_index(book), moves)
         sets |= {held[key].netting_set for key in trades if key in held} | differing(
             old.netting_sets, new.netting_sets
         )

@@ -1,4 +1,4 @@
-"""Incremental and stand-alone CVA of a deal, from a run's stored paths."""
+"""The incremental and stand-alone adjustments of a deal, from a run's stored paths."""
 
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,22 +10,19 @@ from typing import Any
 import pandas as pd
 
 from cvagraph.book.book import Book
-from cvagraph.book.grid import DATE_ADJUSTMENT
+from cvagraph.book.grid import outlives
 from cvagraph.pretrade.change import Change, DealValuer
+from cvagraph.pretrade.position import HeldSet, Position, PricingSession
 from cvagraph.pretrade.proposal import Deal, deal_in, read_deals
-from cvagraph.pretrade.revalued import at_joint_default, multilevel_spread
-from cvagraph.runs.session import ByMeasure, Position, RunSession
+from cvagraph.pretrade.revalued import jointly, multilevel_spread
 from cvagraph.runs.stored_run import Run, open_run
+from cvagraph_core.arrays import INSTANT
 from cvagraph_core.exposure.grid import default_grid
-from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.sampling.estimate import Estimate
-from cvagraph_core.trades.trade import Trade
+from cvagraph_core.xva.adjustments import ADJUSTMENTS, CVA_I, CVA_W, CVAS, Adjustment, Xva
 from cvagraph_core.xva.spread import NO_SPREAD, FairSpread, fair_spread
-from cvagraph_core.xva.wrong_way.model import wrong_way_model
 
-_MEASURES = ("cva_i", "cva_w")
-
-_warm: dict[tuple[str, str], RunSession] = {}
+_warm: dict[tuple[str, str], PricingSession] = {}
 _pricing = threading.Lock()
 
 
@@ -57,11 +54,11 @@ def what_if(
     return pd.DataFrame(rows)
 
 
-def _session(run: Run) -> RunSession:
-    key = (run.path, repr([run.manifest.get(name) for name in ("inputs", "paths", "seed", "totals")]))
+def _session(run: Run) -> PricingSession:
+    key = (run.path, run.manifest["checksum"])
     if key not in _warm:
         _warm.clear()
-        _warm[key] = RunSession(run)
+        _warm[key] = PricingSession(run)
     return _warm[key]
 
 
@@ -69,140 +66,127 @@ def _linked(book: Book, deals: Sequence[Deal]) -> list[list[Deal]]:
     """A hazard that depends on the counterparty's whole value ties all its netting sets together."""
     together: dict[tuple[str, str], list[Deal]] = {}
     for deal in deals:
-        owner = deal.terms.counterparty
-        tied = wrong_way_model(book.counterparties[owner]).uses_value
-        together.setdefault((owner, "" if tied else deal.terms.netting_set), []).append(deal)
+        owner = deal.before.terms.counterparty
+        tied = book.credit(owner).wrong_way.uses_value
+        together.setdefault((owner, "" if tied else deal.name), []).append(deal)
+    for (owner, name), some in together.items():
+        touched = {deal.name for deal in some}
+        others = () if name else book.sets_of.get(owner, ())
+        some += [deal_in(book, terms) for terms in others if terms.netting_set not in touched]
     return list(together.values())
 
 
 @dataclass(frozen=True)
 class DealPricer:
-    """Deals with one counterparty, priced together."""
+    """Deals with one counterparty, priced together. A set that is only tied to them has an empty one."""
 
-    session: RunSession
+    session: PricingSession
     deals: Sequence[Deal]
     multilevel: bool
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        deals = {deal.terms: deal for deal in self.deals}
-        for terms in self._sets:
-            name, deal = terms.netting_set, deals.get(terms) or deal_in(self.session.book, terms)
-            before, after = self._before.figures[name], self._after.figures[name]
-            added = {cva: after.estimates[cva] - before.estimates[cva] for cva in _MEASURES}
-            alone, spreads = self._alone(deal), self._spreads(terms, added)
-            notes = list(self._notes(deal))
-            book = replace(self.session.book, grid=self._before.metrics.grid)
-            on_cube = (before.estimates["cva_w"], after.estimates["cva_w"], alone["cva_w"])
-            if joint := at_joint_default(self.session, book, deal, on_cube):
-                added["cva_w"], alone["cva_w"], spreads["cva_w"] = joint[1] - joint[0], joint[2], NO_SPREAD
-                notes.append("CVA_W is taken at joint defaults, for which the set's trades were revalued.")
-            estimates = {f"incremental_{cva}": added[cva] for cva in _MEASURES}
-            estimates |= {f"standalone_{cva}": alone[cva] for cva in _MEASURES}
-            estimates |= {f"running_spread_{cva[-1]}": spreads[cva].spread for cva in _MEASURES}
-            if self.multilevel:
-                estimates["multilevel_spread"], note = multilevel_spread(book, deal, spreads["cva_i"])
-                notes += [note] * bool(note)
-            peaks = float(before.pfe[0].max()), float(after.pfe[0].max())
-            yield {
-                "netting_set": name,
-                "counterparty": terms.counterparty,
-                "npv": self._valuers[terms].npv if terms in deals else 0.0,
-                **{
-                    column + ending: figure
-                    for column, estimate in estimates.items()
-                    for ending, figure in (("", estimate.value), ("_se", estimate.error))
-                },
-                "peak_pfe_before": peaks[0],
-                "peak_pfe_after": peaks[1],
-                "peak_pfe_change": peaks[1] - peaks[0],
-                "note": " ".join(notes),
-            }
-
-    @cached_property
-    def _sets(self) -> tuple[NettingSet, ...]:
-        book, touched = self.session.book, [deal.terms for deal in self.deals]
-        owner = touched[0].counterparty
-        tied = book.sets_of.get(owner, ()) if wrong_way_model(book.counterparties[owner]).uses_value else ()
-        return tuple(dict.fromkeys([*touched, *tied]))
-
-    def _outlive_grid(self, trades: Sequence[Trade]) -> bool:
         book = self.session.book
-        last = max((trade.maturity for trade in trades), default=book.market.as_of)
-        return bool(book.market.time(last) > book.grid[-1] + DATE_ADJUSTMENT)
+        if self._later:
+            book = replace(book, grid=self._before.credit.metrics.grid)
+        for deal in self.deals:
+            before, after = self._before.results[deal.name], self._after.results[deal.name]
+            added, alone, notes = after.xva - before.xva, self._alone(deal), list(self._notes(deal))
+            spreads = self._spreads(deal, added)
+            if joint := jointly(
+                self.session, book, deal, [each["cva_w"] for each in (before.xva, after.xva, alone)]
+            ):
+                added, alone = Xva({**added, "cva_w": joint[1] - joint[0]}), Xva({**alone, "cva_w": joint[2]})
+                spreads["cva_w"] = NO_SPREAD
+                notes.append("CVA_W is taken at joint defaults, for which the set's trades were revalued.")
+            columns = added.columns("incremental_{}") | alone.columns("standalone_{}")
+            for cva in CVAS:
+                columns |= spreads[cva].spread.columns(f"running_spread_{cva[-1]}")
+            if self.multilevel:
+                spread, note = multilevel_spread(book, deal, spreads["cva_i"])
+                columns |= spread.columns("multilevel_spread")
+                notes.append(note)
+            yield {
+                "netting_set": deal.name,
+                "counterparty": deal.before.terms.counterparty,
+                "npv": self._valuers[deal.name].npv if deal.name in self._valuers else 0.0,
+                **columns,
+                "peak_pfe_before": before.peak_pfe,
+                "peak_pfe_after": after.peak_pfe,
+                "peak_pfe_change": after.peak_pfe - before.peak_pfe,
+                "note": " ".join(filter(None, notes)),
+            }
 
     @cached_property
     def _later(self) -> tuple[float, ...]:
         """Dates after the stored grid. They start once nothing of the stored trades is left to margin."""
         book, new = self.session.book, [trade for deal in self.deals for trade in deal.new]
-        if not self._outlive_grid(new) or any(
-            self._outlive_grid(deal_in(book, terms).held) for terms in self._sets
+        if not any(outlives(deal.alone.last_payment, book.grid) for deal in self.deals) or any(
+            outlives(deal.before.last_payment, book.grid) for deal in self.deals
         ):
             return ()
         jumps = (time for trade in new for time in trade.jump_times(book.market))
-        last = max(trade.maturity for trade in new)
-        wanted = default_grid(book.market.as_of, last, jumps, book.timing.flows_included)
-        clear = book.grid[-1] + max(terms.mpor(book.market) or 0.0 for terms in self._sets) + DATE_ADJUSTMENT
-        return tuple(wanted[wanted > clear].tolist()) or (float(clear),)
+        horizon = max(deal.alone.last_payment + (deal.alone.mpor or 0.0) for deal in self.deals)
+        wanted = default_grid(book.market.as_of, horizon, jumps, book.timing.flows_included)
+        clear = max(book.grid[-1], *(deal.before.horizon for deal in self.deals))
+        return tuple(wanted[wanted > clear + INSTANT].tolist())
 
     @cached_property
     def _before(self) -> Position:
-        return self.session.position(self._sets, self._later)
+        return self.session.position(tuple(deal.before for deal in self.deals), self._later)
 
     @cached_property
-    def _valuers(self) -> Mapping[NettingSet, DealValuer]:
-        return {
-            deal.terms: DealValuer(self.session.book, deal, self._before.metrics.grid) for deal in self.deals
-        }
+    def _valuers(self) -> Mapping[str, DealValuer]:
+        book, grid = self.session.book, self._before.credit.metrics.grid
+        return {deal.name: DealValuer(book, deal, grid) for deal in self.deals if deal.new or deal.unwound}
 
     @cached_property
-    def _changes(self) -> Mapping[NettingSet, Mapping[bool, Change]]:
+    def _changes(self) -> Mapping[str, Mapping[bool, Change]]:
         def change(valuer: DealValuer, real_world: bool) -> Change:
-            return valuer(
-                block.under_real_world() if real_world else block for block in self.session.blocks()
-            )
+            blocks = map(self.session.scenarios, self.session.blocks)
+            return valuer(block.under_real_world() if real_world else block for block in blocks)
 
         return {
-            terms: {real_world: change(valuer, real_world) for real_world in self.session.measures}
-            for terms, valuer in self._valuers.items()
+            name: {real_world: change(valuer, real_world) for real_world in self.session.measures}
+            for name, valuer in self._valuers.items()
         }
 
     @cached_property
     def _after(self) -> Position:
-        def changed(terms: NettingSet) -> ByMeasure:
-            stored, changes = self._before.sets[terms], self._changes[terms]
-            return {
-                real_world: changes[real_world].added_to(stored[real_world], terms) for real_world in stored
-            }
-
-        return self._before.holding(
-            {**self._before.sets, **{terms: changed(terms) for terms in self._changes}}
+        changed = (
+            self._changed(deal, self.session.measures) for deal in self.deals if deal.name in self._changes
         )
+        return self._before.holding(*self._before.sets.values(), *changed)
 
-    def _alone(self, deal: Deal) -> dict[str, Estimate]:
+    def _changed(self, deal: Deal, measures: Sequence[bool] = (False,), spread: float = 0.0) -> HeldSet:
+        """If every trade is unwound, the stored values are left out: taking them off would leave rounding."""
+        stored, changes = self._before.sets[deal.name].exposures, self._changes[deal.name]
+        exposures = {
+            real: changes[real].added_to(stored[real] if deal.kept else None, deal.after, spread)
+            for real in measures
+        }
+        return HeldSet(deal.after, exposures)
+
+    def _alone(self, deal: Deal) -> Xva:
         if not deal.new:
-            return dict.fromkeys(_MEASURES, Estimate())
-        terms = deal.fresh_terms
-        return self._before.holding(
-            {terms: {False: self._changes[deal.terms][False].added_to(None, terms)}}
-        ).cva(terms)
+            return Xva()
+        held = HeldSet(deal.alone, {False: self._changes[deal.name][False].added_to(None, deal.alone)})
+        return Xva(self._before.holding(held).xva(deal.name, ADJUSTMENTS))
 
-    def _spreads(self, terms: NettingSet, added: Mapping[str, Estimate]) -> dict[str, FairSpread]:
-        if terms not in self._valuers:
-            return dict.fromkeys(_MEASURES, NO_SPREAD)
-        change, stored = self._changes[terms][False], self._before.sets[terms][False]
+    def _spreads(self, deal: Deal, added: Xva) -> dict[str, FairSpread]:
+        if deal.name not in self._valuers:
+            return dict.fromkeys(CVAS, NO_SPREAD)
 
-        def solved(cva: str) -> FairSpread:
+        def solved(cva: Adjustment) -> FairSpread:
             def added_at(spread: float) -> Estimate:
-                sets = {**self._after.sets, terms: {False: change.added_to(stored, terms, spread)}}
-                after = self._before.holding(sets).cva(terms, wrong_way=cva == "cva_w")[cva]
-                return after - self._before.figures[terms.netting_set].estimates[cva]
+                after = self._after.holding(*self._after.sets.values(), self._changed(deal, spread=spread))
+                return after.xva(deal.name, [cva])[cva.name] - self._before.results[deal.name].xva[cva.name]
 
-            return fair_spread(added_at, added[cva], self._valuers[terms].annuity)
+            return fair_spread(added_at, added[cva.name], self._valuers[deal.name].annuity)
 
-        independent = solved("cva_i")
+        independent = solved(CVA_I)
         return {
             "cva_i": independent,
-            "cva_w": solved("cva_w") if self._before.counterparty.wrong_way else independent,
+            "cva_w": solved(CVA_W) if self._before.credit.counterparty.wrong_way else independent,
         }
 
     def _notes(self, deal: Deal) -> Iterator[str]:
@@ -212,10 +196,10 @@ class DealPricer:
             yield "Its CVA_W moves with the value of the counterparty's other sets."
         if self._later:
             yield f"The grid was carried on from {book.grid[-1]:.3g} to {self._later[-1]:.3g} years."
-        elif self._outlive_grid(deal.new):
+        elif outlives(deal.alone.last_payment, book.grid):
             yield (
                 f"Defaults after {book.grid[-1]:.3g} years are left out, as the run leaves them out for "
                 "this set's own trades. Run the job on a longer grid to count them."
             )
-        if any(trade.netting_set == deal.terms.netting_set for trade in book.left_out):
+        if book.trades_left_out([deal.name]):
             yield "Incomplete: the run left out trades of this set."

@@ -6,6 +6,7 @@ from typing import Any
 
 from cvagraph.book import checks
 from cvagraph.book.book import Book
+from cvagraph_core.exposure.csa import Csa
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.problems import Fault, InputError, Problem, unknown
 from cvagraph_core.trades.trade import Trade
@@ -20,30 +21,32 @@ from cvagraph_storage.tables import Table
 class Deal:
     """What changes in one netting set."""
 
-    terms: NettingSet
     new: Sequence[Trade]
     unwound: Sequence[Trade]
-    held: Sequence[Trade]
-    """What the run has in the set, the unwound trades included."""
+    kept: Sequence[Trade]
+    """The run's other trades in the set."""
+    before: Csa
+    after: Csa
+    alone: Csa
+    """For the new trades under the same terms, with nothing posted yet."""
     warnings: Sequence[str] = ()
     """From reading the deal's tables."""
 
     @property
-    def fresh_terms(self) -> NettingSet:
-        """The same agreement, with nothing posted under it yet."""
-        return self.terms.model_copy(update={"balance": None})
-
-    @property
-    def kept(self) -> list[Trade]:
-        gone = {trade.trade_id for trade in self.unwound}
-        return [trade for trade in self.held if trade.trade_id not in gone]
+    def name(self) -> str:
+        return self.before.name
 
 
 def deal_in(book: Book, terms: NettingSet, new: Sequence[Trade] = (), unwound: Sequence[Trade] = ()) -> Deal:
     """The deal made of those of the trades that belong to this netting set."""
     name = terms.netting_set
     new, unwound = ([trade for trade in some if trade.netting_set == name] for some in (new, unwound))
-    return Deal(terms, new, unwound, [book.trades[k] for k in book.trades_of.get(name, ())])
+    gone = {trade.trade_id for trade in unwound}
+    kept = [trade for trade in book.trades_in(name) if trade.trade_id not in gone]
+    before = book.csas.get(name) or book.csa(terms, ())
+    return Deal(
+        new, unwound, kept, before, book.csa(terms, [*kept, *new]), book.csa(terms, new).amended(balance=None)
+    )
 
 
 def read_deals(

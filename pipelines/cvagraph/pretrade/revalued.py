@@ -3,12 +3,11 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
-from cvagraph.analytics.estimation.driver import DrawSettings, EstimatorDriver, InThisThread, Subject, book_of
+from cvagraph.analytics.estimation.driver import DrawSettings, EstimatorDriver, Subject
 from cvagraph.analytics.estimation.estimators import estimator_inputs, estimator_steps, unsupported_reason
-from cvagraph.analytics.joint_default import exposed_to_joint_default
+from cvagraph.analytics.joint_default import at_joint_default
 from cvagraph.book.book import Book
+from cvagraph.cluster.executor import Executor
 from cvagraph.pretrade.proposal import Deal
 from cvagraph.runs.session import RunSession
 from cvagraph_core.sampling.estimate import Estimate
@@ -18,21 +17,22 @@ from cvagraph_core.xva.spread import NO_SPREAD, FairSpread, with_spread
 _MULTILEVEL = {"estimator": "multilevel", "stepping": "path-dependent", "control_variate": False}
 
 
-def at_joint_default(
+def jointly(
     session: RunSession, book: Book, deal: Deal, on_cube: Sequence[Estimate]
 ) -> list[Estimate] | None:
     """CVA_W before, after and of the new trades alone, if the counterparty can default with a name that
     it protects. Whichever of the three cannot keeps its figure `on_cube`."""
-    if not any(isinstance(trade, CreditTrade) for trade in (*deal.held, *deal.new)):
+    if not any(isinstance(trade, CreditTrade) for trade in (*deal.kept, *deal.unwound, *deal.new)):
         return None
-    cases = [(deal.terms, deal.held), (deal.terms, [*deal.kept, *deal.new]), (deal.fresh_terms, deal.new)]
-    exposed = [exposed_to_joint_default(book_of(book, [terms], trades)) for terms, trades in cases]
-    found = list(on_cube)
-    for k, some in enumerate(exposed):
-        for closeout in (each.prepare(session.book.simulator) for each in some):
-            totals = np.sum([closeout.sums(block).loss[0] for block in session.blocks()], axis=0)
-            found[k] = Estimate.of_batches(totals, session.sums.sizes)
-    return found if any(exposed) else None
+    cases = [
+        (deal.before, [*deal.kept, *deal.unwound]),
+        (deal.after, [*deal.kept, *deal.new]),
+        (deal.alone, deal.new),
+    ]
+    found = [at_joint_default(session, book.holding([csa.terms], trades)) for csa, trades in cases]
+    if not any(found):
+        return None
+    return [joint[deal.name][0] if joint else cva for joint, cva in zip(found, on_cube, strict=True)]
 
 
 def multilevel_spread(book: Book, deal: Deal, on_grid: FairSpread) -> tuple[Estimate, str]:
@@ -42,21 +42,19 @@ def multilevel_spread(book: Book, deal: Deal, on_grid: FairSpread) -> tuple[Esti
     Newton step finishes the job, and no level is drawn twice.
     """
     simulation = book.settings.simulation.model_copy(update=_MULTILEVEL)
-    if reason := unsupported_reason(book, deal.terms, simulation):
+    if reason := unsupported_reason(book, deal.before, simulation):
         return NO_SPREAD.spread, f"There is no multilevel spread: {reason}."
     if math.isnan(on_grid.spread.value):
         return NO_SPREAD.spread, ""
     after = [*deal.kept, *(with_spread(trade, on_grid.spread.value) for trade in deal.new)]
-    sides = {"after": after, "before": deal.held}
-    sets = [deal.terms.model_copy(update={"netting_set": side}) for side in sides]
+    sides = {"after": after, "before": [*deal.kept, *deal.unwound]}
+    sets = [deal.before.terms.model_copy(update={"netting_set": side}) for side in sides]
     trades = [trade.model_copy(update={"netting_set": side}) for side in sides for trade in sides[side]]
-    both = book_of(book, sets, trades)
-    if (case := estimator_inputs(both, sets, simulation.sampler)) is None:
+    both = book.holding(sets, trades)
+    difference = Subject(both, list(both.csas.values()), (1.0, -1.0))
+    if (case := estimator_inputs(difference, simulation.sampler)) is None:
         return on_grid.spread, ""
-    difference, driver = (
-        Subject(both, sets, (1.0, -1.0)),
-        EstimatorDriver(InThisThread(), both, DrawSettings.of(simulation)),
-    )
+    driver = EstimatorDriver(Executor(), both, DrawSettings.of(simulation))
     return on_grid.paying_for(
         driver.pursue({difference: estimator_steps(case, simulation)})[difference].cva
     ), ""

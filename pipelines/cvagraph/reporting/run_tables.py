@@ -9,13 +9,17 @@ import pandas as pd
 from cvagraph.reporting.charts.cva import ranking_chart, trades_chart
 from cvagraph.reporting.charts.exposure import book_profile, profile_chart
 from cvagraph_core.problems import CvagraphError, unknown
-from cvagraph_storage.folder import RunFolder
+from cvagraph_storage.folder import RunFolder, StoreError
+from cvagraph_storage.manifest import read_vouched, same_run
 from cvagraph_storage.spreadsheets import frame_from_csv
 
 if TYPE_CHECKING:
     import xarray
 
     from cvagraph.reporting.charts.chart import Chart
+
+
+INPUTS = "inputs"
 
 
 class RunTables:
@@ -60,7 +64,7 @@ class RunTables:
         if name not in self._tables:
             if name not in self.manifest["tables"]:
                 raise CvagraphError(f"The table {unknown(name, self.manifest['tables'])}")
-            text = self._folder.read_bytes(f"{name}.csv").decode()
+            text = self._read(f"{name}.csv").decode()
             self._tables[name] = frame_from_csv(text, self.manifest["tables"][name])
         return self._tables[name]
 
@@ -84,6 +88,17 @@ class RunTables:
             },
             {"currency": self.manifest["currency"]},
         ).chunk()
+
+    def _read(self, name: str) -> bytes:
+        """A file of this run: never one of a run that has replaced it, or one that was edited since."""
+        hashes = self.manifest["files"] | {
+            f"{INPUTS}/{own}": each for own, each in self.manifest["inputs"].items()
+        }
+        try:
+            return read_vouched(self._folder, name, hashes[name])
+        except StoreError:
+            with same_run(self._folder, self.manifest["receipts"]):
+                raise
 
     def plot_cva(self, most: int = 10) -> "Chart":
         """The largest counterparties' CVA_I and CVA_W, with error bars."""

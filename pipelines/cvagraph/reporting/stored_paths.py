@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cvagraph.engine.cube_reader import CubeReader
 from cvagraph_core.arrays import Floats
 from cvagraph_storage.cube import Cube
 
@@ -34,27 +35,14 @@ class Distribution:
 
 
 def read_fan(cube: Cube, sets: Sequence[str]) -> Fan:
-    layout, quantiles, strands = cube.layout("value"), [], []
-    for first in range(0, layout.shape[1], layout.chunks[1]):
-        value = summed(cube, "value", sets, slice(first, first + layout.chunks[1]))
+    """Under the measure of the run's profiles."""
+    stored, quantiles, strands = CubeReader(cube), [], []
+    for window in stored.windows:
+        value = np.sum([stored.amount("value", name, window, stored.has_real_world) for name in sets], axis=0)
         strands.append(value[:, :_STRANDS].T.copy())
         value.sort(axis=1)
         quantiles.append(value[:, [int(level * value.shape[1]) for level in FAN_LEVELS]].T)
-    dates = [str(day) for day in cube.read("date")]
-    return Fan(cube.read("time"), dates, np.hstack(quantiles), np.hstack(strands))
-
-
-def summed(cube: Cube, variable: str, sets: Sequence[str], dates: slice) -> Floats:
-    """(date, path): the sets' total, under the measure of the run's profiles."""
-    variable = next(name for name in (f"real_world_{variable}", variable) if name in cube.variables)
-    places = np.flatnonzero(np.isin(cube.read("netting_set"), np.array(sets, dtype=object)))
-    chunks = places // cube.layout(variable).chunks[0]
-    total: Floats | float = 0.0
-    for chunk in np.unique(chunks):
-        near = places[chunks == chunk]
-        block = cube.read(variable, slice(near[0], near[-1] + 1), dates)
-        total = total + block[near - near[0]].sum(axis=0)
-    return np.asarray(total)
+    return Fan(stored.grid, [str(day) for day in cube.read("date")], np.hstack(quantiles), np.hstack(strands))
 
 
 def distribution(values: Floats) -> Distribution:

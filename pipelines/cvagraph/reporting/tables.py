@@ -1,6 +1,5 @@
 """The result files of a run."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,81 +7,82 @@ import numpy as np
 import pandas as pd
 
 from cvagraph.book.book import Book
-from cvagraph.engine.results import Results, with_errors
-from cvagraph_core.exposure.block import add_up
+from cvagraph.engine.results import Results
+from cvagraph_core.exposure.allocation import add_up
 from cvagraph_core.exposure.grid import calendar_dates
-from cvagraph_core.exposure.profiles import effective, effective_maturity, time_average
-from cvagraph_core.xva.reduction import XvaResult, total_figures
+from cvagraph_core.exposure.profiles import effective_maturity, time_average
+from cvagraph_core.xva.result import XvaResult, total_result
 
 
 def pfe_column(level: float) -> str:
     return f"pfe_{100 * level:.10g}"
 
 
+def book_totals(results: Results) -> dict[str, float | None]:
+    """The whole book's value and adjustments. An error that cannot be estimated is None."""
+    figures = {"npv": float(np.sort(results.npv).sum()), **results.xva(results.netting_sets).columns()}
+    return {name: figure if np.isfinite(figure) else None for name, figure in figures.items()}
+
+
 def result_tables(book: Book, results: Results) -> dict[str, pd.DataFrame]:
     """By the name of their files. Rows are in the order of the job's own tables."""
-    sets = {name: results.netting_sets[name] for name in book.netting_sets}
-    members = {
-        name: [terms.netting_set for terms in book.sets_of[name]]
-        for name in book.counterparties
-        if name in book.sets_of
-    }
+    sets, members = (
+        {name: results.netting_sets[name] for name in book.netting_sets},
+        book.rollups["counterparty"],
+    )
     counterparties = {
-        name: total_figures([sets[member] for member in names], results.counterparty_pfe[name])
+        name: total_result([sets[own] for own in names], results.counterparty_pfe[name])
         for name, names in members.items()
-    }
-    missing = Counter(trade.netting_set for trade in book.left_out)
-    missing_by_counterparty = {
-        name: sum(missing[member] for member in names) for name, names in members.items()
     }
     summary = [
         {"netting_set": name, "counterparty": book.netting_sets[name].counterparty}
-        | _headline(book, results, figures, book.trades_of[name], missing[name])
+        | _headline(book, results, result, [name])
         | {column: cells.get(name) for column, cells in results.columns.items()}
-        for name, figures in sets.items()
+        for name, result in sets.items()
     ]
     by_counterparty = [
         {"counterparty": name, "netting_sets": len(members[name])}
-        | _headline(
-            book,
-            results,
-            figures,
-            [k for s in members[name] for k in book.trades_of[s]],
-            missing_by_counterparty[name],
-        )
-        for name, figures in counterparties.items()
+        | _headline(book, results, result, members[name])
+        for name, result in counterparties.items()
     ]
     return {
         "summary": _labelled(pd.DataFrame(summary), book, "netting_sets", "netting_set"),
         "counterparties": _labelled(pd.DataFrame(by_counterparty), book, "counterparties", "counterparty"),
-        "profiles": _profiles(book, "netting_set", sets, missing),
-        "counterparty_profiles": _profiles(book, "counterparty", counterparties, missing_by_counterparty),
+        "profiles": _profiles(book, "netting_set", sets),
+        "counterparty_profiles": _profiles(book, "counterparty", counterparties),
         "trades": _trades(book, results),
         **results.tables,
     }
 
 
-def _headline(
-    book: Book, results: Results, figures: XvaResult, trades: Sequence[int], left_out: int
-) -> dict[str, Any]:
-    grid, ee = book.grid, figures.profiles["ee"]
-    life = book.market.time(max((book.trades[k].maturity for k in trades), default=book.market.as_of))
+def _headline(book: Book, results: Results, result: XvaResult, sets: Sequence[str]) -> dict[str, Any]:
+    grid, ee, trades = book.grid, result.profiles["ee"], [k for name in sets for k in book.trades_of[name]]
+    lives = {name: _life(book, name) for name in sets}
+
+    def first_year(profile: str) -> float:
+        """Basel (CRE53) averages each netting set over its own first year, and then adds."""
+        profiles = {name: results.netting_sets[name].profiles[profile] for name in sets}
+        return sum(time_average(grid, profiles[name], min(lives[name], 1.0)) for name in sets)
+
     return {
-        "npv": results.npv[list(trades)].sum(),
-        **with_errors(figures.estimates),
-        "epe": time_average(grid, ee, min(life, 1.0)),
-        "eepe": time_average(grid, effective(ee), min(life, 1.0)),
-        "lifetime_epe": time_average(grid, ee, life),
+        "npv": results.npv[trades].sum(),
+        **result.xva.columns(),
+        "epe": first_year("ee"),
+        "eepe": first_year("effective_ee"),
+        "lifetime_epe": time_average(grid, ee, max(lives.values())),
         "effective_maturity": effective_maturity(grid, ee, book.market.discount[book.market.currency](grid)),
-        "peak_pfe": figures.pfe[0].max(),
+        "peak_pfe": result.peak_pfe,
         "trades": len(trades),
-        "trades_left_out": left_out,
+        "trades_left_out": book.trades_left_out(sets),
     }
 
 
-def _profiles(
-    book: Book, key: str, rows: Mapping[str, XvaResult], left_out: Mapping[str, int]
-) -> pd.DataFrame:
+def _life(book: Book, netting_set: str) -> float:
+    maturities = (trade.maturity for trade in book.trades_in(netting_set))
+    return float(book.market.time(max(maturities, default=book.market.as_of)))
+
+
+def _profiles(book: Book, key: str, rows: Mapping[str, XvaResult]) -> pd.DataFrame:
     figures, dates = list(rows.values()), len(book.grid)
     days = [day.isoformat() for day in calendar_dates(book.grid, book.market.as_of)]
     columns: dict[str, Any] = {
@@ -93,10 +93,11 @@ def _profiles(
     columns |= {
         name: np.concatenate([each.profiles[name] for each in figures]) for name in figures[0].profiles
     }
-    columns["effective_ee"] = np.concatenate([effective(each.profiles["ee"]) for each in figures])
     for k, level in enumerate(book.metrics.pfe_levels):
         columns[pfe_column(level)] = np.concatenate([each.pfe[k] for each in figures])
-    columns["trades_left_out"] = np.repeat([left_out[name] for name in rows], dates)
+    columns["trades_left_out"] = np.repeat(
+        [book.trades_left_out(sets) for sets in book.rollups[key].values()], dates
+    )
     return pd.DataFrame(columns)
 
 
@@ -107,9 +108,7 @@ def _trades(book: Book, results: Results) -> pd.DataFrame:
     marginal = np.zeros(len(book.trades))
     for name, positions in book.trades_of.items():
         live = [k for k in positions if not matured[k]]
-        marginal[live] = add_up(
-            results.contributions[live], results.netting_sets[name].estimates["cva_i"].value
-        )
+        marginal[live] = add_up(results.contributions[live], results.netting_sets[name].xva["cva_i"].value)
     valued = pd.DataFrame(
         {
             "trade_id": [trade.trade_id for trade in book.trades],

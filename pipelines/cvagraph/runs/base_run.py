@@ -3,20 +3,22 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
+from cvagraph.analytics.rerun import same_effort
 from cvagraph.book.book import Book, load_book
 from cvagraph.book.model import recoveries
 from cvagraph.cluster.release import release_changes
 from cvagraph.engine.plan import Shape
 from cvagraph.engine.stages.inherit import BaseRun
 from cvagraph.engine.stages.receipt import RECEIPTS
-from cvagraph.runs.stored_run import Run
+from cvagraph.runs.stored_run import Run, budgets_of, cube_of
+from cvagraph_core.estimators.estimator import Budget
 from cvagraph_core.problems import CvagraphError, InputError, Problem
-from cvagraph_storage.cube import Cube
+from cvagraph_core.xva.adjustments import CVA_I
+from cvagraph_core.xva.credit_terms import CreditTerms
 from cvagraph_storage.folder import RunFolder
-from cvagraph_storage.job import TABLES
-from cvagraph_storage.job.job_file import JOB_FILE
+from cvagraph_storage.job import TABLES, Job
+from cvagraph_storage.job.job_file import JOB_FILE, read_settings
+from cvagraph_storage.settings import MOST_VALUATIONS
 
 _ABOUT_READING = ("inputs", "columns", "reading")
 _FREE_SETTINGS = (
@@ -29,6 +31,7 @@ _FREE_SETTINGS = (
     "simulation.estimator",
     "simulation.stepping",
     "simulation.budget",
+    "simulation.budgets",
     "simulation.control_variate",
     "simulation.grid_bias",
     "metrics.pfe",
@@ -52,7 +55,33 @@ def base_run_of(run: Run, book: Book) -> BaseRun:
     if problems := list(_value_changes(before, book)):
         raise InputError(problems)
     shape, receipts = Shape(**run.manifest["shape"]), frozenset(folder.list(RECEIPTS))
-    return BaseRun(Cube(folder), shape, receipts, _same_losses(before, book))
+    return BaseRun(cube_of(run), shape, receipts, _same_losses(before, book))
+
+
+def with_effort_of(run: Run, job: Job, paths: int) -> Job:
+    """`job` on `paths` paths, with what the run reached and what its command line overrode.
+
+    The budgets that its estimator reached stay, unless the job asks for another estimator. They grow with
+    the paths, as a budget that is not given does.
+    """
+    settings, changed = run.manifest["settings"], read_settings(job._settings)[0]
+    keys = ("estimator", "stepping", "budget")
+    is_same = changed is not None and all(
+        getattr(changed.simulation, key) == settings["simulation"][key] for key in keys
+    )
+    growth = 1.0 if settings["simulation"]["budget"] else paths / run.manifest["paths"]
+    budgets = {name: _grown(budget, growth) for name, budget in budgets_of(run).items()} if is_same else {}
+    simulation = same_effort(paths, budgets) | {
+        "budgets": budgets or None,
+        "seed": settings["simulation"]["seed"],
+    }
+    return job.with_settings({"simulation": simulation, "skip_bad_trades": settings["skip_bad_trades"]})
+
+
+def _grown(budget: Budget, growth: float) -> Budget:
+    if isinstance(budget, tuple):
+        return tuple(round(paths * growth) for paths in budget)
+    return min(round(budget * growth), MOST_VALUATIONS)
 
 
 def setting_changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
@@ -110,11 +139,9 @@ def _curves_behind_values(book: Book, referenced: set[str]) -> dict[str, set[obj
 
 
 def _same_losses(before: Book, after: Book) -> bool:
-    def loss_terms(book: Book, name: str) -> object:
-        counterparty = book.counterparties[name]
-        curve = counterparty.survival(book.market)
-        return (counterparty.recovery, np.asarray(curve(book.grid)).tolist()) if curve else counterparty
+    def loss_terms(credit: CreditTerms) -> object:
+        return (
+            CVA_I.weights(credit).tolist() if credit.curve else (credit.counterparty, credit.metrics.cva_rule)
+        )
 
-    return before.metrics.cva_rule == after.metrics.cva_rule and all(
-        loss_terms(before, name) == loss_terms(after, name) for name in after.sets_of
-    )
+    return all(loss_terms(before.credit(name)) == loss_terms(after.credit(name)) for name in after.sets_of)

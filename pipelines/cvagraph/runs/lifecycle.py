@@ -12,8 +12,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from cvagraph.engine.stages.receipt import RECEIPTS
+from cvagraph.reporting.run_tables import INPUTS
 from cvagraph.runs.provenance import changes
-from cvagraph.runs.stored_run import INPUTS
 from cvagraph_core.problems import CvagraphError
 from cvagraph_storage.cube import CUBE
 from cvagraph_storage.folder import RunFolder, side_by_side

@@ -1,6 +1,5 @@
 """What a run was made from, and what differs between two attempts at it."""
 
-import hashlib
 import platform
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
@@ -12,10 +11,12 @@ from cvagraph.book.book import Book
 from cvagraph.cluster.release import release, release_changes, versions_of
 from cvagraph.engine.plan import Plan
 from cvagraph.engine.stages.inherit import BaseRun
+from cvagraph.reporting.run_tables import INPUTS
 from cvagraph.runs.base_run import setting_changes
-from cvagraph.runs.stored_run import INPUTS
+from cvagraph.runs.session import DRAWS_VERSION
 from cvagraph_storage.folder import MissingFileError, RunFolder
 from cvagraph_storage.job.job_file import JOB_FILE
+from cvagraph_storage.manifest import sha256
 
 
 def describe(book: Book, plan: Plan, inputs: Mapping[str, bytes], base_run: BaseRun | None) -> dict[str, Any]:
@@ -26,6 +27,7 @@ def describe(book: Book, plan: Plan, inputs: Mapping[str, bytes], base_run: Base
         "as_of": book.settings.as_of.isoformat(),
         "currency": book.settings.currency,
         "seed": book.settings.simulation.seed,
+        "draws": DRAWS_VERSION,
         "settings": book.settings.model_dump(mode="json"),
         "shape": asdict(plan.shape),
         "inputs": {name: sha256(data) for name, data in inputs.items()},
@@ -47,11 +49,9 @@ def changes(
     ]
     if earlier.get("origin") != manifest["origin"]:
         found.append(f"the run that it builds on: was {earlier.get('origin')}, now {manifest['origin']}")
-    return found or ["the size of its blocks"] * (earlier.get("shape") != manifest["shape"])
-
-
-def sha256(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
+    if not found and earlier.get("shape") != manifest["shape"]:
+        found.append("the size of its blocks")
+    return found
 
 
 def now() -> str:

@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvagraph.book.book import Book
 from cvagraph.engine.engine import Engine
 from cvagraph.engine.results import Results
 from cvagraph.engine.stages.receipt import RECEIPTS, digest
 from cvagraph.reporting.breaches import breach_tables
 from cvagraph.reporting.report import report_html
-from cvagraph.reporting.tables import result_tables
-from cvagraph.runs.provenance import now, sha256
+from cvagraph.reporting.tables import book_totals, result_tables
+from cvagraph.runs.provenance import now
 from cvagraph.runs.stored_run import BATCHES, REPORT, Run
+from cvagraph_core.xva.adjustments import ADJUSTMENTS
 from cvagraph_storage.cube import CUBE, Cube
 from cvagraph_storage.folder import RunFolder, side_by_side
-from cvagraph_storage.manifest import write_manifest
+from cvagraph_storage.manifest import sha256, write_manifest
 from cvagraph_storage.spreadsheets import csv_text, workbook_bytes
 
 WORKBOOK = "results.xlsx"
@@ -25,7 +27,7 @@ WORKBOOK = "results.xlsx"
 def publish(
     folder: RunFolder, started: Mapping[str, Any], engine: Engine, results: Results, xlsx: bool
 ) -> dict[str, pd.DataFrame]:
-    with engine.timed("publish"):
+    with engine.executor.timed("publish"):
         tables = result_tables(engine.book, results)
         tables |= breach_tables(engine.book, tables["counterparty_profiles"])
         names = [*(f"{name}.csv" for name in tables), *[WORKBOOK] * xlsx, BATCHES, REPORT]
@@ -35,18 +37,19 @@ def publish(
             folder.write_bytes(f"{name}.csv", csv_text(table).encode())
         if xlsx:
             folder.write_bytes(WORKBOOK, workbook_bytes(tables, engine.book.settings.currency))
-        _write_batches(folder, results)
+        _write_batches(folder, engine.book, results)
         manifest = {
             **started,
             "state": "complete",
-            "paths": engine.plan.paths,
-            "totals": results.totals(),
+            "paths": engine.paths,
+            "budgets": results.budgets,
+            "totals": book_totals(results),
             "tables": {
                 name: [c for c in table if table[c].dtype.kind not in "fiub"]
                 for name, table in tables.items()
             },
             "warnings": [*started["warnings"], *results.warnings],
-            "timings": engine.timings,
+            "timings": engine.executor.timings,
             "tasks_resumed": engine.resumed,
         }
         folder.write_bytes(REPORT, report_html(Run(folder, manifest, tables)).encode())
@@ -62,13 +65,14 @@ def publish(
     return tables
 
 
-def _write_batches(folder: RunFolder, results: Results) -> None:
-    """Each estimate's deviations, from which sums and differences of sets get their errors."""
+def _write_batches(folder: RunFolder, book: Book, results: Results) -> None:
+    """By netting set: each estimate's deviations, from which sums and differences get their errors, and the
+    last payment, with which collateral can be called again without reading the trades."""
     sets = results.netting_sets
     arrays = {
-        name: np.array([each.estimates[name].deviations for each in sets.values()])
-        for name in ("cva_i", "cva_w")
+        each.name: np.array([own.xva[each.name].deviations for own in sets.values()]) for each in ADJUSTMENTS
     }
+    arrays["last_payment"] = np.array([book.csas[name].last_payment for name in sets])
     folder.write_arrays(BATCHES, {"netting_set": np.array(list(sets), dtype=str), **arrays})
 
 

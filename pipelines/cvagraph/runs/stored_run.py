@@ -2,14 +2,20 @@
 
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from cvagraph.reporting.charts.exposure import fan_chart
 from cvagraph.reporting.report import notebook_html
-from cvagraph.reporting.run_tables import RunTables, rows_of
+from cvagraph.reporting.run_tables import INPUTS, RunTables, rows_of
 from cvagraph.reporting.stored_paths import read_fan
+from cvagraph_core.estimators.estimator import Budget
+from cvagraph_core.sampling.estimate import MOST_BATCHES, Estimate
+from cvagraph_core.xva.adjustments import ADJUSTMENTS, Xva
 from cvagraph_storage.cube import Cube
-from cvagraph_storage.folder import StoreError
+from cvagraph_storage.folder import RunFolder, StoreError, arrays_from
 from cvagraph_storage.job import Job
 from cvagraph_storage.latest import run_folder
 from cvagraph_storage.manifest import read_manifest
@@ -19,7 +25,6 @@ if TYPE_CHECKING:
 
     from cvagraph.reporting.charts.chart import Chart
 
-INPUTS = "inputs"
 REPORT = "report.html"
 BATCHES = "batches.npz"
 
@@ -39,19 +44,17 @@ class Run(RunTables):
     @cached_property
     def cube(self) -> "xarray.Dataset":
         """Values, collateral and scenarios on every path, read lazily."""
-        return Cube(self._folder).open()
+        return cube_of(self).open()
 
     @cached_property
     def job(self) -> Job:
         """The job as it was run, from the run's own copy."""
-        return Job.from_files(
-            {name: self._folder.read_bytes(f"{INPUTS}/{name}") for name in self.manifest["inputs"]}
-        )
+        return Job.from_files({name: self._read(f"{INPUTS}/{name}") for name in self.manifest["inputs"]})
 
     def plot_paths(self, netting_set: str) -> "Chart":
         """A fan of the set's value before collateral: quantiles over all paths, and the first few paths."""
         rows_of(self.summary, "netting_set", netting_set)
-        fan = read_fan(Cube(self._folder), [netting_set])
+        fan = read_fan(cube_of(self), [netting_set])
         return fan_chart(f"Value of {netting_set}", fan, self.manifest["currency"])
 
     def _repr_html_(self) -> str:
@@ -60,3 +63,34 @@ class Run(RunTables):
     def __repr__(self) -> str:
         cva = f"CVA_W {self.totals['cva_w']:,.2f} {self.manifest['currency']}"
         return f"<Run {self.path} as of {self.manifest['as_of']}: {cva}>"
+
+
+def cube_of(run: Run) -> Cube:
+    return Cube(RunFolder(run.path), run.manifest["receipts"])
+
+
+def arrays_of(run: Run) -> dict[str, NDArray[Any]]:
+    """What the run keeps for the program, by netting set."""
+    return arrays_from(run._read(BATCHES), f"{run.path}/{BATCHES}")
+
+
+def xva_of(run: Run) -> dict[str, Xva]:
+    """By netting set. Where a run kept no deviations of an adjustment, the errors of its sums are unknown."""
+    arrays, summary = arrays_of(run), run.summary.set_index("netting_set")
+
+    def estimate(adjustment: str, place: int, name: str) -> Estimate:
+        value = float(summary.at[name, adjustment]) if adjustment in summary else 0.0
+        if adjustment in arrays:
+            return Estimate(value, arrays[adjustment][place])
+        return Estimate(value, np.full(MOST_BATCHES, np.nan if value else 0.0))
+
+    return {
+        name: Xva({each.name: estimate(each.name, place, name) for each in ADJUSTMENTS})
+        for place, name in enumerate(arrays["netting_set"].tolist())
+    }
+
+
+def budgets_of(run: Run) -> dict[str, Budget]:
+    """What the estimator spent on each netting set, where that does not follow from the job's other keys."""
+    budgets = {**run.manifest["settings"]["simulation"].get("budgets", {}), **run.manifest.get("budgets", {})}
+    return {name: tuple(budget) if isinstance(budget, list) else budget for name, budget in budgets.items()}

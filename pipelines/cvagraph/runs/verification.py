@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 from cvagraph.engine.stages.receipt import RECEIPTS, Receipt, digest
-from cvagraph.runs.provenance import sha256
-from cvagraph.runs.stored_run import INPUTS
+from cvagraph.reporting.run_tables import INPUTS
 from cvagraph_storage.cube import CUBE, Cube
 from cvagraph_storage.folder import RunFolder, StoreError, side_by_side
-from cvagraph_storage.manifest import MANIFEST, is_intact, read_manifest
+from cvagraph_storage.manifest import MANIFEST, is_intact, read_manifest, read_vouched
 
 
 def damage(folder: RunFolder) -> list[str]:
@@ -30,7 +29,7 @@ def _findings(folder: RunFolder) -> Iterator[str]:
     files = manifest["files"] | {
         f"{INPUTS}/{name}": expected for name, expected in manifest["inputs"].items()
     }
-    faults = _failures(partial(_confirm_file, folder, name, expected) for name, expected in files.items())
+    faults = _failures(partial(read_vouched, folder, name, expected) for name, expected in files.items())
     yield from faults
     if not any(folder.locate(f"{CUBE}/zarr.json") in fault for fault in faults):
         yield from _cube_findings(Cube(folder), manifest["receipts"])
@@ -47,11 +46,6 @@ def _cube_findings(cube: Cube, recorded: str) -> Iterator[str]:
         yield f"{cube.folder.locate(RECEIPTS)} has changed: a receipt is lost, damaged or another run's."
     keys = [key for name in cube.variables for key in cube.layout(name).chunk_keys()]
     yield from _failures(partial(cube.confirm, key, checksums.get(key)) for key in keys)
-
-
-def _confirm_file(folder: RunFolder, name: str, expected: str) -> None:
-    if sha256(folder.read_bytes(name)) != expected:
-        raise StoreError(f"{folder.locate(name)} has been changed since it was written.")
 
 
 def _failures(checks: Iterable[Callable[[], object]]) -> list[str]:

@@ -1,1 +1,1 @@
-"""Sensitivities of CVA. `bumps` lists them, `routes` finds each the cheapest way, `table` adds them up."""
+"""Sensitivities and stress. `bumps` lists the sensitivities, and `routes` finds each the cheapest way."""

@@ -2,26 +2,23 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
-import numpy as np
-
-from cvagraph.analytics.joint_default import exposed_to_joint_default
 from cvagraph.engine.engine import Engine
 from cvagraph.engine.results import Results
-from cvagraph.engine.stages.reduce import Portfolio
 from cvagraph.sensitivity.bumps import Sides
 from cvagraph.sensitivity.tasks import fit_hazard
 from cvagraph_core.arrays import Floats, Ints
+from cvagraph_core.exposure.csa_adjoint import DIFFERENTIATED_TERMS
 from cvagraph_core.risk.error_batches import as_totals, by_error_batch, error_batch_sizes
-from cvagraph_core.risk.losses import MEASURES, Obligor
+from cvagraph_core.risk.losses import Obligor, cva_weights
 from cvagraph_core.risk.shifts import MarketState
 from cvagraph_core.risk.wrong_way import Hazard, HazardFit
-from cvagraph_core.xva.reduction import MetricSettings, XvaResult
-from cvagraph_core.xva.rule import default_probability
-from cvagraph_core.xva.wrong_way.model import wrong_way_model
-from cvagraph_storage.cube import Cube
+from cvagraph_core.xva.adjustments import CVA_I
+from cvagraph_core.xva.credit_terms import CreditTerms
+from cvagraph_core.xva.reduction import Portfolio
+from cvagraph_core.xva.result import XvaResult
 
 _SAME_FIGURE = 1e-5
 
@@ -32,80 +29,66 @@ class CreditDerivatives:
     """The counterparties whose published CVAs are the ones that follow from the cube and a credit curve.
     A derivative through the cube would be that of some other figure for the rest."""
     fits: Mapping[str, HazardFit]
-    figures: Mapping[str, XvaResult]
-    metrics: MetricSettings
+    netting_sets: Mapping[str, XvaResult]
     sizes: Ints
 
     @classmethod
-    def of(cls, engine: Engine, cube: Cube, results: Results) -> Self:
-        book, paths = engine.book, engine.plan.paths
-        metrics, sampler = book.metrics, book.simulator.sampler
-        links = {name: wrong_way_model(book.counterparties[name]) for name in book.sets_of}
-        curves = {name: curve for name in links if (curve := links[name].counterparty.survival(book.market))}
-        fitted = [name for name in curves if Hazard.covers(links[name])]
-        portfolios = (
-            Portfolio(links[name].counterparty, curves[name], book.sets_of[name]) for name in fitted
-        )
-        tasks = (
-            (each.counterparty.counterparty, engine.submit("fit", fit_hazard, cube, each, metrics, sampler))
-            for each in portfolios
-        )
-        fits: dict[str, HazardFit] = dict(engine.gather("fit", tasks, len(fitted)))
-        obligors, joint = {}, {each.counterparty.counterparty for each in exposed_to_joint_default(book)}
-        for name, curve in curves.items():
-            link, found = links[name], fits.get(name)
-            obligor = Obligor(
-                book.sets_of[name],
-                1 - link.counterparty.recovery,
-                default_probability(curve(metrics.grid), metrics.cva_rule),
-                link.multiplier,
-                found.hazard if found else None,
-                {own: totals.sum(axis=1) / paths for own, totals in found.multipliers.items()}
-                if found
-                else {},
-            )
-            # A control variate moves the published figures, but only within their noise.
-            is_the_figure = book.settings.simulation.control_variate or _gives_the_published(
-                obligor, found, results, paths
-            )
-            if is_the_figure and (found or not link.by_path) and name not in joint:
-                obligors[name] = obligor
-        return cls(obligors, fits, results.netting_sets, metrics, error_batch_sizes(sampler, paths))
+    def of(cls, engine: Engine, results: Results) -> Self:
+        book, sampler = engine.book, engine.book.simulator.sampler
+        portfolios = [each for each in map(book.portfolio, book.sets_of) if _follows_from_cube(each, results)]
+        obligors = {
+            p.name: Obligor(p.credit, p.csas, None, {}) for p in portfolios if not p.credit.wrong_way.by_path
+        }
+        fitted = [each for each in portfolios if Hazard.covers(each.credit.wrong_way)]
+        tasks = (engine.executor.submit("fit", fit_hazard, engine.cube, each, sampler) for each in fitted)
+        fits = {}
+        for portfolio, fit in zip(fitted, engine.executor.results("fit", tasks, len(fitted)), strict=True):
+            if _gives_the_published(portfolio, fit, results, engine.paths):
+                multipliers = {
+                    name: totals.sum(axis=1) / engine.paths for name, totals in fit.multipliers.items()
+                }
+                obligors[portfolio.name] = Obligor(portfolio.credit, portfolio.csas, fit.hazard, multipliers)
+                fits[portfolio.name] = fit
+        return cls(obligors, fits, results.netting_sets, error_batch_sizes(sampler, engine.paths))
 
     def changes(self, name: str, sides: Sides) -> Iterator[tuple[str, Floats]]:
-        """Each of the counterparty's sets, with the (measure, fold) effect of its curve and recovery."""
+        """Each of its sets, with the (measure, error batch) effect of its curve and recovery."""
         obligor = self.obligors[name]
-        (loss_up, mass_up), (loss_down, mass_down) = (
-            self._terms(name, market_state) for market_state in (sides.up, sides.down)
-        )
-        for terms in obligor.sets:
-            figures = self.figures[terms.netting_set]
-            independent = (loss_up * mass_up - loss_down * mass_down) @ by_error_batch(
-                figures.discounted_by_batch
-            )
-            dependent = obligor.multiplier * independent
+        credit, up, down = obligor.credit, _moved(obligor, sides.up), _moved(obligor, sides.down)
+        for csa in obligor.csas:
+            result = self.netting_sets[csa.name]
+            change = (cva_weights(up) - cva_weights(down)) @ by_error_batch(result.discounted_by_batch)
             if obligor.hazard:
-                by_curve = (mass_up - mass_down) @ self.fits[name].multipliers[terms.netting_set]
-                by_recovery = as_totals(figures.estimates["cva_w"], self.sizes) / obligor.loss_given_default
-                dependent = obligor.loss_given_default * by_curve + (loss_up - loss_down) * by_recovery
-            yield terms.netting_set, np.array([independent, dependent]) / sides.span
-
-    def _terms(self, name: str, market_state: MarketState) -> tuple[float, Floats]:
-        counterparty = market_state.counterparties[name]
-        curve = counterparty.survival(market_state.model.market)
-        assert curve
-        return 1 - counterparty.recovery, default_probability(curve(self.metrics.grid), self.metrics.cva_rule)
+                by_curve = (up.default_probability - down.default_probability) @ self.fits[name].multipliers[
+                    csa.name
+                ]
+                by_recovery = as_totals(result.xva["cva_w"], self.sizes) / credit.loss_given_default
+                more_loss = up.loss_given_default - down.loss_given_default
+                change[1] = credit.loss_given_default * by_curve + more_loss * by_recovery
+            yield csa.name, change / sides.span
 
 
-def _gives_the_published(obligor: Obligor, fit: HazardFit | None, results: Results, paths: int) -> bool:
-    for terms in obligor.sets:
-        figures = results.netting_sets[terms.netting_set]
-        independent = float(obligor.default_probability @ figures.discounted_by_batch.sum(axis=1) / paths)
-        dependent = obligor.multiplier * (fit.expected_loss[terms.netting_set] if fit else independent)
-        for measure, loss in zip(MEASURES, (independent, dependent), strict=True):
-            published = figures.estimates[measure].value
-            if not math.isclose(
-                obligor.loss_given_default * loss, published, rel_tol=_SAME_FIGURE, abs_tol=1e-6
-            ):
-                return False
+def _moved(obligor: Obligor, state: MarketState) -> CreditTerms:
+    counterparty = state.counterparties[obligor.name]
+    return replace(obligor.credit, counterparty=counterparty, curve=counterparty.survival(state.model.market))
+
+
+def _follows_from_cube(portfolio: Portfolio, results: Results) -> bool:
+    """A control variate moves the cube's figures, but only within their noise."""
+    sources = {source for csa in portfolio.csas for source in results.netting_sets[csa.name].sources.values()}
+    has_adjoint = not any(csa.unsupported(DIFFERENTIATED_TERMS) for csa in portfolio.csas)
+    return portfolio.credit.curve is not None and sources <= {"control variate"} and has_adjoint
+
+
+def _gives_the_published(portfolio: Portfolio, fit: HazardFit, results: Results, paths: int) -> bool:
+    """Whether the frozen hazard gives the run's ratio of CVA_W to CVA_I. A very steep one may not."""
+    for csa in portfolio.csas:
+        result = results.netting_sets[csa.name]
+        independent = CVA_I.weights(portfolio.credit) @ result.discounted_by_batch.sum(axis=1) / paths
+        dependent = portfolio.credit.loss_given_default * fit.expected_loss[csa.name]
+        cva_i, cva_w = result.xva["cva_i"].value, result.xva["cva_w"].value
+        if not math.isclose(
+            dependent * cva_i, independent * cva_w, rel_tol=_SAME_FIGURE, abs_tol=1e-6 * cva_i
+        ):
+            return False
     return True

@@ -1,17 +1,16 @@
 """The two routes that go back to the paths: the adjoint pass, and bumps on common random numbers."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain, islice, product, starmap
-from typing import Any
+from itertools import product, starmap
 
 import numpy as np
 
-from cvagraph.analytics.rerun import narrowed
 from cvagraph.book.book import Book
-from cvagraph.engine.engine import Engine, Task
-from cvagraph.engine.plan import parts_of
+from cvagraph.engine.blocks import Sweep, map_blocks
+from cvagraph.engine.engine import Engine
+from cvagraph.engine.plan import affordable_paths, parts_of, split
 from cvagraph.engine.stages.prepare import PrepareRequest
 from cvagraph.sensitivity import tasks
 from cvagraph.sensitivity.bumps import RiskLabel, Sides
@@ -20,10 +19,9 @@ from cvagraph_core.arrays import Bools, Floats
 from cvagraph_core.risk.dependencies import ROUNDING
 from cvagraph_core.risk.error_batches import strands
 from cvagraph_core.risk.gradient import MarketAxis, axes, coordinates
-from cvagraph_core.risk.losses import Obligor, sets_of
+from cvagraph_core.risk.losses import Obligor, csas_of
+from cvagraph_core.risk.today import todays_part
 
-_TASK_CELLS = 14_000_000
-"""Of the values that a task keeps for a block: rows × dates × paths."""
 _MOST_BLOCKS_KEPT = 4
 _MOST_BUMPS_IN_TASK = 6
 _SIMILAR = 0.7
@@ -43,15 +41,10 @@ class Bumped:
 
 def compiled_trades(engine: Engine) -> Bools:
     """(trade,): whether the adjoint pass reaches it."""
-    held = zip(
-        (part for group in engine.plan.groups for part in group.parts),
-        (holding for group in engine.prepared for holding in group),
-        strict=True,
-    )
-    linear = [(part, holding) for part, holding in held if part.method == "linear"]
-    asked = ((part, engine.submit("trace", tasks.compiled_trades, holding)) for part, holding in linear)
+    linear = [(part, prepared) for part, prepared in engine.parts if part.method == "linear"]
+    asked = (engine.executor.submit("trace", tasks.compiled_trades, prepared) for _, prepared in linear)
     compiled = np.zeros(len(engine.book.trades), dtype=bool)
-    for part, answer in engine.gather("trace", asked, len(linear)):
+    for (part, _), answer in zip(linear, engine.executor.results("trace", asked, len(linear)), strict=True):
         compiled[list(part.trades)] = answer
     return compiled
 
@@ -76,36 +69,34 @@ def adjoint_pass(
     if not groups or not directions:
         return
     jacobian = {axis: np.array([each[axis] for each in directions.values()]).T for axis in axes(book.model)}
-    shared, needs, rows = engine.share("adjoint", jacobian), [], 1
+    executor = engine.executor
+    shared, needs, rows = executor.share("adjoint", jacobian), [], 1
     kinds = {kind: frozenset(np.flatnonzero(compiled == kind).tolist()) for kind in (True, False)}
     for group in groups:
-        orders = [(order, kind) for kind, trades in kinds.items() for order in _orders(book, group, trades)]
-        traced = [engine.submit("trace", tasks.trace, engine.simulator, *order) for order in orders]
-        needs.append((engine.share("adjoint", group), shared, *traced))
-        rows = max(rows, _rows(order for order, _ in orders))
-    runs = strands(book.simulator.sampler, engine.plan.paths, _block_paths(engine, rows))
-
-    def submitted() -> Iterator[Task]:
-        for task, paths in [
-            (tasks.differentiate_today, range(1)),
-            *((tasks.differentiate, run) for _, run in runs),
-        ]:
-            scenarios = engine.scenarios(paths)
-            yield from (engine.submit("adjoint", task, scenarios, *each) for each in needs)
-
-    results = _in_order(engine, "adjoint", submitted(), (1 + len(runs)) * len(groups))
-    totals = [next(results)[..., None] * table.sizes for _ in groups]
-    for ((fold, _), total), found in zip(product(runs, totals), results, strict=True):
-        total[..., fold] += found
-    for group, total in zip(groups, totals, strict=True):
-        for (k, terms), (column, row) in product(enumerate(sets_of(group)), enumerate(directions)):
-            table.add(row, terms.netting_set, total[:, k, column], "adjoint")
+        requests = [(each, kind) for kind, trades in kinds.items() for each in _requests(book, group, trades)]
+        traced = [executor.submit("trace", tasks.trace, engine.simulator, *each) for each in requests]
+        needs.append((executor.share("adjoint", group), shared, *traced))
+        rows = max(rows, sum(len(request.part.sets) for request, _ in requests))
+    runs = strands(book.simulator.sampler, engine.paths, _block_paths(book, rows))
+    batches = sorted({batch for batch, _ in runs})
+    calls = [(tasks.differentiate, *each) for each in needs]
+    sweeps = [Sweep([(todays_part, *each) for each in needs], [range(1)], engine.scenarios)]
+    sweeps += [
+        Sweep(calls, [run for own, run in runs if own == batch], engine.scenarios) for batch in batches
+    ]
+    found = map_blocks(executor, "adjoint", sweeps)
+    for number, group in enumerate(groups):
+        today, *later = found[number :: len(groups)]
+        total = today[..., None] * table.sizes
+        total[..., batches] += np.stack(later, axis=-1)
+        for (k, csa), (column, row) in product(enumerate(csas_of(group)), enumerate(directions)):
+            table.add(row, csa.name, total[:, k, column], "adjoint")
 
 
 def bump_and_revalue(
     engine: Engine, obligors: Collection[Obligor], bumped: Iterable[Bumped], table: SensitivityTable
 ) -> None:
-    book, paths = engine.book, engine.plan.paths
+    book = engine.book
     work = [
         (batch, group)
         for batch in _batches(bumped)
@@ -113,36 +104,30 @@ def bump_and_revalue(
     ]
 
     # A revaluation keeps about as many rows as a group of the plan at most, so all can share their blocks.
-    step = _block_paths(
-        engine, max(sum(len(part.sets) for part in group.parts) for group in engine.plan.groups)
-    )
-    blocks = [range(first, min(first + step, paths)) for first in range(0, paths, step)]
+    rows = max(sum(len(part.sets) for part in group.parts) for group in engine.plan.groups)
+    blocks = split(range(engine.paths), _block_paths(book, rows))
     scenarios = lru_cache(_MOST_BLOCKS_KEPT)(engine.scenarios)
 
-    def submitted(batch: Sequence[Bumped], group: Sequence[Obligor]) -> Iterator[Task]:
+    def sweep(batch: Sequence[Bumped], group: Sequence[Obligor]) -> Sweep:
         trades = batch[0].trades
-        held = {k for terms in sets_of(group) for k in book.trades_of[terms.netting_set]}
+        held = {k for csa in csas_of(group) for k in book.trades_of[csa.name]}
         revaluation = tasks.Revaluation(
             group,
-            [market_state.model for each in batch for market_state in (each.sides.up, each.sides.down)],
-            moving=_orders(book, group, trades),
-            resting=[] if trades is None else _orders(book, group, held - trades),
+            [side.model for each in batch for side in (each.sides.up, each.sides.down)],
+            moving=_requests(book, group, trades),
+            resting=[] if trades is None else _requests(book, group, held - trades),
         )
-        revaluer = engine.submit("prepare", tasks.Revaluation.prepare, revaluation, engine.simulator)
-        for block in blocks:
-            if trades is None:
-                yield engine.submit("bump", tasks.Revaluer.on_own_paths, revaluer, block)
-            else:
-                yield engine.submit("bump", tasks.Revaluer.on_same_paths, revaluer, scenarios(block))
+        revaluer = engine.executor.submit("prepare", tasks.Revaluation.prepare, revaluation, engine.simulator)
+        if trades is None:
+            return Sweep([(tasks.on_own_paths, revaluer)], blocks)
+        return Sweep([(tasks.on_same_paths, revaluer)], blocks, scenarios)
 
-    results = _in_order(
-        engine, "bump", chain.from_iterable(starmap(submitted, work)), len(work) * len(blocks)
-    )
-    for (batch, group), totals in zip(work, _sums(results, len(blocks)), strict=True):
+    found = map_blocks(engine.executor, "bump", starmap(sweep, work), len(work) * len(blocks))
+    for (batch, group), totals in zip(work, found, strict=True):
         for each, up, down in zip(batch, totals[::2], totals[1::2], strict=True):
-            for k, terms in enumerate(sets_of(group)):
-                if terms.netting_set in each.sets:
-                    table.add(each.row, terms.netting_set, (up - down)[:, k] / each.sides.span, "bump")
+            for k, csa in enumerate(csas_of(group)):
+                if csa.name in each.sets:
+                    table.add(each.row, csa.name, (up - down)[:, k] / each.sides.span, "bump")
 
 
 def _batches(bumped: Iterable[Bumped]) -> list[list[Bumped]]:
@@ -160,43 +145,20 @@ def _batches(bumped: Iterable[Bumped]) -> list[list[Bumped]]:
 def _groups(engine: Engine, obligors: Iterable[Obligor]) -> list[list[Obligor]]:
     """Whole counterparties. Those with a fitted hazard take more rounds, so they keep to themselves."""
     groups: list[list[Obligor]] = []
-    for obligor in sorted((each for each in obligors if each.sets), key=lambda each: each.hazard is None):
+    for obligor in sorted((each for each in obligors if each.csas), key=lambda each: each.hazard is None):
         alike = groups and (groups[-1][0].hazard is None) == (obligor.hazard is None)
-        if alike and len(sets_of([*groups[-1], obligor])) <= engine.plan.shape.group_sets:
+        if alike and len(csas_of([*groups[-1], obligor])) <= engine.plan.shape.group_sets:
             groups[-1].append(obligor)
         else:
             groups.append([obligor])
     return groups
 
 
-def _orders(book: Book, group: Sequence[Obligor], trades: Collection[int] | None) -> list[PrepareRequest]:
-    sets = sets_of(group)
-    some = narrowed(book, (terms.netting_set for terms in sets), trades)
+def _requests(book: Book, group: Sequence[Obligor], trades: Collection[int] | None) -> list[PrepareRequest]:
+    some = book.narrowed((csa.name for csa in csas_of(group)), trades)
+    sets = list(some.netting_sets.values())
     return [PrepareRequest.of(some, part) for part in parts_of(some, sets, len(sets))]
 
 
-def _rows(orders: Iterable[PrepareRequest]) -> int:
-    return sum(len(order.part.sets) for order in orders)
-
-
-def _block_paths(engine: Engine, rows: int) -> int:
-    book = engine.book
-    affordable = _TASK_CELLS // (len(book.grid) * max(rows, 4 * book.model.state.size, 1))
-    return book.settings.simulation.block_paths or min(max(affordable, 32), 16_384)
-
-
-def _in_order(engine: Engine, stage: str, submitted: Iterable[Task], total: int) -> Iterator[Any]:
-    """Results in the order of their tasks, so that sums do not depend on which worker was quicker."""
-    early: dict[int, Any] = {}
-    due = 0
-    for number, result in engine.gather(stage, enumerate(submitted), total):
-        early[number] = result
-        while due in early:
-            yield early.pop(due)
-            due += 1
-
-
-def _sums(results: Iterator[Floats], count: int) -> Iterator[Floats]:
-    """Of each `count` in turn."""
-    for first in results:
-        yield sum(islice(results, count - 1), first)
+def _block_paths(book: Book, rows: int) -> int:
+    return book.settings.simulation.block_paths or affordable_paths(book, len(book.grid), rows)

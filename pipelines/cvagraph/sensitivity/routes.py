@@ -6,38 +6,31 @@ bump      the other trades that an input reaches, and vols and correlations
 rerun     everything, for a counterparty whose CVA does not follow from the cube
 """
 
-from collections.abc import Collection
-
 import numpy as np
 
-from cvagraph.analytics.rerun import inputs_of, rerun_in
+from cvagraph.analytics.rerun import dependency_index, inputs_of, rerun_in
 from cvagraph.book.book import Book
 from cvagraph.engine.engine import Engine
 from cvagraph.engine.results import Results
-from cvagraph.sensitivity.bumps import RiskLabel, Sides, bumps
+from cvagraph.sensitivity.bumps import RiskLabel, bumps
 from cvagraph.sensitivity.credit import CreditDerivatives
 from cvagraph.sensitivity.paths import Bumped, adjoint_pass, bump_and_revalue, compiled_trades, direction
 from cvagraph.sensitivity.table import SensitivityTable
 from cvagraph_core.risk.dependencies import DependencyIndex, moves_between
 from cvagraph_core.risk.error_batches import as_totals
-from cvagraph_core.risk.losses import MEASURES
 from cvagraph_core.sampling.estimate import Estimate
-from cvagraph_storage.cube import Cube
+from cvagraph_core.xva.adjustments import CVAS
 
 
-def add_sensitivities(engine: Engine, cube: Cube, results: Results, risks: Collection[str]) -> None:
+def sensitivities(engine: Engine, results: Results) -> Results:
     book = engine.book
-    inputs, credit, compiled = (
-        inputs_of(book),
-        CreditDerivatives.of(engine, cube, results),
-        compiled_trades(engine),
-    )
-    index, table = (
-        DependencyIndex(inputs.market_state, book.netting_sets.values(), book.trades),
-        SensitivityTable(book, credit.sizes),
-    )
+    if not (risks := book.settings.risk.sensitivities):
+        return results
+    inputs, index, compiled = inputs_of(book), dependency_index(book), compiled_trades(engine)
+    credit = CreditDerivatives.of(engine, results)
+    table = SensitivityTable(book, credit.sizes)
     directions, bumped, reruns = {}, [], []
-    for bump in engine.counted("bootstrap", bumps(book, risks)):
+    for bump in engine.executor.counted("bootstrap", bumps(book, risks)):
         row = bump.row
         try:
             sides = bump.sides(inputs)
@@ -64,39 +57,26 @@ def add_sensitivities(engine: Engine, cube: Cube, results: Results, risks: Colle
 
     adjoint_pass(engine, credit.obligors.values(), compiled, directions, table)
     bump_and_revalue(engine, credit.obligors.values(), bumped, table)
-    for row, sides, counterparties in engine.counted("rerun", reruns):
-        _rerun(engine, cube, row, sides, counterparties, table)
+    for row, sides, counterparties in engine.executor.counted("rerun", reruns):
+        up, down = (
+            rerun_in(side, engine, results, counterparties).netting_sets for side in (sides.up, sides.down)
+        )
+        for name in up:
+            changes = [as_totals(up[name].xva[cva] - down[name].xva[cva], table.sizes) for cva in CVAS]
+            table.add(row, name, np.array(changes) / sides.span, "rerun")
     if "credit" in risks:
         _without_curves(book, table)
     if "default" in risks:
         _jump_to_default(book, results, index, table)
-    results.tables |= table.tables()
-    if lacking := int(results.tables["book_sensitivities"]["cva_w"].isna().sum()):
-        results.warnings.append(f"{lacking:,} sensitivities are left empty. Their note column says why.")
-
-
-def _rerun(
-    engine: Engine,
-    cube: Cube,
-    row: RiskLabel,
-    sides: Sides,
-    counterparties: set[str],
-    table: SensitivityTable,
-) -> None:
-    up, down = (
-        rerun_in(market_state, engine, cube, counterparties).netting_sets
-        for market_state in (sides.up, sides.down)
-    )
-    for name in up:
-        changes = (up[name].estimates[measure] - down[name].estimates[measure] for measure in MEASURES)
-        table.add(
-            row, name, np.array([as_totals(each, table.sizes) for each in changes]) / sides.span, "rerun"
-        )
+    tables = table.tables()
+    lacking = int(tables["book_sensitivities"]["cva_w"].isna().sum())
+    warnings = [f"{lacking:,} sensitivities are left empty. Their note column says why."] if lacking else []
+    return results.adding(tables=tables, warnings=warnings)
 
 
 def _without_curves(book: Book, table: SensitivityTable) -> None:
     for name, sets in book.sets_of.items():
-        if book.counterparties[name].survival(book.market) is None:
+        if book.credit(name).curve is None:
             table.open(row := RiskLabel("credit", name, "", "up 1bp"))
             reason = "Its hazard is a·S^b with no credit curve, so there is no quote to move."
             table.lacks(row, (terms.netting_set for terms in sets), reason)
@@ -109,8 +89,8 @@ def _jump_to_default(book: Book, results: Results, index: DependencyIndex, table
         table.open(row)
     for name, terms in book.netting_sets.items():
         figures, row = results.netting_sets[name], defaulting[terms.counterparty]
-        loss = (1 - book.counterparties[terms.counterparty].recovery) * figures.profiles["discounted_ee"][0]
-        changes = (Estimate(float(loss)) - figures.estimates[measure] for measure in MEASURES)
+        loss = results.credit[terms.counterparty].loss_given_default * figures.profiles["discounted_ee"][0]
+        changes = (Estimate(float(loss)) - figures.xva[cva] for cva in CVAS)
         table.add(row, name, np.array([as_totals(each, table.sizes) for each in changes]), "cube")
         for reference in sorted(index.references(name) & defaulting.keys()):
             reason = f"The default of {reference} would also settle credit trades, which is not valued."

@@ -1,26 +1,21 @@
 """Named scenarios: the counterparties that each one reaches are run again, on the same random numbers."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from cvagraph.analytics.rerun import inputs_of, market_state_of, rerun_in
+from cvagraph.analytics.rerun import dependency_index, inputs_of, market_state_of, rerun_in, sets_reached
 from cvagraph.book.book import Book
 from cvagraph.engine.engine import Engine
 from cvagraph.engine.results import Results
+from cvagraph.sensitivity.table import table_name
 from cvagraph_core.problems import Fault, InputError
-from cvagraph_core.risk.dependencies import DependencyIndex, moves_between
-from cvagraph_core.risk.losses import MEASURES
+from cvagraph_core.risk.dependencies import moves_between
 from cvagraph_core.risk.shifts import MarketState
-from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.valuation.method import METHODS
-from cvagraph_storage.cube import Cube
-
-_CVA_COLUMNS = [measure + part for measure in MEASURES for part in ("", "_change", "_change_se")]
-_PFE_COLUMNS = ["peak_pfe", "peak_pfe_change"]
 
 
 def scenarios(book: Book) -> dict[str, MarketState]:
@@ -45,34 +40,21 @@ def scenarios(book: Book) -> dict[str, MarketState]:
     return market_states
 
 
-def add_stress(engine: Engine, cube: Cube, results: Results) -> None:
-    book, today = engine.book, market_state_of(engine.book)
-    index = DependencyIndex(today, book.netting_sets.values(), book.trades)
-    stressed = {}
-    for name, market_state in engine.counted("stress", list(scenarios(book).items())):
-        reached = {
-            book.netting_sets[own].counterparty for own in index.sets(moves_between(today, market_state))
-        }
-        found = rerun_in(market_state, engine, cube, reached) if reached else results
-        stressed[name] = replace(
-            results,
-            netting_sets=results.netting_sets | found.netting_sets,
-            counterparty_pfe=results.counterparty_pfe | found.counterparty_pfe,
-        )
+def stress(engine: Engine, results: Results) -> Results:
+    book = engine.book
+    if not book.settings.risk.stress:
+        return results
+    today, index, stressed, warnings = market_state_of(book), dependency_index(book), {}, []
+    for name, state in engine.executor.counted("stress", list(scenarios(book).items())):
+        sets = sets_reached(book, index, moves_between(today, state))
+        reached = {book.netting_sets[own].counterparty for own in sets}
+        found = rerun_in(state, engine, results, reached) if reached else results
+        pfe = {**results.counterparty_pfe, **found.counterparty_pfe}
+        stressed[name] = replace(results.adding(found.netting_sets), counterparty_pfe=pfe)
         if not reached:
-            results.warnings.append(f'The stress scenario "{name}" moves nothing that CVA or PFE depends on.')
-    results.warnings += _unmoved(book)
-    owned = {
-        name: [terms.netting_set for terms in book.sets_of[name]]
-        for name in book.counterparties
-        if name in book.sets_of
-    }
-    members = {
-        "stress": ("netting_set", {name: [name] for name in book.netting_sets}),
-        "counterparty_stress": ("counterparty", owned),
-        "book_stress": ("", {"": list(book.netting_sets)}),
-    }
-    results.tables |= {table: _table(book, results, stressed, *parts) for table, parts in members.items()}
+            warnings.append(f'The stress scenario "{name}" moves nothing that CVA or PFE depends on.')
+    tables = {table_name(level, "stress"): _table(book, results, stressed, level) for level in book.rollups}
+    return results.adding(tables=tables, warnings=[*warnings, *_unmoved(book)])
 
 
 def _check_trades(book: Book, market_state: MarketState) -> None:
@@ -87,33 +69,28 @@ def _check_trades(book: Book, market_state: MarketState) -> None:
 def _unmoved(book: Book) -> Iterator[str]:
     if any(shift.risk == "credit" and shift.name is None for shift in book.tables.stress.records):
         for name in book.sets_of:
-            if book.counterparties[name].survival(book.market) is None:
+            if book.credit(name).curve is None:
                 yield f"{name} has no credit curve, so stresses of credit leave its hazard as it is."
 
 
-def _table(
-    book: Book, base: Results, stressed: Mapping[str, Results], key: str, members: Mapping[str, Sequence[str]]
-) -> pd.DataFrame:
-    """With no key, for the whole book, which has no PFE."""
-
-    def total(results: Results, name: str, measure: str) -> Estimate:
-        return sum((results.netting_sets[own].estimates[measure] for own in members[name]), Estimate())
-
+def _table(book: Book, base: Results, stressed: Mapping[str, Results], level: str) -> pd.DataFrame:
     def peak(results: Results, name: str) -> float:
-        pfe = results.counterparty_pfe[name] if key == "counterparty" else results.netting_sets[name].pfe
+        pfe = results.counterparty_pfe[name] if level == "counterparty" else results.netting_sets[name].pfe
         return float(pfe[0].max())
 
-    left_out, rows = Counter(trade.netting_set for trade in book.left_out), []
-    for scenario, results in stressed.items():
-        for name in members:
-            row: list[Any] = [scenario, name] if key else [scenario]
-            for measure in MEASURES:
-                level = total(results, name, measure)
-                change = level - total(base, name, measure)
-                row += [level.value, change.value, change.error]
-            row += [peak(results, name), peak(results, name) - peak(base, name)] if key else []
-            rows.append([*row, sum(left_out[own] for own in members[name])])
-    types = dict.fromkeys(filter(None, ["scenario", key]), str) | dict.fromkeys(
-        _CVA_COLUMNS + _PFE_COLUMNS * bool(key), float
-    )
-    return pd.DataFrame(rows, columns=[*types, "trades_left_out"]).astype(types | {"trades_left_out": int})
+    def row(scenario: str, results: Results, name: str, sets: Sequence[str]) -> dict[str, Any]:
+        cells: dict[str, Any] = {"scenario": scenario} | ({} if level == "book" else {level: name})
+        before = base.xva(sets)
+        for adjustment, after in results.xva(sets).items():
+            cells |= {adjustment: after.value, **(after - before[adjustment]).columns(f"{adjustment}_change")}
+        if level != "book":  # a whole book has no PFE
+            cells |= {
+                "peak_pfe": peak(results, name),
+                "peak_pfe_change": peak(results, name) - peak(base, name),
+            }
+        return cells | {"trades_left_out": book.trades_left_out(sets)}
+
+    members = book.rollups[level].items()
+    rows = [row(scenario, results, *each) for scenario, results in stressed.items() for each in members]
+    # With no scenario, a row that is then dropped gives the columns their names and types.
+    return pd.DataFrame(rows or [row("", base, *next(iter(members)))]).head(len(rows))

@@ -1,7 +1,7 @@
 """Sensitivities as they come in, and their tables."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,10 +11,10 @@ from cvagraph.book.book import Book
 from cvagraph.sensitivity.bumps import RiskLabel
 from cvagraph_core.arrays import Floats, Ints
 from cvagraph_core.risk.error_batches import ERROR_BATCHES
-from cvagraph_core.risk.losses import MEASURES
 from cvagraph_core.sampling.errors import standard_error
+from cvagraph_core.xva.adjustments import CVAS
 
-_SHAPE = (len(MEASURES), ERROR_BATCHES)
+_SHAPE = (len(CVAS), ERROR_BATCHES)
 
 
 @dataclass
@@ -25,7 +25,7 @@ class _Entry:
 
 
 class SensitivityTable:
-    """Changes of CVA as (measure, fold) totals over paths, so that sums of them have the right errors."""
+    """Changes of CVA as (measure, error batch) totals, so that their sums have the right errors."""
 
     def __init__(self, book: Book, sizes: Ints) -> None:
         self._book, self.sizes = book, sizes
@@ -49,43 +49,34 @@ class SensitivityTable:
             self._entries[row][name] = _Entry(np.full(_SHAPE, np.nan), notes={reason})
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        sets = self._book.netting_sets
-        return {
-            "sensitivities": self._table("netting_set", list(sets), lambda name: name),
-            "counterparty_sensitivities": self._table(
-                "counterparty", list(self._book.counterparties), lambda name: sets[name].counterparty
-            ),
-            "book_sensitivities": self._table("book", [""], lambda name: "").drop(columns="book"),
-        }
+        levels = self._book.rollups.items()
+        return {table_name(level, "sensitivities"): self._table(level, members) for level, members in levels}
 
-    def _table(self, key: str, order: Sequence[str], owner: Callable[[str], str]) -> pd.DataFrame:
-        parts: dict[str, dict[RiskLabel, list[_Entry]]] = {name: defaultdict(list) for name in order}
+    def _table(self, key: str, members: Mapping[str, Sequence[str]]) -> pd.DataFrame:
+        owner = {own: name for name, sets in members.items() for own in sets}
+        parts: dict[str, dict[RiskLabel, list[_Entry]]] = {name: defaultdict(list) for name in members}
         for row, entries in self._entries.items():
             for name in sorted(entries):
-                parts[owner(name)][row].append(entries[name])
+                parts[owner[name]][row].append(entries[name])
         lines = [(name, row, entries) for name, rows in parts.items() for row, entries in rows.items()]
         totals = np.array([sum(entry.totals for entry in entries) for *_, entries in lines]).reshape(
             -1, *_SHAPE
         )
         means, errors = totals.sum(axis=-1) / self.sizes.sum(), standard_error(totals, self.sizes)
-        left_out = Counter(
-            owner(trade.netting_set)
-            for trade in self._book.left_out
-            if trade.netting_set in self._book.netting_sets
-        )
+        left_out = {name: self._book.trades_left_out(sets) for name, sets in members.items()}
 
         def texts(cells: Iterable[str]) -> pd.Series:
             return pd.Series(list(cells), dtype=str)
 
         return pd.DataFrame(
             {
-                key: texts(name for name, *_ in lines),
+                **({} if key == "book" else {key: texts(name for name, *_ in lines)}),
                 **{
                     part: texts(getattr(row, part) for _, row, _ in lines)
                     for part in ("risk", "name", "tenor")
                 },
-                **{measure: means[:, k] for k, measure in enumerate(MEASURES)},
-                **{f"{measure}_se": errors[:, k] for k, measure in enumerate(MEASURES)},
+                **{measure: means[:, k] for k, measure in enumerate(CVAS)},
+                **{f"{measure}_se": errors[:, k] for k, measure in enumerate(CVAS)},
                 "bump": texts(row.bump for _, row, _ in lines),
                 "method": texts(_joined("+", (e.methods for e in entries)) for *_, entries in lines),
                 "note": texts(
@@ -95,6 +86,11 @@ class SensitivityTable:
                 "trades_left_out": np.array([left_out[name] for name, *_ in lines], dtype=int),
             }
         )
+
+
+def table_name(level: str, subject: str) -> str:
+    """Of the file that shows it at one level of `Book.rollups`."""
+    return subject if level == "netting_set" else f"{level}_{subject}"
 
 
 def _joined(separator: str, texts: Iterable[set[str]]) -> str:

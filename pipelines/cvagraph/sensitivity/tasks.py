@@ -6,8 +6,8 @@ from typing import cast
 
 import numpy as np
 
+from cvagraph.engine.cube_reader import CubeReader
 from cvagraph.engine.stages.prepare import PrepareRequest, prepare
-from cvagraph.engine.stages.reduce import Portfolio, StoredSlice
 from cvagraph.engine.stages.value import simulate
 from cvagraph_core.arrays import Bools, Floats
 from cvagraph_core.exposure.block import PreparedTrades, exposures
@@ -16,21 +16,19 @@ from cvagraph_core.models.scenarios import Scenarios, Simulator
 from cvagraph_core.risk.adjoint import Traced, gradient
 from cvagraph_core.risk.error_batches import error_batch_totals
 from cvagraph_core.risk.gradient import MarketAxis
-from cvagraph_core.risk.losses import Obligor, losses, sets_of, valued
-from cvagraph_core.risk.today import todays_part
+from cvagraph_core.risk.losses import Obligor, csas_of, losses, valued
 from cvagraph_core.risk.wrong_way import HazardFit, fit
 from cvagraph_core.sampling.sampler import Sampler
 from cvagraph_core.trades.trade import LinearTrade
 from cvagraph_core.valuation.linear import Compiled, flows_of
 from cvagraph_core.valuation.method import Combined
-from cvagraph_core.xva.reduction import MetricSettings
-from cvagraph_core.xva.wrong_way.model import wrong_way_model
+from cvagraph_core.xva.reduction import Portfolio
 from cvagraph_storage.cube import Cube
 
 
-def compiled_trades(holding: PreparedTrades) -> Bools:
-    """(trade,): which of a holding's linear trades are on the compiled path."""
-    valuer = holding.valuer
+def compiled_trades(prepared: PreparedTrades) -> Bools:
+    """(trade,): which of some linear trades are on the compiled path."""
+    valuer = prepared.valuer
     compiled = np.full(len(valuer.npv), isinstance(valuer, Compiled))
     if isinstance(valuer, Combined):
         for part, trades in zip(valuer.valuers, valuer.trades, strict=True):
@@ -38,18 +36,14 @@ def compiled_trades(holding: PreparedTrades) -> Bools:
     return compiled
 
 
-def fit_hazard(cube: Cube, portfolio: Portfolio, metrics: MetricSettings, sampler: Sampler) -> HazardFit:
-    assert portfolio.survival
-    dates, step = len(metrics.grid), cube.layout("value").chunks[1]
-    windows = [range(first, min(first + step, dates)) for first in range(0, dates, step)]
-    link = wrong_way_model(portfolio.counterparty)
-    return fit(link, portfolio.survival, portfolio.sets, StoredSlice(cube), windows, metrics, sampler)
+def fit_hazard(cube: Cube, portfolio: Portfolio, sampler: Sampler) -> HazardFit:
+    return fit(portfolio, CubeReader(cube), sampler)
 
 
-def trace(simulator: Simulator, order: PrepareRequest, is_compiled: bool) -> Traced:
+def trace(simulator: Simulator, request: PrepareRequest, is_compiled: bool) -> Traced:
     model = simulator.model
-    flows = flows_of(cast(Sequence[LinearTrade], order.trades), model.market) if is_compiled else []
-    return Traced.of(prepare(simulator, order), flows, model)
+    flows = flows_of(cast(Sequence[LinearTrade], request.trades), model.market) if is_compiled else []
+    return Traced.of(prepare(simulator, request), flows, model)
 
 
 def differentiate(
@@ -58,12 +52,6 @@ def differentiate(
     """(measure, set, bump), from the (coordinate, bump) moves of each axis."""
     by_axis = gradient(obligors, traced, scenarios)
     return np.sum([derivatives @ jacobian[axis] for axis, derivatives in by_axis.items()], axis=0)
-
-
-def differentiate_today(
-    scenarios: Scenarios, obligors: Sequence[Obligor], jacobian: Mapping[MarketAxis, Floats], *traced: Traced
-) -> Floats:
-    return todays_part(obligors, traced, scenarios, jacobian)
 
 
 @dataclass(frozen=True)
@@ -76,43 +64,39 @@ class Revaluation:
     resting: Sequence[PrepareRequest]
 
     def prepare(self, simulator: Simulator) -> "Revaluer":
-        market_states = [replace(simulator, model=model) for model in self.models]
-        moving = [[prepare(market_state, order) for order in self.moving] for market_state in market_states]
+        simulators = [replace(simulator, model=model) for model in self.models]
+        moving = [[prepare(moved, request) for request in self.moving] for moved in simulators]
         return Revaluer(
-            self.obligors, market_states, moving, [prepare(simulator, order) for order in self.resting]
+            self.obligors, simulators, moving, [prepare(simulator, each) for each in self.resting]
         )
 
 
 @dataclass(frozen=True)
 class Revaluer:
-    """Its methods give the (market state, measure, set, fold) totals of the loss on one block."""
-
     obligors: Sequence[Obligor]
-    market_states: Sequence[Simulator]
+    simulators: Sequence[Simulator]
+    """One for each market state, like `moving`."""
     moving: Sequence[Sequence[PreparedTrades]]
     resting: Sequence[PreparedTrades]
 
-    def on_same_paths(self, scenarios: Scenarios) -> Floats:
-        """The deflator and the hazards' factors stay as they are: the adjoint pass accounts for them."""
-        rest = [valued(holding, scenarios) for holding in self.resting]
-        market_states = zip(self.market_states, self.moving, strict=True)
-        return np.array(
-            [
-                self._totals([*rest, *held], replace(scenarios, model=market_state.model), scenarios)
-                for market_state, held in market_states
-            ]
-        )
-
-    def on_own_paths(self, paths: range) -> Floats:
-        market = self.market_states[0].model.market
-        mpors = tuple(sorted(filter(None, {terms.mpor(market) for terms in sets_of(self.obligors)})))
-        blocks = zip(
-            (simulate(market_state, paths, mpors) for market_state in self.market_states),
-            self.moving,
-            strict=True,
-        )
-        return np.array([self._totals(held, scenarios, scenarios) for scenarios, held in blocks])
-
-    def _totals(self, prepared: Sequence[PreparedTrades], valuing: Scenarios, weighing: Scenarios) -> Floats:
-        loss = losses(self.obligors, exposures(sets_of(self.obligors), prepared, valuing), weighing)
+    def totals(self, prepared: Sequence[PreparedTrades], valuing: Scenarios, weighing: Scenarios) -> Floats:
+        """(measure, set, error batch): of the loss on one block."""
+        loss = losses(self.obligors, exposures(csas_of(self.obligors), prepared, valuing).sets, weighing)
         return error_batch_totals(loss, weighing.sampler, int(weighing.paths[0]))
+
+
+def on_same_paths(scenarios: Scenarios, revaluer: Revaluer) -> Floats:
+    """The totals in each market state. The deflator and the hazards' factors stay as they are: the adjoint
+    pass accounts for them."""
+    rest = [valued(trades, scenarios) for trades in revaluer.resting]
+    states = zip(
+        (replace(scenarios, model=each.model) for each in revaluer.simulators), revaluer.moving, strict=True
+    )
+    return np.array([revaluer.totals([*rest, *moving], moved, scenarios) for moved, moving in states])
+
+
+def on_own_paths(paths: range, revaluer: Revaluer) -> Floats:
+    """The totals in each market state, on its own model's paths."""
+    mpors = tuple(sorted({csa.mpor for csa in csas_of(revaluer.obligors) if csa.mpor}))
+    states = zip((simulate(each, paths, mpors) for each in revaluer.simulators), revaluer.moving, strict=True)
+    return np.array([revaluer.totals(moving, moved, moved) for moved, moving in states])

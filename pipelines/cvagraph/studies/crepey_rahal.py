@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 
-from cvagraph.analytics.joint_default import at_joint_default, exposed_to_joint_default
+from cvagraph.analytics.joint_default import at_joint_default
 from cvagraph.book.book import load_book
-from cvagraph.engine.engine import Engine
-from cvagraph.engine.plan import make_plan
+from cvagraph.cluster.executor import ClusterExecutor
+from cvagraph.engine.blocks import ScenarioRunner
+from cvagraph.engine.plan import choose_shape
 from cvagraph.studies import STUDIES, Study
 from cvagraph_core.arrays import Bools, Floats, Ints
 from cvagraph_core.credit.common_shocks import Copula, independent_draws, latin_draws
@@ -74,7 +75,9 @@ def paper_job(names: int, paths: int, method: str = "exact") -> Job:
 def forced_cva(client: Client, names: int, paths: int, method: str) -> dict[str, Estimate]:
     """By netting set, CVA_W as a run finds it."""
     book = load_book(paper_job(names, paths, method))
-    found = at_joint_default(Engine(client, book, make_plan(book)), exposed_to_joint_default(book))
+    found = at_joint_default(
+        ScenarioRunner(ClusterExecutor(client), book, paths, choose_shape(book).block_paths), book
+    )
     return {name: cva for name, (cva, _) in found.items()}
 
 

@@ -13,7 +13,7 @@ from cvagraph_core.market.curve import Curve
 from cvagraph_core.sampling import draws
 from cvagraph_core.sampling.errors import standard_error
 from cvagraph_core.sampling.estimate import MOST_BATCHES, Estimate
-from cvagraph_core.xva.rule import CvaRule, default_probability, onto_dates
+from cvagraph_core.xva.rule import CvaRule, default_probability
 
 PROBE_PATHS = 128
 _FEWEST_PROBES = 64
@@ -83,9 +83,3 @@ def extrapolation_weights(grid: Floats, survival: Curve, rule: CvaRule) -> Float
 def outweighs(bias: Estimate, cva: Estimate) -> bool:
     """Whether the bias is larger than the standard error, by more than its own noise explains."""
     return abs(bias.value) - 2 * bias.error > max(cva.error, 1e-6 * abs(cva.value))
-
-
-def implied_survival(grid: Floats, mass: Floats, rule: CvaRule) -> Curve:
-    """A curve whose `default_probability` is about `mass`, for a counterparty that has none."""
-    ahead = np.append(np.full(len(grid) - 1, onto_dates(np.ones(1), rule)[0]), 0.0)
-    return Curve(grid[1:], np.log(np.maximum(1 - np.cumsum(mass) + mass * ahead, 1e-300))[1:])

@@ -15,6 +15,9 @@ from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.sampling.sampler import Sampler
 from cvagraph_core.xva.rule import CvaRule
 
+Budget = int | tuple[int, ...]
+"""Valuations or, for multilevel, the paths on each level."""
+
 _MOST_GROWTH = 4
 """Per round. A sampler may do better than root-n, so a larger leap would often overshoot."""
 
@@ -52,6 +55,8 @@ class EstimatorResult:
     """Of the time grid, if the estimator knows it."""
     grid: Floats | None = None
     """Otherwise the dates on which it can be measured, if there are any."""
+    budget: Budget | None = None
+    """If the work was chosen on the way: what a rerun must spend to draw the same samples."""
 
 
 EstimatorSteps = Generator[Sequence[Sample], Sequence[Floats], EstimatorResult]
@@ -85,5 +90,5 @@ def to_precision(
         outcome = yield from estimator(case, budget)
         spent, growth = spent + outcome.valuations, precision.growth(outcome.cva)
         if growth == 1 or budget >= most:
-            return replace(outcome, valuations=spent)
+            return replace(outcome, valuations=spent, budget=outcome.budget or budget)
         budget = min(budget * growth, most)

@@ -4,14 +4,20 @@ CVA on a fine grid is CVA on a coarse one plus the corrections from each grid to
 taken on the same paths for both grids, so it varies little and needs few of them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from cvagraph_core.arrays import Floats
 from cvagraph_core.estimators.designs import OnGrid
-from cvagraph_core.estimators.estimator import EstimatorInputs, EstimatorResult, EstimatorSteps, Sample
+from cvagraph_core.estimators.estimator import (
+    Budget,
+    EstimatorInputs,
+    EstimatorResult,
+    EstimatorSteps,
+    Sample,
+)
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.xva.rule import default_probability
 
@@ -39,13 +45,13 @@ class _Level:
         return len(self.design.grid) - 1
 
 
-def multilevel(case: EstimatorInputs, budget: int) -> EstimatorSteps:
+def multilevel(case: EstimatorInputs, budget: Budget) -> EstimatorSteps:
     """Starts with every fourth date, the job's grid, and four times its dates; the pilot may exceed a
-    small budget. Then each round doubles the paths, or adds the level, that buys the most accuracy."""
-    thinned = np.union1d(case.grid[::_REFINEMENT], case.grid[-1:])
-    levels = [_Level(OnGrid(thinned, default_probability(case.survival(thinned), case.rule)))]
-    levels.append(_correction(case, thinned, case.grid))
-    levels.append(_correction(case, case.grid, _refined(case.grid)))
+    small budget. Then each round doubles the paths, or adds the level, that buys the most accuracy.
+    A budget that gives the paths on each level is followed as it is."""
+    supply = _levels(case)
+    wanted = budget if isinstance(budget, tuple) else (_PILOT_PATHS,) * 3
+    levels = [_Level(design, paths) for paths, design in zip(wanted, supply, strict=False)]
     while short := [(k, level) for k, level in enumerate(levels) if level.wanted > level.paths]:
         found = yield [
             Sample(level.design, range(level.paths, level.wanted), f"level {k}") for k, level in short
@@ -53,9 +59,10 @@ def multilevel(case: EstimatorInputs, budget: int) -> EstimatorSteps:
         for (_, level), totals in zip(short, found, strict=True):
             level.paths, level.totals = level.wanted, level.totals + totals
             level.mean = case.mean(level.totals, level.paths)
-        if _allocate(levels, budget - _spent(levels)):
-            levels.append(_correction(case, levels[-1].design.grid, _refined(levels[-1].design.grid)))
-    return EstimatorResult(sum((level.mean for level in levels), Estimate()), _spent(levels), _bias(levels))
+        if isinstance(budget, int) and _allocate(levels, budget - _spent(levels)):
+            levels.append(_Level(next(supply)))
+    cva, paths = sum((level.mean for level in levels), Estimate()), tuple(level.paths for level in levels)
+    return EstimatorResult(cva, _spent(levels), _bias(levels), budget=paths)
 
 
 def _allocate(levels: Sequence[_Level], left: int) -> bool:
@@ -91,7 +98,12 @@ def _refined(grid: Floats) -> Floats:
     return np.interp(steps, np.arange(len(grid)), grid)
 
 
-def _correction(case: EstimatorInputs, coarse: Floats, fine: Floats) -> _Level:
-    weights = default_probability(case.survival(fine), case.rule)
-    weights[np.searchsorted(fine, coarse)] -= default_probability(case.survival(coarse), case.rule)
-    return _Level(OnGrid(fine, weights))
+def _levels(case: EstimatorInputs) -> Iterator[OnGrid]:
+    """CVA on the coarsest grid, then the correction from each grid to the next."""
+    coarse, fine = np.union1d(case.grid[::_REFINEMENT], case.grid[-1:]), case.grid
+    yield OnGrid(coarse, default_probability(case.survival(coarse), case.rule))
+    while True:
+        weights = default_probability(case.survival(fine), case.rule)
+        weights[np.searchsorted(fine, coarse)] -= default_probability(case.survival(coarse), case.rule)
+        yield OnGrid(fine, weights)
+        coarse, fine = fine, _refined(fine)

@@ -1,1 +1,1 @@
-"""From values to exposure: netting, collateral and profiles."""
+"""From values to exposure: netting, the CSA, profiles, and allocation to trades."""

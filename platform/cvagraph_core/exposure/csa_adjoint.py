@@ -1,46 +1,38 @@
-"""The adjoint of `collateral_held`: from weights on a set's exposure to weights on its values."""
+"""The adjoint of `Csa.on_grid`: from weights on a set's exposure to weights on its values."""
 
 import numpy as np
 
 from cvagraph_core.arrays import INSTANT, Floats
-from cvagraph_core.exposure.collateral import balance_stands, margin_due
-from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.exposure.csa import Csa, Exposure
 from cvagraph_core.jit import inline, kernel
+
+DIFFERENTIATED_TERMS = frozenset(
+    {"netting", "collateral", "margin_period", "threshold", "own_threshold", "independent_amount", "balance"}
+    | {"minimum_transfer"}
+)
+"""The sensitivities of a set with any other term come from reruns."""
 
 _NARROWEST, _WIDEST = 0.125, 0.5
 """As shares of the minimum transfer: calls that miss it by less than a band stand for those at the edge."""
 
 
-def on_margin_call(
-    terms: NettingSet,
-    grid: Floats,
-    mpor: float,
-    value: Floats,
-    value_at_call: Floats,
-    net: Floats,
-    weight: Floats,
-) -> Floats:
-    """The derivative of Σ weight × max(net, 0) by the value on which each date's collateral was called.
-
-    All arrays are (date, path), and `net` is the value less the collateral.
-    """
+def on_margin_call(csa: Csa, grid: Floats, exposure: Exposure, weight: Floats) -> Floats:
+    """(date, path): the derivative of Σ weight × positive exposure by the value at each margin call."""
+    terms, value_at_call = csa.terms, exposure.margin_value
+    assert value_at_call is not None and csa.mpor is not None
     slope = value_at_call >= terms.threshold
     if terms.collateral == "two-way":
         slope |= value_at_call < -terms.own_threshold
-    called_today = (grid < mpor + INSTANT) | (grid == 0)
-    standing = balance_stands(grid, mpor) & (terms.balance is not None)
-    slope[standing] = False
+    slope[csa.is_opening(grid) & (terms.balance is not None)] = False
+    weight = weight * ~csa.has_ended(grid)[:, None]
     if not terms.minimum_transfer:
-        return -weight * (slope & (net > 0))
-    due = margin_due(terms, value_at_call)
-    due[standing] = terms.balance or 0.0
-    running = (value != 0) | (value_at_call != 0) | (grid == 0)[:, None]
+        return -weight * (slope & (exposure.net > 0))
     due, at_risk, weight = (
         np.ascontiguousarray(array.T, float)
-        for array in (due, value - terms.independent_amount, weight * running)
+        for array in (csa.margin_due(grid, value_at_call), exposure.value - terms.independent_amount, weight)
     )
-    opening, certain_dates = terms.balance or 0.0, int(called_today.sum())
-    return slope * _on_due(due, at_risk, weight, opening, terms.minimum_transfer, certain_dates).T
+    opening, called_today = terms.balance or 0.0, int((grid < csa.mpor + INSTANT).sum())
+    return slope * _on_due(due, at_risk, weight, opening, terms.minimum_transfer, called_today).T
 
 
 @kernel

@@ -1,36 +1,37 @@
 """A netting set's exposure at any time, which may differ from path to path."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cvagraph_core.arrays import Floats, Time
-from cvagraph_core.exposure.netting import NettingSet
-from cvagraph_core.exposure.uncovered import uncovered
+from cvagraph_core.exposure.csa import Csa, SetValues
 from cvagraph_core.models.scenarios import Scenarios
-from cvagraph_core.valuation.dates import Timing
 from cvagraph_core.valuation.method import ReferencePricer
+
+
+def netted(values: Iterable[Floats], paths: int) -> Floats:
+    """(2, path): the sum of some trades' values, and the sum of their positive parts."""
+    return sum((np.array([value, np.maximum(value, 0)]) for value in values), np.zeros((2, paths)))
 
 
 @dataclass(frozen=True)
 class DirectExposure:
-    """By reference pricers. A minimum transfer needs every earlier call, so there is none."""
+    """Values the trades by their reference pricers. It serves only terms that do not depend on the path."""
 
-    terms: NettingSet
+    csa: Csa
     pricers: Sequence[ReferencePricer]
-    timing: Timing
 
     def __call__(self, scenarios: Scenarios, time: Time) -> Floats:
-        """(path,): the positive exposure, in undiscounted money."""
-        terms, nothing = self.terms, np.zeros(len(scenarios.paths))
-        values = (pricer(scenarios, time, self.timing.cutoff(time)) for pricer in self.pricers)
-        if not terms.netting:
-            return sum((np.maximum(value, 0) for value in values), nothing)
-        value, mpor = sum(values, nothing), terms.mpor(scenarios.model.market)
-        if mpor is None:
-            return np.maximum(value, 0)
-        value_at_call = sum(
-            (pricer(scenarios, *self.timing.margin_call(time, mpor)) for pricer in self.pricers), nothing
+        """(path,): the positive exposure, undiscounted."""
+        csa = self.csa
+        value, gross = self.values(scenarios, time, csa.timing.cutoff(time))
+        at_call = (
+            None if csa.mpor is None else self.values(scenarios, *csa.timing.margin_call(time, csa.mpor))[0]
         )
-        return uncovered(terms, mpor, time, value, value_at_call)
+        return csa.at(time, SetValues(value, at_call, gross)).positive
+
+    def values(self, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
+        """As `netted` gives them."""
+        return netted((pricer(scenarios, time, cutoff) for pricer in self.pricers), len(scenarios.paths))

@@ -1,5 +1,6 @@
 """The dates on which exposure is measured."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -53,12 +54,12 @@ def given_grid(grid: str | tuple[date, ...] | EqualSteps, as_of: date) -> Floats
     return days / DAYS_PER_YEAR
 
 
-def default_grid(as_of: date, last_maturity: date, jumps: Iterable[float], flows_included: bool) -> Floats:
-    """Steps that grow from a week to about half a year, up to the last maturity; at least 50.
+def default_grid(as_of: date, last: float, jumps: Iterable[float], flows_included: bool) -> Floats:
+    """Steps that grow from a week to about half a year, up to the model time `last`; at least 50.
 
     Values jump at the `jumps`, such as exercise times; the commonest get a date on either side.
     """
-    horizon = max((last_maturity - as_of).days, 1)
+    horizon = max(math.ceil(last * DAYS_PER_YEAR - 1e-6), 1)
     usual = [(day - as_of).days for day in _step_dates(_USUAL_STEPS, as_of)]
     edges = np.array([0, *(day for day in usual if day < horizon), horizon])
     pieces = np.ceil(np.diff(edges) / (horizon / _FEWEST_STEPS)).astype(int)

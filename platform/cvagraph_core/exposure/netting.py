@@ -9,11 +9,11 @@ from cvagraph_core.market.market import Market
 from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.records import ColumnError, NonNegative, Record
 
-_COLLATERAL_TERMS = ("threshold", "own_threshold", "minimum_transfer", "independent_amount", "balance")
+_NOT_AMOUNTS = ("netting_set", "counterparty", "netting", "collateral", "margin_period")
 
 
 class NettingSet(Record):
-    """Trades that are closed out together. Amounts are in the job's currency, in undiscounted money."""
+    """Trades that are closed out together. Amounts are in the job's currency, undiscounted."""
 
     netting_set: str
     """Unique in the job."""
@@ -39,8 +39,8 @@ class NettingSet(Record):
     @model_validator(mode="after")
     def _terms_belong_to_an_agreement(self) -> Self:
         if self.collateral is None:
-            for column in _COLLATERAL_TERMS:
-                if getattr(self, column):
+            for column, cell in self:
+                if cell and column not in _NOT_AMOUNTS:
                     raise ColumnError(column, "has no effect until collateral is set to one-way or two-way")
         elif not self.netting:
             raise ColumnError("netting", "collateral is called on a net value. Set netting to yes")

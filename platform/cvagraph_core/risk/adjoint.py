@@ -14,16 +14,17 @@ from typing import Self
 import numpy as np
 
 from cvagraph_core.arrays import Floats
-from cvagraph_core.exposure.block import Exposures, PreparedTrades, exposures
+from cvagraph_core.exposure.block import PreparedTrades, exposures
 from cvagraph_core.exposure.csa_adjoint import on_margin_call
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.risk.gradient import Gradient, MarketAxis
-from cvagraph_core.risk.losses import MEASURES, Obligor, placed, sets_of, valued
+from cvagraph_core.risk.losses import Obligor, csas_of, placed, valued
 from cvagraph_core.trades.flows import Flows
 from cvagraph_core.valuation.compiled.terms import unit_of
 from cvagraph_core.valuation.dates import Dates
 from cvagraph_core.valuation.linear import Compiled
+from cvagraph_core.xva.adjustments import CVA_I, CVAS
 
 
 @dataclass(frozen=True)
@@ -61,29 +62,29 @@ def gradient(
     for pulls in (block.independent(), *block.dependent()):
         block.pull_back(pulls)
     found = {
-        axis: table.reshape(len(MEASURES), len(block.sets), -1) for axis, table in block.total.by_axis.items()
+        axis: table.reshape(len(CVAS), len(block.sets), -1) for axis, table in block.total.by_axis.items()
     }
     for obligor, places in placed(obligors):
         for table in found.values() if obligor.hazard is None else ():
-            table[1, places] = obligor.multiplier * table[0, places]
+            table[1, places] = obligor.credit.wrong_way.multiplier * table[0, places]
     return found
 
 
 class _Block:
     def __init__(self, obligors: Sequence[Obligor], traced: Sequence[Traced], scenarios: Scenarios) -> None:
         self._obligors, self._traced, self._scenarios = obligors, traced, scenarios
-        self.sets = sets_of(obligors)
+        self.sets = csas_of(obligors)
         self._valued = [valued(each.holding, scenarios) for each in traced]
-        self._found: Exposures = exposures(self.sets, self._valued, scenarios)
+        self._found = exposures(self.sets, self._valued, scenarios).sets
         self._deflator = scenarios.deflator(scenarios.grid[:, None]).astype(np.float32)
         self._later_deflator = self._deflator * (scenarios.grid > 0)[:, None]
-        self.total = Gradient(scenarios.model, len(MEASURES) * len(self.sets))
+        self.total = Gradient(scenarios.model, len(CVAS) * len(self.sets))
 
     def independent(self) -> dict[int, _Pull]:
         """Those of CVA_I, by the place of the set."""
         pulls: dict[int, _Pull] = {}
         for obligor, places in placed(self._obligors):
-            rates = (obligor.loss_given_default * obligor.default_probability).astype(np.float32)
+            rates = CVA_I.weights(obligor.credit).astype(np.float32)
             weight = rates[:, None] * self._later_deflator
             pulls |= {k: _Pull(k, weight) for k in places}
         return pulls
@@ -95,21 +96,21 @@ class _Block:
             yield pulls
 
     def _turns(self, obligor: Obligor, places: range) -> Iterator[dict[int, _Pull]]:
-        hazard, defaults = obligor.hazard, obligor.defaults(self._found.value[places], self._scenarios)
+        hazard, defaults = obligor.hazard, obligor.defaults([self._found[k] for k in places], self._scenarios)
         assert hazard and defaults
-        scale = obligor.loss_given_default * obligor.multiplier
+        scale = obligor.credit.loss_given_default
         weight, together = (scale * defaults.lost * self._later_deflator).astype(np.float32), {}
-        for k, terms in zip(places, obligor.sets, strict=True):
-            output, exposure = len(self.sets) + k, self._found.positive(k, terms) * self._deflator
-            by_score = defaults.by_score(exposure - obligor.multipliers[terms.netting_set][:, None])
+        for k, csa in zip(places, obligor.csas, strict=True):
+            output, exposure = len(self.sets) + k, self._found[k].positive * self._deflator
+            by_score = defaults.by_score(exposure - obligor.multipliers[csa.name][:, None])
             on_driver = np.zeros_like(weight)
             for date, read in enumerate(hazard.read):
                 on_driver[read] += scale * hazard.slope * by_score[date]
-            if hazard.link.uses_value:
+            if hazard.wrong_way.uses_value:
                 yield {other: _Pull(output, weight if other == k else None, on_driver) for other in places}
                 continue
             together[k] = _Pull(output, weight)
-            if self._scenarios.model.is_tradable(name := hazard.link.factors[0]):
+            if self._scenarios.model.is_tradable(name := hazard.wrong_way.factors[0]):
                 self.total.add(("forward", name), output, on_driver.sum(axis=1, dtype=float))
         yield together
 
@@ -118,15 +119,10 @@ class _Block:
         for k, pull in pulls.items():
             if pull.on_exposure is None:
                 continue
-            terms = self.sets[k]
-            by_deflator = _dots(pull.on_exposure, found.positive(k, terms))
+            by_deflator = _dots(pull.on_exposure, found[k].positive)
             self.total.add_discounting(np.array([pull.output]), grid, by_deflator)
-            if (
-                mpor := terms.mpor(self._scenarios.model.market)
-            ) is not None and found.margin_value is not None:
-                paths = (found.value[k], found.margin_value[k], found.net(k, terms), pull.on_exposure)
-                on_call[k] = on_margin_call(terms, grid, mpor, *paths)
-
+            if self.sets[k].mpor is not None:
+                on_call[k] = on_margin_call(self.sets[k], grid, found[k], pull.on_exposure)
         for traced, block in zip(self._traced, self._valued, strict=True):
             places = block.sets.tolist()
             if not traced.flows or pulls.keys().isdisjoint(places):
@@ -136,7 +132,7 @@ class _Block:
             weights = np.zeros(rows.shape, dtype=np.float32)
             for row, k in enumerate(places):
                 if k in pulls and (on_exposure := pulls[k].on_exposure) is not None:
-                    net = found.net(k, self.sets[k]) if block.netted else rows[row]
+                    net = found[k].net if block.netted else rows[row]
                     np.multiply(on_exposure, net > 0, out=weights[row])
                 if k in pulls and (on_value := pulls[k].on_value) is not None:
                     weights[row] += on_value

@@ -7,67 +7,69 @@ from typing import Self
 import numpy as np
 
 from cvagraph_core.arrays import Floats
-from cvagraph_core.exposure.block import Exposures, PreparedTrades
-from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.exposure.block import PreparedTrades
+from cvagraph_core.exposure.csa import Csa, Exposure
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.risk.wrong_way import Defaults, Hazard
 from cvagraph_core.valuation.dates import Dates
 from cvagraph_core.valuation.method import Valuer
-
-MEASURES = ("cva_i", "cva_w")
+from cvagraph_core.xva.adjustments import CVA_I, CVA_W, CVAS
+from cvagraph_core.xva.credit_terms import CreditTerms
+from cvagraph_core.xva.reduction import Portfolio
 
 
 @dataclass(frozen=True)
-class Obligor:
-    """A counterparty's credit, frozen, with some of its netting sets: all, if its hazard follows them."""
+class Obligor(Portfolio):
+    """A portfolio whose hazard is frozen as it was fitted."""
 
-    sets: Sequence[NettingSet]
-    loss_given_default: float
-    default_probability: Floats
-    """(date,)."""
-    multiplier: float
     hazard: Hazard | None
     """None if every path has the curve's."""
     multipliers: Mapping[str, Floats]
     """With a hazard: each set's (date,) λ."""
 
     def only(self, names: set[str]) -> Self:
-        return replace(self, sets=[terms for terms in self.sets if terms.netting_set in names])
+        return replace(self, csas=[csa for csa in self.csas if csa.name in names])
 
-    def defaults(self, values: Floats, scenarios: Scenarios) -> Defaults | None:
-        """`values` is (set, date, path), for its own sets."""
+    def defaults(self, exposures: Sequence[Exposure], scenarios: Scenarios) -> Defaults | None:
+        """From the exposures of its own sets."""
         if self.hazard is None:
             return None
-        if self.hazard.link.uses_value:
-            return Defaults.of(self.hazard, values.sum(axis=0, dtype=float))
-        return Defaults.of(self.hazard, scenarios.level(self.hazard.link.factors[0], scenarios.grid[:, None]))
+        if self.hazard.wrong_way.uses_value:
+            return Defaults.of(self.hazard, np.sum([each.value for each in exposures], axis=0, dtype=float))
+        return Defaults.of(
+            self.hazard, scenarios.level(self.hazard.wrong_way.factors[0], scenarios.grid[:, None])
+        )
 
 
-def sets_of(obligors: Sequence[Obligor]) -> list[NettingSet]:
-    return [terms for obligor in obligors for terms in obligor.sets]
+def csas_of(obligors: Sequence[Obligor]) -> list[Csa]:
+    return [csa for obligor in obligors for csa in obligor.csas]
 
 
 def placed(obligors: Sequence[Obligor]) -> Iterator[tuple[Obligor, range]]:
-    """Each with the places of its sets in `sets_of`."""
+    """Each with the places of its sets in `csas_of`."""
     first = 0
     for obligor in obligors:
-        yield obligor, range(first, first := first + len(obligor.sets))
+        yield obligor, range(first, first := first + len(obligor.csas))
 
 
-def losses(obligors: Sequence[Obligor], found: Exposures, scenarios: Scenarios) -> Floats:
+def losses(obligors: Sequence[Obligor], found: Sequence[Exposure], scenarios: Scenarios) -> Floats:
     """(measure, set, path). Under a fitted hazard the level is not CVA_W, but differences are its own."""
     deflator = scenarios.deflator(scenarios.grid[:, None])
-    loss = np.empty((len(MEASURES), len(found.value), len(scenarios.paths)))
+    loss = np.empty((len(CVAS), len(found), len(scenarios.paths)))
     for obligor, places in placed(obligors):
-        defaults = obligor.defaults(found.value[places], scenarios)
-        for k, terms in zip(places, obligor.sets, strict=True):
-            exposure = found.positive(k, terms) * deflator
-            loss[:, k] = obligor.default_probability @ exposure
+        credit, defaults = obligor.credit, obligor.defaults([found[k] for k in places], scenarios)
+        for k, csa in zip(places, obligor.csas, strict=True):
+            exposure = found[k].positive * deflator
+            loss[:, k] = cva_weights(credit) @ exposure
             if defaults:
-                excess = exposure - obligor.multipliers[terms.netting_set][:, None]
-                loss[1, k] = (defaults.lost * excess).sum(axis=0)
-            loss[:, k] *= obligor.loss_given_default * np.array([[1.0], [obligor.multiplier]])
+                excess = exposure - obligor.multipliers[csa.name][:, None]
+                loss[1, k] = credit.loss_given_default * (defaults.lost * excess).sum(axis=0)
     return loss
+
+
+def cva_weights(credit: CreditTerms) -> Floats:
+    """(measure, date)."""
+    return np.array([CVA_I.weights(credit), CVA_W.weights(credit)])
 
 
 @dataclass(frozen=True)

@@ -9,23 +9,19 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cvagraph_core.arrays import Floats
-from cvagraph_core.exposure.collateral import collateral_held
-from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.exposure.csa import Csa, SetValues
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.risk.adjoint import Traced
 from cvagraph_core.risk.gradient import Gradient, MarketAxis
-from cvagraph_core.risk.losses import Obligor, sets_of
+from cvagraph_core.risk.losses import Obligor, csas_of, cva_weights
 from cvagraph_core.valuation.linear import Compiled
 
 
 def todays_part(
-    obligors: Sequence[Obligor],
-    traced: Sequence[Traced],
-    scenarios: Scenarios,
-    jacobian: Mapping[MarketAxis, Floats],
+    scenarios: Scenarios, obligors: Sequence[Obligor], jacobian: Mapping[MarketAxis, Floats], *traced: Traced
 ) -> Floats:
     """(measure, set, bump), from the (coordinate, bump) moves of each axis. Any one path will do."""
-    sets, bumps = sets_of(obligors), next(iter(jacobian.values())).shape[1]
+    sets, bumps = csas_of(obligors), next(iter(jacobian.values())).shape[1]
     sides = np.zeros((len(sets), 2, bumps))
     for each in traced:
         holding = each.holding
@@ -33,9 +29,8 @@ def todays_part(
         moves = _moves(each, scenarios, jacobian) + np.zeros((len(today), bumps))
         rows = today + np.stack([moves, -moves], axis=1)
         np.add.at(sides, holding.sets, rows if holding.netted else np.maximum(rows, 0))
-    up, down = np.stack([_exposure(terms, side) for terms, side in zip(sets, sides, strict=True)], axis=1)
-    owners = [obligor for obligor in obligors for _ in obligor.sets]
-    rates = [o.loss_given_default * o.default_probability[0] * np.array([1.0, o.multiplier]) for o in owners]
+    up, down = np.stack([_exposure(csa, side) for csa, side in zip(sets, sides, strict=True)], axis=1)
+    rates = [cva_weights(obligor.credit)[:, 0] for obligor in obligors for _ in obligor.csas]
     return np.transpose(rates)[:, :, None] * (up - down) / 2
 
 
@@ -49,7 +44,7 @@ def _moves(traced: Traced, scenarios: Scenarios, jacobian: Mapping[MarketAxis, F
     return np.sum([table @ jacobian[axis] for axis, table in gradient.by_axis.items()], axis=0)
 
 
-def _exposure(terms: NettingSet, values: Floats) -> Floats:
+def _exposure(csa: Csa, values: Floats) -> Floats:
+    """`values` are netted, or gross for a set without netting. Today's margin call is made on them too."""
     today = values.reshape(1, -1)
-    held = collateral_held(terms, np.zeros(1), 0.0, today, today) if terms.collateral else 0.0
-    return np.maximum(today - held, 0).reshape(values.shape)
+    return csa.on_grid(np.zeros(1), SetValues(today, today, today)).positive.reshape(values.shape)

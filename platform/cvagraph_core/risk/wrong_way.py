@@ -9,19 +9,16 @@ changes with any input as the refitted expected loss does, to first order. And Î
 derivative of the expected loss by the curve's default probability on that date.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from cvagraph_core.arrays import Floats, Ints
-from cvagraph_core.exposure.netting import NettingSet
-from cvagraph_core.market.curve import Curve
 from cvagraph_core.risk.error_batches import ERROR_BATCHES, error_batch_sizes, error_batch_totals
 from cvagraph_core.sampling.sampler import Sampler
-from cvagraph_core.xva.reduction import CubeSlice, MetricSettings
-from cvagraph_core.xva.rule import default_probability, onto_dates
+from cvagraph_core.xva.reduction import CubeSlice, Portfolio
 from cvagraph_core.xva.wrong_way.model import HazardInputs, WrongWayModel
 
 _LEAST_MASS = 1e-14
@@ -36,7 +33,7 @@ class Hazard:
     The score comes from the link's driver: the counterparty's value, or the level of its factor.
     """
 
-    link: WrongWayModel
+    wrong_way: WrongWayModel
     durations: Floats
     read: Ints
     """(date,): the date on which the driver is read."""
@@ -44,17 +41,17 @@ class Hazard:
     """(date,): a(t)."""
 
     @staticmethod
-    def covers(link: WrongWayModel) -> bool:
-        return link.counterparty.wrong_way in ("value", "share", "intensity")
+    def covers(wrong_way: WrongWayModel) -> bool:
+        return wrong_way.counterparty.wrong_way in ("value", "share", "intensity")
 
     @property
     def is_additive(self) -> bool:
-        return self.link.counterparty.wrong_way == "intensity"
+        return self.wrong_way.counterparty.wrong_way == "intensity"
 
     @property
     def slope(self) -> float:
         """Of the score: by the value, or by the logarithm of a price."""
-        return 0.0 if self.is_additive else self.link.counterparty.b or 0.0
+        return 0.0 if self.is_additive else self.wrong_way.counterparty.b or 0.0
 
     def __call__(self, driver: Floats, dates: int | slice = slice(None)) -> tuple[Floats, Floats]:
         """The hazard and its derivative by the score, from the driver as `read` for those dates."""
@@ -74,7 +71,7 @@ class Hazard:
         driver = driver.astype(float)
         if self.is_additive:
             return driver * self.durations[dates, None]
-        return self.slope * (driver if self.link.uses_value else np.log(np.maximum(driver, 1e-30)))
+        return self.slope * (driver if self.wrong_way.uses_value else np.log(np.maximum(driver, 1e-30)))
 
 
 @dataclass(frozen=True)
@@ -110,35 +107,28 @@ class HazardFit:
     """By netting set, before recovery."""
 
 
-def fit(
-    link: WrongWayModel,
-    curve: Curve,
-    sets: Sequence[NettingSet],
-    cube: CubeSlice,
-    windows: Sequence[range],
-    metrics: MetricSettings,
-    sampler: Sampler,
-) -> HazardFit:
+def fit(portfolio: Portfolio, cube: CubeSlice, sampler: Sampler) -> HazardFit:
     """Walks the stored paths forwards for a(t), and back for Î»(t), a window of dates at a time."""
-    dates = len(metrics.grid)
-    read = np.minimum(np.arange(dates) + (metrics.cva_rule == "start"), dates - 1)
-    hazard = Hazard(link, onto_dates(np.diff(metrics.grid), metrics.cva_rule), read, np.zeros(dates))
+    credit, sets, windows = portfolio.credit, portfolio.csas, cube.windows
+    wrong_way, dates = credit.wrong_way, len(credit.metrics.grid)
+    read = np.minimum(np.arange(dates) + (credit.metrics.cva_rule == "start"), dates - 1)
+    hazard = Hazard(wrong_way, credit.durations, read, np.zeros(dates))
 
     def drivers(window: range) -> Floats:
         seen = range(read[window[0]], read[window[-1]] + 1)
-        if link.uses_value:
-            values = sum(cube.exposures(terms, seen).value[0].astype(float) for terms in sets)
-            return np.asarray(values)[read[window] - seen.start]
-        return cube.level(link.factors[0], seen)[read[window] - seen.start]
+        driver = (
+            portfolio.value(cube, seen) if wrong_way.uses_value else cube.level(wrong_way.factors[0], seen)
+        )
+        return driver[read[window] - seen.start]
 
     paths = cube.deflator(windows[0]).shape[1]
-    masses = np.maximum(default_probability(curve(metrics.grid), metrics.cva_rule), _LEAST_MASS)
+    masses = np.maximum(credit.default_probability, _LEAST_MASS)
     intercepts, total = np.zeros(dates), np.zeros(paths)
     for window in windows:
         for date, driver in zip(window, drivers(window), strict=True):
-            levels = dict.fromkeys(link.factors, driver)
+            levels = dict.fromkeys(wrong_way.factors, driver)
             moment = HazardInputs(levels, driver, np.exp(-total), hazard.durations[date], masses[date])
-            integrated = link.integrated_hazard(moment)
+            integrated = wrong_way.integrated_hazard(moment)
             intercepts[date] = hazard.intercept(date, driver, integrated)
             total += integrated
 
@@ -151,8 +141,8 @@ def fit(
         before = total - np.cumsum(integrated[::-1], axis=0)[::-1]
         lost, alive = np.exp(-before) * -np.expm1(-integrated), np.exp(-before - integrated)
         total, weight = before[0], np.maximum((response * alive).mean(axis=1), 1e-300)
-        for k, terms in enumerate(sets):
-            exposure = cube.exposures(terms, window).positive(0, terms) * cube.deflator(window)
+        for k, csa in enumerate(sets):
+            exposure = cube.exposure(csa, window).positive * cube.deflator(window)
             loss[k] += np.vdot(lost, exposure) / paths
             for at in reversed(range(len(window))):
                 gain = response[at] * (alive[at] * exposure[at] - later[k]) / weight[at]
@@ -160,7 +150,7 @@ def fit(
                 surprise = gain - price * response[at] * alive[at] / weight[at]
                 multipliers[k, window[at]] = sizes * price + error_batch_totals(surprise, sampler)
                 later[k] += lost[at] * (exposure[at] - price)
-    names = [terms.netting_set for terms in sets]
+    names = [csa.name for csa in sets]
     return HazardFit(
         hazard, dict(zip(names, multipliers, strict=True)), dict(zip(names, loss.tolist(), strict=True))
     )

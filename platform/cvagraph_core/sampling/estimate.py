@@ -31,6 +31,10 @@ class Estimate:
         """The standard error."""
         return float(np.linalg.norm(self.deviations))
 
+    def columns(self, name: str) -> dict[str, float]:
+        """As every table shows it."""
+        return {name: self.value, f"{name}_se": self.error}
+
     def __add__(self, other: "Estimate") -> "Estimate":
         return Estimate(self.value + other.value, self.deviations + other.deviations)
 

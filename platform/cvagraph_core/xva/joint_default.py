@@ -4,25 +4,29 @@ The claim is the trades' value after the default, plus the protection that falls
 collateral called before it (Crépey and Rahal 2013, formulas 15 and 17).
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from cvagraph_core.arrays import Bools, Floats, Time
+from cvagraph_core.arrays import Bools, Floats
 from cvagraph_core.credit.common_shocks import Copula, latin_draws
-from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.credit.forced_default import Default, forced_default
-from cvagraph_core.exposure.netting import NettingSet
-from cvagraph_core.exposure.uncovered import uncovered
+from cvagraph_core.exposure.csa import PATH_INDEPENDENT_TERMS, SetValues
+from cvagraph_core.exposure.direct import DirectExposure, netted
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.sampling.errors import batch_totals
 from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.credit import Discounting, PoolTrades, credit_book, default_draws
-from cvagraph_core.valuation.dates import Context, Timing
-from cvagraph_core.valuation.method import METHODS, ReferencePricer, choose_methods
+from cvagraph_core.valuation.dates import Context
+from cvagraph_core.valuation.method import METHODS, Valuer, choose_methods
+from cvagraph_core.valuation.mixed import prepare_mixed
+from cvagraph_core.xva.credit_terms import CreditTerms
+from cvagraph_core.xva.reduction import Portfolio
 
 
 def falls_with(counterparty: str, trades: Iterable[Trade], model: Model) -> bool:
@@ -67,25 +71,58 @@ class DefaultSums:
 class Closeout:
     """Some netting sets of one counterparty, ready to be closed out at any time up to `horizon`."""
 
-    counterparty: Counterparty
+    credit: CreditTerms
     horizon: float
-    sets: Sequence[NettingSet]
-    timing: Timing
+    sets: Sequence[DirectExposure]
+    """Each with the pricers of its trades that are not credit trades."""
+    histories: Mapping[int, Valuer | None]
+    """For a set whose collateral depends on the path: the fast valuer of those trades, if it has any."""
     copula: Copula
     """Of the counterparty and of every name under the credit trades."""
-    credit: Sequence[PoolTrades]
+    pools: Sequence[PoolTrades]
     credit_sets: Sequence[int]
     """The netting set of each credit trade."""
-    others: Sequence[tuple[int, ReferencePricer]]
-    """Every other trade, with its netting set."""
+
+    @classmethod
+    def prepare(
+        cls,
+        portfolio: Portfolio,
+        horizon: float,
+        trades: Sequence[Trade],
+        context: Context,
+        plain: bool = False,
+    ) -> Self:
+        model, place = context.model, {csa.name: k for k, csa in enumerate(portfolio.csas)}
+        credit_trades = [trade for trade in trades if isinstance(trade, CreditTrade)]
+        sets, histories = [], {}
+        for k, csa in enumerate(portfolio.csas):
+            rest = [t for t in trades if t.netting_set == csa.name and not isinstance(t, CreditTrade)]
+            methods = (METHODS[name or ""]() for name in choose_methods(rest, model))
+            pricers = [method.reference_pricer(t, context) for method, t in zip(methods, rest, strict=True)]
+            sets.append(DirectExposure(csa, pricers))
+            if csa.unsupported(PATH_INDEPENDENT_TERMS):
+                rows, margined = np.zeros(len(rest), dtype=int), replace(context, mpor=csa.mpor)
+                histories[k] = prepare_mixed(rest, rows, margined, plain) if rest else None
+        pools = credit_book(credit_trades, context)
+        names = {portfolio.name}.union(*(pool.copula.names for pool in pools))
+        credit_sets = [place[trade.netting_set] for trade in credit_trades]
+        return cls(
+            portfolio.credit,
+            horizon,
+            sets,
+            histories,
+            model.defaults.among(sorted(names)),
+            pools,
+            credit_sets,
+        )
 
     def sums(self, scenarios: Scenarios) -> DefaultSums:
-        name, grid = self.counterparty.counterparty, scenarios.grid
+        name, grid = self.credit.counterparty.counterparty, scenarios.grid
         stratified = latin_draws(scenarios.seed, scenarios.sampler, scenarios.paths)(f"forced {name}")
         arrivals = self.copula.arrivals(default_draws(scenarios))
         default = forced_default(self.copula, name, self.horizon, arrivals, stratified)
         exposure = self.exposure(scenarios, default)
-        loss = (1 - self.counterparty.recovery) * exposure * scenarios.deflator(default.time)
+        loss = self.credit.loss_given_default * exposure * scenarios.deflator(default.time)
         return DefaultSums(
             batch_totals(loss, scenarios.sampler, int(scenarios.paths[0])),
             np.array([_onto_grid(row, default.time, grid) for row in exposure]),
@@ -93,76 +130,59 @@ class Closeout:
         )
 
     def exposure(self, scenarios: Scenarios, default: Default) -> Floats:
-        """(set, path) in undiscounted money: the exposure under each cause, summed with its weight."""
-        time, before = default.time, default.alive_before(default.time)
-        at = Discounting(scenarios, time, self.timing.cutoff(time))
-        market_part = self._market_values(scenarios, time, at.cutoff)
-        mpors = [terms.mpor(scenarios.model.market) for terms in self.sets]
-        calls = {
-            mpor: self._value_at_call(scenarios, default, mpor) for mpor in set(mpors) if mpor is not None
-        }
+        """(set, path), undiscounted: the exposure under each cause, summed with its weight."""
+        time, before, timing = default.time, default.alive_before(default.time), self.sets[0].csa.timing
+        at = Discounting(scenarios, time, timing.cutoff(time))
+        market_part = np.array([each.values(scenarios, time, at.cutoff) for each in self.sets])
+        calls = self._values_at_call(scenarios, default)
+        balances = self._last_balances(scenarios, default)
         exposure = np.zeros((len(self.sets), len(time)))
         for cause, weight in enumerate(default.weights):
             values = market_part + self._credit_values(at, default.alive_after(cause), before)
-            for k, (terms, mpor) in enumerate(zip(self.sets, mpors, strict=True)):
-                net, gross = values[:, k]
-                if mpor is not None:
-                    claim = uncovered(_conservative(terms), mpor, time, net, calls[mpor][k])
-                else:
-                    claim = np.maximum(net, 0) if terms.netting else gross
-                exposure[k] += weight * claim
+            for k, (value, gross) in enumerate(values):
+                closed_out = self.sets[k].csa.at(time, SetValues(value, calls.get(k), gross), balances.get(k))
+                exposure[k] += weight * closed_out.positive
         return exposure
 
-    def _value_at_call(self, scenarios: Scenarios, default: Default, mpor: float) -> Floats:
-        """(set, path) values at the last margin call. With no margin period it is just before the jump."""
-        time, cutoff = self.timing.margin_call(default.time, mpor)
-        credit = self._credit_values(Discounting(scenarios, time, cutoff), default.alive_before(time))
-        return (self._market_values(scenarios, time, cutoff) + credit)[0]
+    def _values_at_call(self, scenarios: Scenarios, default: Default) -> dict[int, Floats]:
+        """By margined set, at the last margin call. With no margin period that is just before the jump."""
+        values: dict[int, Floats] = {}
+        for mpor, places in self._by_mpor(range(len(self.sets))).items():
+            call = self.sets[0].csa.timing.margin_call(default.time, mpor)
+            credit = self._credit_values(Discounting(scenarios, *call), default.alive_before(call[0]))
+            values |= {k: self.sets[k].values(scenarios, *call)[0] + credit[k, 0] for k in places}
+        return values
 
-    def _market_values(self, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
-        return self._netted(scenarios, ((k, pricer(scenarios, time, cutoff)) for k, pricer in self.others))
+    def _last_balances(self, scenarios: Scenarios, default: Default) -> dict[int, Floats]:
+        """By set that needs it: the margin that the calls of the grid's dates had left before the default."""
+        grid, balances = scenarios.grid, {}
+        for mpor, places in self._by_mpor(self.histories).items():
+            calls = Context(scenarios.model, grid, scenarios.seed, self.sets[0].csa.timing, mpor).on_calls
+            values = np.zeros((len(places), len(grid), len(scenarios.paths)))
+            for date in np.flatnonzero(grid < self.horizon):
+                at = Discounting(scenarios, float(calls.times[date]), float(calls.cutoffs[date]))
+                values[:, date] = self._credit_values(at, default.alive_before(at.time))[places, 0]
+            for k, credit_part in zip(places, values, strict=True):
+                market_part = valuer.values(scenarios, calls)[0] if (valuer := self.histories[k]) else 0.0
+                balances[k] = self.sets[k].csa.last_balance(default.time, grid, credit_part + market_part)
+        return balances
+
+    def _by_mpor(self, places: Iterable[int]) -> dict[float, list[int]]:
+        alike = defaultdict(list)
+        for k in places:
+            if (mpor := self.sets[k].csa.mpor) is not None:
+                alike[mpor].append(k)
+        return alike
 
     def _credit_values(self, at: Discounting, alive: Bools, before: Bools | None = None) -> Floats:
-        """With what is owed for a jump from the state `before`, if one is given."""
-        values: list[tuple[int, Floats]] = []
-        for held in self.credit:
-            rows = [self.copula.names.index(name) for name in held.copula.names]
-            owed = 0.0 if before is None else held.due(at, before[rows], alive[rows])
-            sets = (self.credit_sets[trade] for trade in held.trades)
-            values += zip(sets, held.values(at, alive[rows]) + owed, strict=True)
-        return self._netted(at.scenarios, values)
-
-    def _netted(self, scenarios: Scenarios, values: Iterable[tuple[int, Floats]]) -> Floats:
-        """(2, set, path): the sum of each set's trade values, and the sum of their positive parts."""
-        sums = np.zeros((2, len(self.sets), len(scenarios.paths)))
-        for k, value in values:
-            sums[:, k] += value, np.maximum(value, 0)
-        return sums
-
-
-def closeout(
-    counterparty: Counterparty,
-    horizon: float,
-    sets: Sequence[NettingSet],
-    trades: Sequence[Trade],
-    context: Context,
-) -> Closeout:
-    model, place = context.model, {terms.netting_set: k for k, terms in enumerate(sets)}
-    credit_trades = [trade for trade in trades if isinstance(trade, CreditTrade)]
-    rest = [trade for trade in trades if not isinstance(trade, CreditTrade)]
-    credit = credit_book(credit_trades, context)
-    names = {counterparty.counterparty}.union(*(held.copula.names for held in credit))
-    others = [
-        (place[trade.netting_set], METHODS[method or ""]().reference_pricer(trade, context))
-        for trade, method in zip(rest, choose_methods(rest, model), strict=True)
-    ]
-    copula, credit_sets = model.defaults.among(sorted(names)), [place[t.netting_set] for t in credit_trades]
-    return Closeout(counterparty, horizon, sets, context.timing, copula, credit, credit_sets, others)
-
-
-def _conservative(terms: NettingSet) -> NettingSet:
-    """A minimum transfer would need every earlier call. It is taken as that much more threshold."""
-    return terms.model_copy(update={"threshold": terms.threshold + terms.minimum_transfer})
+        """(set, 2, path), as `netted`. With what is owed for a jump from the state `before`, if given."""
+        values: list[list[Floats]] = [[] for _ in self.sets]
+        for pool in self.pools:
+            rows = [self.copula.names.index(name) for name in pool.copula.names]
+            owed = 0.0 if before is None else pool.due(at, before[rows], alive[rows])
+            for trade, value in zip(pool.trades, pool.values(at, alive[rows]) + owed, strict=True):
+                values[self.credit_sets[trade]].append(value)
+        return np.array([netted(own, len(at.scenarios.paths)) for own in values])
 
 
 def _onto_grid(amount: Floats, time: Floats, grid: Floats) -> Floats:

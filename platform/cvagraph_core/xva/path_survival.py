@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from cvagraph_core.arrays import Floats
-from cvagraph_core.market.curve import Curve
-from cvagraph_core.xva.rule import CvaRule, default_probability, onto_dates
-from cvagraph_core.xva.wrong_way.model import HazardInputs, WrongWayModel
+from cvagraph_core.xva.credit_terms import CreditTerms
+from cvagraph_core.xva.wrong_way.model import HazardInputs
 
 _PROBE = 1e-7
 
@@ -19,13 +18,10 @@ class PathSurvival:
     date itself, except under `start`, where it is read at the interval's end (Shen 2014, eq. 4.15).
     """
 
-    def __init__(
-        self, link: WrongWayModel, curve: Curve | None, grid: Floats, rule: CvaRule, paths: int
-    ) -> None:
-        self._link, self._survival = link, np.ones(paths)
-        self._durations = onto_dates(np.diff(grid), rule)
-        self._masses = default_probability(curve(grid), rule) if curve else None
-        self._ahead = int(rule == "start")
+    def __init__(self, credit: CreditTerms, paths: int) -> None:
+        self._wrong_way, self._survival, self._durations = credit.wrong_way, np.ones(paths), credit.durations
+        self._masses = credit.default_probability if credit.curve else None
+        self._ahead = int(credit.metrics.cva_rule == "start")
 
     def hazard_dates(self, window: range) -> range:
         """The dates whose levels and values `advance` needs for this window."""
@@ -46,7 +42,7 @@ class PathSurvival:
                 duration, mass = _PROBE, None if mass is None else _PROBE * self._survival.mean()
             now = {name: level[read] for name, level in levels.items()}
             moment = HazardInputs(now, None if value is None else value[read], self._survival, duration, mass)
-            lost = self._survival * -np.expm1(-self._link.integrated_hazard(moment))
+            lost = self._survival * -np.expm1(-self._wrong_way.integrated_hazard(moment))
             if lost.mean() > 0:
                 relative[k] = lost / lost.mean()
             if not idle:

@@ -10,22 +10,23 @@ from typing import Protocol
 import numpy as np
 
 from cvagraph_core.arrays import Floats
-from cvagraph_core.credit.counterparty import Counterparty
-from cvagraph_core.exposure.block import Exposures
-from cvagraph_core.exposure.netting import NettingSet
-from cvagraph_core.exposure.profiles import BatchSums, potential_future_exposure
-from cvagraph_core.market.curve import Curve
+from cvagraph_core.exposure.csa import Csa, Exposure
+from cvagraph_core.exposure.profiles import BatchSums, effective, potential_future_exposure
 from cvagraph_core.sampling.estimate import Estimate
+from cvagraph_core.xva.adjustments import ADJUSTMENTS, EE, EE_AT_DEFAULT, ENE, Adjustment, Profile, Xva
+from cvagraph_core.xva.credit_terms import CreditTerms
 from cvagraph_core.xva.path_survival import PathSurvival
-from cvagraph_core.xva.rule import CvaRule, default_probability, onto_dates
-from cvagraph_core.xva.wrong_way.model import wrong_way_model
+from cvagraph_core.xva.result import CounterpartyResult, XvaResult
 
 
 class CubeSlice(Protocol):
     """Stored paths. Arrays are (date, path) for the dates asked."""
 
-    def exposures(self, netting_set: NettingSet, dates: range, real_world: bool = False) -> Exposures:
-        """With this netting set as the only one."""
+    @property
+    def windows(self) -> Sequence[range]:
+        """The grid, in the runs of dates that are cheapest to read."""
+
+    def exposure(self, csa: Csa, dates: range, real_world: bool = False) -> Exposure: ...
 
     def level(self, factor: str, dates: range) -> Floats: ...
 
@@ -33,170 +34,154 @@ class CubeSlice(Protocol):
 
 
 @dataclass(frozen=True)
-class MetricSettings:
-    """How the job measures, whoever the counterparty."""
+class Portfolio:
+    """One counterparty, with some of its netting sets: all, if its hazard follows their value."""
 
-    grid: Floats
-    cva_rule: CvaRule
-    pfe_levels: tuple[float, ...]
-    real_world: bool = False
-    own_survival: Curve | None = None
-    own_recovery: float = 0.0
-    funding_spread: float = 0.0
-    lending_spread: float = 0.0
+    credit: CreditTerms
+    csas: Sequence[Csa]
 
+    @property
+    def name(self) -> str:
+        return self.credit.counterparty.counterparty
 
-@dataclass(frozen=True)
-class XvaResult:
-    """The results of a netting set or a counterparty."""
-
-    profiles: Mapping[str, Floats]
-    """(date,) each: ee, ene, discounted_ee, discounted_ene, ee_at_default."""
-    pfe: Floats
-    """(level, date)."""
-    estimates: Mapping[str, Estimate]
-    """cva_i, cva_w, dva, funding_cost, funding_benefit."""
-    discounted_by_batch: Floats
-    """(date, batch): total deflated exposure. With it, CVA_I and its error follow for any credit curve."""
+    def value(self, cube: CubeSlice, dates: range) -> Floats:
+        """Of all the sets, before collateral."""
+        return np.asarray(sum(cube.exposure(csa, dates).value.astype(float) for csa in self.csas))
 
 
-@dataclass(frozen=True)
-class CounterpartyResult:
-    netting_sets: Mapping[str, XvaResult]
-    pfe: Floats
-    """(level, date), of the sum of the sets' exposures."""
-    default_probability: Floats
-    """(date,)."""
+def reduce_portfolios(
+    portfolios: Sequence[Portfolio], cube: CubeSlice, sums: BatchSums
+) -> dict[str, CounterpartyResult]:
+    reducers = {portfolio.name: _Reducer(portfolio, sums, ADJUSTMENTS) for portfolio in portfolios}
+    for window in cube.windows:
+        for reducer in reducers.values():
+            reducer.add(window, cube, with_profiles=True)
+    return {name: reducer.result() for name, reducer in reducers.items()}
 
 
-class _Sums:
-    """One netting set's sums over paths: (plain or deflated, date, batch) each."""
+def reduce_xva(
+    adjustments: Sequence[Adjustment],
+    netting_set: str,
+    portfolio: Portfolio,
+    cube: CubeSlice,
+    sums: BatchSums,
+) -> dict[str, Estimate]:
+    """Some adjustments of one set, with nothing else worked out."""
+    reducer = _Reducer(portfolio, sums, adjustments)
+    for window in cube.windows:
+        reducer.add(window, cube, with_profiles=False)
+    return reducer.estimates(netting_set)
 
-    def __init__(self, metrics: MetricSettings, batches: int) -> None:
-        shape = (2, len(metrics.grid), batches)
-        self.positive, self.negative, self.at_default, self.real_world = (np.zeros(shape) for _ in range(4))
-        self.pfe = np.zeros((len(metrics.pfe_levels), len(metrics.grid)))
 
-
-class Reducer:
-    """Call `add` for consecutive windows that cover the grid, then `figures`."""
-
-    def __init__(
-        self,
-        counterparty: Counterparty,
-        curve: Curve | None,
-        sets: Sequence[NettingSet],
-        metrics: MetricSettings,
-        sums: BatchSums,
-    ) -> None:
-        self._link, self._curve, self._sets, self._metrics, self._sum = (
-            wrong_way_model(counterparty),
-            curve,
-            sets,
-            metrics,
-            sums,
-        )
-        self._paths, grid = int(sums.sizes.sum()), metrics.grid
-        self._sums = [_Sums(metrics, len(sums.sizes)) for _ in sets]
-        self._pfe = np.zeros((len(metrics.pfe_levels), len(grid)))
-        self._mass = default_probability(curve(grid), metrics.cva_rule) if curve else np.zeros(len(grid))
-        self._relative_mass = np.ones((len(grid), 1)) * sums.sizes
+class _Reducer:
+    def __init__(self, portfolio: Portfolio, sums: BatchSums, adjustments: Sequence[Adjustment]) -> None:
+        self._portfolio, self._sum, self._adjustments = portfolio, sums, adjustments
+        credit, self._paths = portfolio.credit, int(sums.sizes.sum())
+        self._metrics, dates = credit.metrics, len(credit.metrics.grid)
+        is_wanted = credit.curve is None or any(each.profile.at_default for each in adjustments)
+        self._survival = PathSurvival(credit, self._paths) if credit.wrong_way.by_path and is_wanted else None
+        self._observed = np.zeros(dates)
+        self._defaults = np.ones((dates, 1)) * sums.sizes
         """(date, batch): totals of the chance of default relative to its mean."""
-        self._survival = (
-            PathSurvival(self._link, curve, grid, metrics.cva_rule, self._paths)
-            if self._link.by_path
-            else None
-        )
+        profiles = {self._distinct(each.profile) for each in adjustments}
+        names, shape = [csa.name for csa in portfolio.csas], (2, dates, len(sums.sizes))
+        self._totals = {name: {profile: np.zeros(shape) for profile in profiles} for name in names}
+        """By set and profile: (plain or deflated, date, batch) sums over paths."""
+        self._real_world = {name: {EE: np.zeros(dates), ENE: np.zeros(dates)} for name in names}
+        self._pfe = {name: np.zeros((len(self._metrics.pfe_levels), dates)) for name in (*names, None)}
+        """By set, and under None of their sum."""
 
-    def add(self, window: range, cube: CubeSlice) -> None:
-        dates, levels = slice(window.start, window.stop), self._metrics.pfe_levels
+    def add(self, window: range, cube: CubeSlice, with_profiles: bool) -> None:
+        dates, levels, csas = slice(window.start, window.stop), self._metrics.pfe_levels, self._portfolio.csas
         deflator, relative, total = cube.deflator(window), self._default_weights(window, cube), None
-        for terms, sums in zip(self._sets, self._sums, strict=True):
-            found = cube.exposures(terms, window)
-            positive = found.positive(0, terms)
-            sums.positive[:, dates] = self._sum(positive, deflator)
-            sums.negative[:, dates] = self._sum(positive - found.net(0, terms), deflator)
-            if relative is not None:
-                sums.at_default[:, dates] = self._sum(positive * relative, deflator)
+        for csa in csas:
+            exposure, totals = cube.exposure(csa, window), self._totals[csa.name]
+            amounts = {amount: getattr(exposure, amount) for amount in {each.amount for each in totals}}
+            for profile, sums in totals.items():
+                amount = amounts[profile.amount]
+                sums[:, dates] = self._sum(amount * relative if profile.at_default else amount, deflator)
+            if not with_profiles:
+                continue
             if self._metrics.real_world:
-                found = cube.exposures(terms, window, real_world=True)
-                positive = found.positive(0, terms)
-                sums.real_world[0, dates] = self._sum(positive, deflator)[0]
-                sums.real_world[1, dates] = self._sum(positive - found.net(0, terms), deflator)[0]
-            sums.pfe[:, dates] = potential_future_exposure(positive, levels)
+                exposure = cube.exposure(csa, window, real_world=True)
+                for profile, means in self._real_world[csa.name].items():
+                    amounts[profile.amount] = getattr(exposure, profile.amount)
+                    means[dates] = amounts[profile.amount].mean(axis=1, dtype=float)
+            positive = amounts[EE.amount]
+            self._pfe[csa.name][:, dates] = potential_future_exposure(positive, levels)
             total = positive if total is None else total + positive
         if total is not None:
-            alone = len(self._sets) == 1
-            self._pfe[:, dates] = (
-                self._sums[0].pfe[:, dates] if alone else potential_future_exposure(total, levels)
-            )
+            alone = self._pfe[csas[0].name][:, dates]
+            self._pfe[None][:, dates] = alone if len(csas) == 1 else potential_future_exposure(total, levels)
 
-    def figures(self) -> CounterpartyResult:
+    def result(self) -> CounterpartyResult:
         sets = {
-            terms.netting_set: self._figures(sums) for terms, sums in zip(self._sets, self._sums, strict=True)
+            name: XvaResult(self._profiles(name), self._pfe[name], Xva(self.estimates(name)), totals[EE][1])
+            for name, totals in self._totals.items()
         }
-        return CounterpartyResult(sets, self._pfe, self._mass)
+        return CounterpartyResult(sets, self._pfe[None], self._credit)
+
+    def estimates(self, netting_set: str) -> dict[str, Estimate]:
+        credit, found = self._credit, {}
+        for adjustment in self._adjustments:
+            discounted = self._totals[netting_set][self._distinct(adjustment.profile)][1]
+            by_batch = adjustment.weights(credit) @ discounted
+            if self._survival:
+                by_batch += self._default_noise(adjustment, credit, discounted.sum(axis=1))
+            found[adjustment.name] = Estimate.of_batches(by_batch, self._sum.sizes)
+        return found
+
+    @property
+    def _credit(self) -> CreditTerms:
+        credit = self._portfolio.credit
+        return credit if credit.curve else credit.observing(self._observed)
+
+    def _distinct(self, profile: Profile) -> Profile:
+        """Where all paths have the same hazard, a profile at default is the plain one."""
+        return profile if self._survival else Profile(profile.amount)
 
     def _default_weights(self, window: range, cube: CubeSlice) -> Floats | None:
         """(date, path): the chance of default relative to its mean; None if all paths are alike."""
-        if self._survival is None or not self._sets:
+        if self._survival is None:
             return None
-        read, value = self._survival.hazard_dates(window), None
-        if self._link.uses_value:
-            value = np.zeros((len(read), self._paths))
-            for terms in self._sets:
-                value += cube.exposures(terms, read).value[0]
-        levels = {name: cube.level(name, read) for name in self._link.factors}
-        relative, means = self._survival.advance(window, levels, value)
+        wrong_way, read = self._portfolio.credit.wrong_way, self._survival.hazard_dates(window)
+        levels = {name: cube.level(name, read) for name in wrong_way.factors}
+        value = self._portfolio.value(cube, read) if wrong_way.uses_value else None
         dates = slice(window.start, window.stop)
-        self._relative_mass[dates] = self._sum(relative, relative)[0]
-        if self._curve is None:
-            self._mass[dates] = means
+        relative, self._observed[dates] = self._survival.advance(window, levels, value)
+        self._defaults[dates] = self._sum(relative, relative)[0]
         return relative
 
-    def _figures(self, sums: _Sums) -> XvaResult:
-        metrics, paths, sizes = self._metrics, self._paths, self._sum.sizes
-        gained, owed = sums.positive[1], sums.negative[1]
-        at_default = sums.positive if self._survival is None else sums.at_default
-        loss = (1 - self._link.counterparty.recovery) * self._mass
+    def _default_noise(self, adjustment: Adjustment, credit: CreditTerms, total: Floats) -> Floats:
+        """(batch,), summing to zero: how the number of defaults that each batch drew changes the error.
 
-        # How many defaults a batch drew is noise. A fit to the curve takes it out of CVA_W, and without
-        # a curve it gets into CVA_I too. The correction sums to zero, so it changes only the errors.
-        luck = self._relative_mass - np.outer(self._relative_mass.sum(axis=1) / paths, sizes)
-        independent, dependent = gained, at_default[1]
-        if self._curve is None:
-            independent = gained + luck * gained.sum(axis=1, keepdims=True) / paths
-        else:
-            dependent = dependent - luck * dependent.sum(axis=1, keepdims=True) / paths
+        A fit to the curve takes that noise out of a profile at default. Without a curve it stays there,
+        and gets into the weights of the other profiles too.
+        """
+        excess = (
+            self._defaults - np.outer(self._defaults.sum(axis=1) / self._paths, self._sum.sizes)
+        ) / self._paths
+        weights = adjustment.weights(credit)
+        if adjustment.profile.at_default and credit.curve:
+            return -(weights * total) @ excess
+        if adjustment.profile.at_default or credit.curve:
+            return np.zeros(len(self._sum.sizes))
+        drawn = (credit.observing(credit.default_probability * (1 + batch)) for batch in excess.T)
+        noise = np.array([(adjustment.weights(each) - weights) @ total for each in drawn])
+        return noise - self._sum.sizes * noise.sum() / self._paths
 
-        own = metrics.own_survival(metrics.grid) if metrics.own_survival else np.ones(len(metrics.grid))
-        theirs = self._curve(metrics.grid) if self._curve else 1 - np.cumsum(self._mass) + self._mass / 2
-        funded = onto_dates(np.diff(metrics.grid), metrics.cva_rule) * own * theirs
-        totals = {
-            "cva_i": loss @ independent,
-            "cva_w": self._link.multiplier * (loss @ dependent),
-            "dva": (1 - metrics.own_recovery) * default_probability(own, metrics.cva_rule) @ owed,
-            "funding_cost": metrics.funding_spread * funded @ gained,
-            "funding_benefit": metrics.lending_spread * funded @ owed,
+    def _profiles(self, netting_set: str) -> Mapping[str, Floats]:
+        def means(profile: Profile) -> Floats:
+            return self._totals[netting_set][self._distinct(profile)].sum(axis=2) / self._paths
+
+        (ee, discounted_ee), (ene, discounted_ene) = means(EE), means(ENE)
+        if self._metrics.real_world:
+            ee, ene = self._real_world[netting_set].values()
+        return {
+            "ee": ee,
+            "ene": ene,
+            "discounted_ee": discounted_ee,
+            "discounted_ene": discounted_ene,
+            "ee_at_default": self._portfolio.credit.wrong_way.multiplier * means(EE_AT_DEFAULT)[0],
+            "effective_ee": effective(ee),
         }
-        ee, ene = sums.real_world if metrics.real_world else (sums.positive[0], sums.negative[0])
-        by_batch = {"ee": ee, "ene": ene, "discounted_ee": gained, "discounted_ene": owed}
-        by_batch["ee_at_default"] = self._link.multiplier * at_default[0]
-        return XvaResult(
-            {name: totals.sum(axis=1) / paths for name, totals in by_batch.items()},
-            sums.pfe,
-            {name: Estimate.of_batches(batches, sizes) for name, batches in totals.items()},
-            gained,
-        )
-
-
-def total_figures(parts: Sequence[XvaResult], pfe: Floats) -> XvaResult:
-    """Everything but PFE adds over netting sets."""
-    first = parts[0]
-    names = [name for name in first.estimates if all(name in part.estimates for part in parts)]
-    return XvaResult(
-        {name: np.sum([part.profiles[name] for part in parts], axis=0) for name in first.profiles},
-        pfe,
-        {name: sum((part.estimates[name] for part in parts), Estimate()) for name in names},
-        np.sum([part.discounted_by_batch for part in parts], axis=0),
-    )

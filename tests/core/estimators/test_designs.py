@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from cvagraph.book.book import load_book
-from cvagraph_core.estimators.bias import Probe, extrapolation_weights, implied_survival
+from cvagraph_core.estimators.bias import Probe, extrapolation_weights
 from cvagraph_core.estimators.budget import efficient_split
 from cvagraph_core.estimators.designs import (
     AtDefaultTimes,
@@ -85,8 +85,6 @@ def test_both_estimates_of_bias_find_that_of_a_smooth_profile(rule):
     bias, probe = default_probability(SURVIVAL(grid), rule) @ profile(grid) - exact, Probe(grid, 1)
     assert probed(probe, profile, SURVIVAL, rule).value == pytest.approx(bias, rel=0.1, abs=2e-3)
     assert extrapolation_weights(grid, SURVIVAL, rule) @ profile(grid) == pytest.approx(bias, rel=0.1)
-    implied = implied_survival(grid, default_probability(SURVIVAL(grid), rule), rule)
-    np.testing.assert_allclose(implied(grid), SURVIVAL(grid), rtol=2e-3)
 
 
 def test_the_probe_sees_a_saw_tooth_that_is_zero_on_every_date():

@@ -3,17 +3,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cvagraph_core.exposure.collateral import collateral_held
+from cvagraph_core.exposure.csa import Csa, SetValues
 from cvagraph_core.exposure.csa_adjoint import on_margin_call
 from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.valuation.dates import Timing
 
-GRID, LAG = np.arange(9) / 4, 0.1
+GRID, MPOR = np.arange(9) / 4, 0.1
 
 
 def walks(paths, seed):
     """A Brownian value from 0.3, on the grid and a margin period before."""
     random = np.random.default_rng(seed)
-    spans = np.tile([0.25 - LAG, LAG], 8)[:, None]
+    spans = np.tile([0.25 - MPOR, MPOR], 8)[:, None]
     levels = 0.3 + np.cumsum(np.sqrt(spans) * random.standard_normal((16, paths)), axis=0)
     today = np.full((1, paths), 0.3)
     return np.vstack([today, levels[1::2]]), np.vstack([today, levels[::2]])
@@ -23,11 +24,17 @@ def slopes(terms, paths, seed, step, scale, shift):
     """By path, of total exposure as values gain h × (scale × value + shift): adjoint, and bumped."""
     value, value_at_call = walks(paths, seed)
 
-    def net(h):
-        moved = [(1 + scale * h) * array + shift * h for array in (value, value_at_call)]
-        return moved[0] - collateral_held(terms, GRID, LAG, *moved)
+    csa = Csa(terms, MPOR, Timing(), last_payment=3.0)
 
-    on_call = on_margin_call(terms, GRID, LAG, value, value_at_call, net(0), np.ones_like(value))
+    def exposure(h):
+        return csa.on_grid(
+            GRID, SetValues(*((1 + scale * h) * array + shift * h for array in (value, value_at_call)))
+        )
+
+    def net(h):
+        return exposure(h).net
+
+    on_call = on_margin_call(csa, GRID, exposure(0), np.ones_like(value))
     adjoint = (net(0) > 0) * (scale * value + shift) + on_call * (scale * value_at_call + shift)
     return adjoint.sum(axis=0), (np.maximum(net(step), 0) - np.maximum(net(-step), 0)).sum(axis=0) / (
         2 * step

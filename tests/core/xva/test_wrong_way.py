@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.market.curve import Curve
+from cvagraph_core.xva.credit_terms import CreditTerms, MetricSettings
 from cvagraph_core.xva.path_survival import PathSurvival
 from cvagraph_core.xva.wrong_way.model import fitted_hazard, wrong_way_model
 
@@ -25,7 +26,10 @@ def test_the_fit_matches_the_curve_without_overflow_however_large_the_scores(siz
 
 def masses(rule, curve=None, step=9):
     link = wrong_way_model(Counterparty(counterparty="C", wrong_way="share", share="S", a=230, b=-2.3))
-    survival, found = PathSurvival(link, curve, GRID, rule, 500), []
+    survival, found = (
+        PathSurvival(CreditTerms(link.counterparty, curve, MetricSettings(GRID, rule, ())), 500),
+        [],
+    )
     for window in (range(first, min(first + step, 9)) for first in range(0, 9, step)):
         relative, mean = survival.advance(window, {"S": PRICES[survival.hazard_dates(window)]}, None)
         found.append(relative * mean[:, None])

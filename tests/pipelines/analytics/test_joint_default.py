@@ -18,6 +18,7 @@ SETS = {
     "CONTINUOUS": TWO_WAY,
     "CURE": {"collateral": "one-way", "threshold": 5e4, "margin_period": "30D"},
     "TRANSFER": {"collateral": "one-way", "threshold": 2e4, "minimum_transfer": 3e4, "margin_period": "30D"},
+    "NO TRANSFER": {"collateral": "one-way", "threshold": 2e4, "margin_period": "30D"},
     "SOLD": TWO_WAY | {"margin_period": "30D"},
     "MIXED": {},
     "GROSS": {"netting": "no"},
@@ -108,10 +109,11 @@ def test_sets_that_the_counterpartys_default_cannot_move_keep_cva_i(run):
     assert found.cva_w.tolist() == found.cva_i.tolist()
 
 
-def test_a_minimum_transfer_counts_as_threshold_and_says_so(run):
+def test_a_minimum_transfer_is_served_and_not_taken_as_more_threshold(run):
+    """Collateral trails the call, either way, by less than the minimum transfer."""
     found = run.summary.set_index("netting_set").cva_w
-    assert found["TRANSFER"] == pytest.approx(found["CURE"])
-    assert any("TRANSFER" in warning and "minimum transfer" in warning for warning in run.warnings)
+    assert 0 < abs(found["TRANSFER"] - found["NO TRANSFER"]) < found["CURE"] - found["NO TRANSFER"]
+    assert not any("TRANSFER" in warning for warning in run.warnings if "minimum transfer" in warning)
 
 
 def test_a_set_gets_the_same_cva_alone_and_in_other_blocks(run, run_job):

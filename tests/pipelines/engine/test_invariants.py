@@ -1,3 +1,4 @@
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,10 +9,10 @@ import cvagraph
 from cvagraph.book.book import load_book
 from cvagraph.cluster.connection import connect
 from cvagraph.engine import plan
-from cvagraph.engine.stages.reduce import Portfolio, reduce
+from cvagraph.engine.stages.reduce import reduce
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import RunFolder, StoreError
-from tests.jobs import forward, small_job, swap
+from tests.jobs import SHARE, forward, small_job, swap
 from tests.pipelines.books import SETS, mixed_job
 
 TABLES = {"summary": ["netting_set"], "profiles": ["netting_set", "time"], "trades": ["trade_id"]}
@@ -73,15 +74,37 @@ def test_a_cube_with_a_missing_block_is_an_error_and_not_a_number(run_job):
     job = small_job([swap()])
     book, folder = load_book(job), RunFolder(run_job(job).path)
     folder.remove("cube.zarr/value/c/0/0/1")
-    portfolio = Portfolio(book.counterparties["CPTY"], book.market.survival["CPTY"], book.sets_of["CPTY"])
     with pytest.raises(StoreError, match="value/c/0/0/1"):
-        reduce(Cube(folder), [portfolio], book.metrics, book.simulator.sampler)
+        reduce(Cube(folder), [book.portfolio("CPTY")], book.simulator.sampler)
 
 
-def test_a_tasks_memory_is_bounded_while_the_cube_grows_with_the_paths():
-    sizes = [cvagraph.check(mixed_job(simulation={"paths": paths})) for paths in (200_000, 2_000_000)]
-    assert all(size["memory_per_thread"] < 250e6 for size in sizes)
-    assert sizes[1]["disk"] == 10 * sizes[0]["disk"]
+def test_the_memory_that_a_run_takes_stays_within_the_plan_while_its_cube_grows(tmp_path, monkeypatch):
+    """It counts every array that the process allocates, with one thread running the tasks."""
+    sets = [terms | {"netting_set": f"{terms['netting_set']}{k}"} for terms in SETS for k in range(2)]
+    trades = [forward(terms["netting_set"], netting_set=terms["netting_set"]) for terms in sets]
+
+    def peak_and_plan(paths):
+        job = mixed_job(
+            sets,
+            simulation={"paths": paths, "grid": "100x1W", "block_paths": 4096},
+            trades=trades,
+            factors=[SHARE],
+            correlations=[],
+        )
+        tracemalloc.start()
+        try:
+            cvagraph.run(job, tmp_path / str(paths), one_thread)
+            return tracemalloc.get_traced_memory()[1], cvagraph.check(job)
+        finally:
+            tracemalloc.stop()
+
+    monkeypatch.setattr("cvagraph.cluster.connection.CPU_COUNT", 1)
+    with connect() as one_thread:
+        cvagraph.run(mixed_job(sets, trades=trades), tmp_path / "kernels", one_thread)
+        (small, _), (large, planned) = peak_and_plan(20_000), peak_and_plan(80_000)
+    allowed = planned["memory_per_thread"] + planned["memory_per_worker"]
+    assert allowed / 2 < large < allowed < planned["disk"]
+    assert large < 1.2 * small
 
 
 def test_two_jobs_with_different_dates_run_at_once_in_one_process(run_job, tmp_path):

@@ -7,9 +7,15 @@ from scipy.stats import norm
 
 import cvagraph
 from cvagraph.book.book import load_book
+from cvagraph.cluster.executor import ClusterExecutor
+from cvagraph.engine.engine import Engine
+from cvagraph.engine.plan import make_plan
+from cvagraph_core.exposure.allocation import add_up
 from cvagraph_core.exposure.direct import DirectExposure
 from cvagraph_core.valuation.dates import Context
 from cvagraph_core.valuation.method import METHODS
+from cvagraph_storage.cube import Cube
+from cvagraph_storage.folder import RunFolder
 from tests.jobs import ALL_FACTORS, SHARE, flat, forward, option, small_job, swap
 from tests.pipelines.books import COUNTERPARTIES, CURVES, SETS, mixed_job, trades_in
 
@@ -151,10 +157,35 @@ def test_marginal_cva_is_the_slope_of_cva_in_the_trades_size(run_job, agreement)
         assert marginal[k] == pytest.approx((up - down) / 0.004, abs=0.002 * marginal.sum())
 
 
-def test_marginal_cva_sums_to_the_sets_under_any_terms(run_job):
-    run = run_job(mixed_job([*SETS[:3], SETS[3] | {"independent_amount": -1e5, "minimum_transfer": 3e4}]))
-    sums = run.trades.groupby("netting_set", sort=False)["marginal_cva"].sum()
-    assert np.allclose(sums, run.summary["cva_i"], rtol=1e-12)
+def contributions_and_cva(client, folder, sets):
+    """By netting set: the sum of the trades' contributions before anything is spread, and the reduced CVA."""
+    book = load_book(mixed_job(sets))
+    results = Engine(ClusterExecutor(client), book, make_plan(book), Cube(RunFolder(folder))).measure()
+    return {
+        name: (results.contributions[own].sum(), results.netting_sets[name].xva["cva_i"].value)
+        for name, own in book.trades_of.items()
+    }
+
+
+def test_the_trades_contributions_add_up_to_cva_of_their_own_accord(client, tmp_path):
+    sets = [*SETS[:2], SETS[2] | {"counterparty": "CPTY"}, SETS[3]]
+    for parts, cva in contributions_and_cva(client, tmp_path, sets).values():
+        assert parts == pytest.approx(cva, rel=1e-5)
+
+
+def test_what_the_contributions_leave_is_the_cva_of_an_independent_amount(client, tmp_path):
+    """We have posted so much that every path is exposed, until the swap's last payment is margined."""
+    found = contributions_and_cva(client, tmp_path, [SETS[1] | {"independent_amount": -1e8}])
+    parts, cva = found["MARGINED"]
+    cube = Cube(RunFolder(tmp_path))
+    grid, discount = cube.read("time"), cube.read("deflator").mean(axis=1, dtype=float)
+    at_risk = 1e8 * discount * (grid < (1497 + 14) / 365)
+    loss = 0.6 * -np.diff(np.exp(-0.02 * grid)) @ (at_risk[1:] + at_risk[:-1]) / 2
+    assert cva - parts == pytest.approx(loss, rel=1e-3)
+
+
+def test_what_no_trade_causes_is_spread_by_the_size_of_the_contributions():
+    assert add_up(np.array([30.0, -10.0]), 28.0).tolist() == [36.0, -8.0]
 
 
 def test_exposure_at_any_time_by_the_reference_pricers_is_the_cubes_on_the_grid(run_job):
@@ -168,9 +199,7 @@ def test_exposure_at_any_time_by_the_reference_pricers_is_the_cubes_on_the_grid(
         METHODS[name]().reference_pricer(trade, context)
         for name, trade in zip(book.methods, book.trades, strict=True)
     ]
-    found = DirectExposure(book.netting_sets["MARGINED"], pricers, book.timing)(
-        book.simulator(range(18)), book.grid
-    )
+    found = DirectExposure(book.csas["MARGINED"], pricers)(book.simulator(range(18)), book.grid)
     assert np.allclose(found, np.diag(np.maximum(cube["value"] - cube["collateral"], 0)[0]), atol=0.5)
 
 

@@ -6,10 +6,9 @@ from pathlib import Path
 import pytest
 
 import cvagraph
-from cvagraph.analytics import REFINEMENTS
+from cvagraph.analytics.steps import STEPS
 from cvagraph.cli import main
 from cvagraph.cluster.release import release
-from cvagraph.engine.results import Results
 from cvagraph.engine.stages import value
 from cvagraph.runs.verification import damage
 from cvagraph_storage.folder import RunFolder
@@ -49,12 +48,12 @@ def test_an_extended_run_values_only_new_paths_and_equals_a_longer_one(original,
 
 
 def test_a_run_that_extends_itself_equals_a_longer_one(run_job, valued, monkeypatch):
-    def lengthen(engine, cube, results):
-        vars(results).update(vars(Results.of(results.npv, engine.extend(cube, 600), engine.reduce(cube))))
+    def lengthen(engine, results):
+        return engine.extend(600, results.npv)
 
     longer = run_job(nightly_job(paths=600))
     valued.clear()
-    monkeypatch.setitem(REFINEMENTS._entries, "a test's", lengthen)
+    monkeypatch.setattr("cvagraph.pipeline.STEPS", [lengthen, *STEPS])
     lengthened = run_job(nightly_job(paths=300))
     assert sorted(valued) == [0, 128, 256, 256, 384, 512]
     assert digits(lengthened.path) == digits(longer.path)

@@ -8,7 +8,6 @@ import pytest
 
 import cvagraph
 from cvagraph import risk
-from cvagraph.analytics import REFINEMENTS
 from cvagraph.cli import main
 from tests import risk_book
 from tests.jobs import EUR_RATES, SHARE, flat, forward, option, small_job, swap, trade
@@ -242,10 +241,6 @@ def test_results_do_not_depend_on_the_size_of_blocks(run_risk):
     )
     first, second = (run_risk(job, "rate").table("sensitivities") for job in jobs)
     pd.testing.assert_frame_equal(first, second, rtol=1e-4)
-
-
-def test_it_is_the_last_refinement():
-    assert list(REFINEMENTS)[-1] == "zz-risk"
 
 
 def test_a_run_whose_sensitivities_fail_is_not_complete(client, tmp_path, monkeypatch):

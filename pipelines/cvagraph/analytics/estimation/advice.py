@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from cvagraph.analytics.estimation.bias import probed_bias
-from cvagraph.analytics.estimation.driver import DrawSettings, EstimatorDriver, InThisThread, Subject, book_of
+from cvagraph.analytics.estimation.driver import DrawSettings, EstimatorDriver, Subject
 from cvagraph.analytics.estimation.estimators import estimator_inputs, estimator_steps, unsupported_reason
 from cvagraph.book.book import Book
+from cvagraph.cluster.executor import Executor
 from cvagraph_core.arrays import DAYS_PER_YEAR
 from cvagraph_core.estimators.budget import ESTIMATORS, is_trade_by_trade
 from cvagraph_core.exposure.grid import given_grid, parse_steps
@@ -80,7 +81,7 @@ def advise(book: Book, target: float) -> Advice:
 
     def findings(choice: Choice) -> Iterator[Finding]:
         for terms, on_cube in zip(sets, usual, strict=True):
-            refused = unsupported_reason(book, terms, Simulation(**choice))
+            refused = unsupported_reason(book, book.csas[terms.netting_set], Simulation(**choice))
             yield on_cube if refused or not choice else _pilot(book, terms, choice)
 
     scores = [_score(choice, list(findings(choice)), target) for choice in _choices(book)]
@@ -105,7 +106,7 @@ def advise(book: Book, target: float) -> Advice:
 
 def _pilot_sets(book: Book) -> list[NettingSet]:
     """A small, a middling and a large one."""
-    live = [terms for terms in book.netting_sets.values() if estimator_inputs(book, [terms], "sobol")]
+    live = [csa.terms for csa in book.csas.values() if estimator_inputs(Subject(book, [csa]), "sobol")]
     live.sort(key=lambda terms: (len(book.trades_of[terms.netting_set]), terms.netting_set))
     return [live[k] for k in sorted({(2 * n + 1) * len(live) // (2 * _SETS) for n in range(_SETS) if live})]
 
@@ -133,22 +134,26 @@ def _graded_grid(count: int, days: int) -> str:
 def _pilot(book: Book, terms: NettingSet, choice: Choice, paths: int = _PATHS) -> Finding:
     simulation = Simulation(**choice, seed=book.settings.simulation.seed)
     plain = is_trade_by_trade(simulation.estimator, simulation.stepping)
-    trades = [book.trades[k] for k in book.trades_of[terms.netting_set]]
+    trades = book.trades_in(terms.netting_set)
     kept = trades[:: -(-len(trades) // _MOST_PLAIN_TRADES)] if plain else trades
     grid = given_grid(choice["grid"], book.market.as_of) if "grid" in choice else book.grid
     settings = book.settings.model_copy(update={"simulation": simulation})
-    small = replace(book_of(book, [terms], kept), grid=grid, settings=settings)
-    if (case := estimator_inputs(small, [terms], simulation.sampler)) is None:
+    small = replace(book.holding([terms], kept), grid=grid, settings=settings)
+    subject = Subject(small, list(small.csas.values()))
+    if (case := estimator_inputs(subject, simulation.sampler)) is None:
         return Finding(Estimate(), Estimate(), 0, 0.0)
 
     budget = _PLAIN_VALUATIONS if plain else paths * (len(case.grid) - 1)
-    subject, drawing, began = Subject(small, [terms]), DrawSettings.of(simulation), time.thread_time()
+    drawing, began = DrawSettings.of(simulation), time.thread_time()
     asked = estimator_steps(case, simulation.model_copy(update={"budget": budget}))
-    outcome = EstimatorDriver(InThisThread(), small, drawing).pursue({subject: asked})[subject]
+    outcome = EstimatorDriver(Executor(), small, drawing).pursue({subject: asked})[subject]
     seconds, bias = (time.thread_time() - began) * len(trades) / len(kept), outcome.bias or Estimate()
     if outcome.grid is not None:
         (bias,) = probed_bias(
-            InThisThread(), small, [([terms], outcome.grid)], lambda _: case.survival
+            Executor(),
+            small,
+            [(subject.csas, outcome.grid)],
+            {terms.counterparty: small.credit(terms.counterparty)},
         ).values()
     return Finding(outcome.cva, bias, outcome.valuations, seconds, simulation.estimator == "grid")
 

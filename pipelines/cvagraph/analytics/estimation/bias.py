@@ -1,21 +1,24 @@
 """The time-grid bias of each netting set's CVA_I."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 
-from cvagraph.analytics.estimation.driver import DrawSettings, EstimatorDriver, Runner, Subject
+from cvagraph.analytics.estimation.driver import DrawSettings, EstimatorDriver, Subject
+from cvagraph.analytics.estimation.estimators import listed
 from cvagraph.book.book import Book
-from cvagraph.engine.plan import Plan
+from cvagraph.cluster.executor import Executor
+from cvagraph.engine.engine import Engine
 from cvagraph.engine.results import Results
 from cvagraph_core.arrays import Floats
-from cvagraph_core.estimators.bias import PROBE_PATHS, Probe, extrapolation_weights, implied_survival
+from cvagraph_core.estimators.bias import PROBE_PATHS, Probe, extrapolation_weights, outweighs
 from cvagraph_core.estimators.designs import OnGrid
-from cvagraph_core.estimators.estimator import EstimatorResult, Sample
-from cvagraph_core.exposure.netting import NettingSet
-from cvagraph_core.market.curve import Curve
+from cvagraph_core.estimators.estimator import Sample
+from cvagraph_core.exposure.csa import Csa
 from cvagraph_core.sampling.errors import batch_sizes
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_core.valuation.method import METHODS
+from cvagraph_core.xva.credit_terms import CreditTerms
 
 _QUICKLY_PREPARED = 10.0
 _AFFORDABLE = 1000.0
@@ -23,67 +26,85 @@ _AFFORDABLE = 1000.0
 _MOST_DATES_PROBED = 500
 _GROUPS_AT_ONCE = 8
 
-OnDates = tuple[Sequence[NettingSet], Floats]
+OnDates = tuple[Sequence[Csa], Floats]
 """Netting sets, and the grid whose bias is wanted."""
 
 
-def grid_bias(
-    runner: Runner, book: Book, plan: Plan, results: Results, outcomes: Mapping[str, EstimatorResult]
-) -> dict[str, Estimate]:
-    """By netting set. `outcomes` are of the sets whose CVA is not the cube's."""
-    rule, sampler = book.metrics.cva_rule, book.simulator.sampler
-
-    def survival(terms: NettingSet) -> Curve:
-        curve = book.counterparties[terms.counterparty].survival(book.market)
-        return curve or implied_survival(book.grid, results.default_probability[terms.counterparty], rule)
-
-    found = {name: outcome.bias for name, outcome in outcomes.items() if outcome.bias is not None}
-    probed: list[OnDates] = [
-        ([book.netting_sets[name]], outcome.grid)
-        for name, outcome in outcomes.items()
-        if outcome.bias is None and outcome.grid is not None
-    ]
-    sizes = batch_sizes(sampler, plan.paths)
-    for group in plan.groups:
-        on_cube = [terms for terms in group.sets if terms.netting_set not in outcomes]
-        if chosen := [terms for terms in on_cube if _is_probed(book, terms)]:
-            probed.append((chosen, book.grid))
-        for terms in (terms for terms in on_cube if terms not in chosen):
-            weights = _loss(book, terms) * extrapolation_weights(book.grid, survival(terms), rule)
-            totals = weights @ results.netting_sets[terms.netting_set].discounted_by_batch
-            found[terms.netting_set] = Estimate.of_batches(totals, sizes)
-
-    for first in range(0, len(probed), _GROUPS_AT_ONCE):
-        found |= probed_bias(runner, book, probed[first : first + _GROUPS_AT_ONCE], survival)
-    return found
+def grid_bias(engine: Engine, results: Results) -> Results:
+    book, simulation = engine.book, engine.book.settings.simulation
+    if simulation.grid_bias == "off":
+        return results
+    found, unknown = _bias(engine, results), Estimate(1.0) * math.nan
+    bias = {name: found.get(name, unknown) for name in book.netting_sets}
+    values, errors = ({name: getattr(bias[name], part) for name in bias} for part in ("value", "error"))
+    results = results.adding(columns={"grid_bias": values, "grid_bias_se": errors})
+    cva = {name: result.xva["cva_i"] for name, result in results.netting_sets.items()}
+    biased = [name for name in found if outweighs(found[name], cva[name])]
+    if not biased:
+        return results
+    biased.sort(key=lambda name: (-abs(values[name]), name))
+    worst, remedy = biased[0], "Use a finer grid" if simulation.estimator == "grid" else "Raise the budget"
+    warning = (
+        f"The time grid's bias is larger than the standard error of CVA_I for {listed(biased)}. "
+        f"For {worst} it is about {_amount(values[worst])} {book.settings.currency}, on a CVA_I of "
+        f"{_amount(cva[worst].value)} ± {_amount(cva[worst].error)}. "
+        f"{remedy}, or see what `cvagraph advise` recommends."
+    )
+    return results.adding(warnings=[warning])
 
 
 def probed_bias(
-    runner: Runner, book: Book, groups: Sequence[OnDates], survival: Callable[[NettingSet], Curve]
+    executor: Executor, book: Book, groups: Sequence[OnDates], credit: Mapping[str, CreditTerms]
 ) -> dict[str, Estimate]:
+    """By netting set. `credit` is by counterparty."""
     seed, rule = book.settings.simulation.seed, book.metrics.cva_rule
     requests = [
-        (Subject(book, sets), Sample(OnGrid(Probe(grid, seed).dates, None), range(PROBE_PATHS), "bias"))
-        for sets, grid in groups
+        (Subject(book, csas), Sample(OnGrid(Probe(grid, seed).dates, None), range(PROBE_PATHS), "bias"))
+        for csas, grid in groups
     ]
     # Bias belongs to the grid, so it is measured on the quietest draws, whatever the job's sampler.
-    found = EstimatorDriver(runner, book, DrawSettings("sobol", seed), "bias").totals(requests)
-    sizes = batch_sizes(SAMPLERS["sobol"](0), PROBE_PATHS)
-    return {
-        terms.netting_set: Probe(grid, seed).bias(total, sizes, survival(terms), rule) * _loss(book, terms)
-        for (sets, grid), totals in zip(groups, found, strict=True)
-        for terms, total in zip(sets, totals, strict=True)
-    }
+    totals = EstimatorDriver(executor, book, DrawSettings("sobol", seed), "bias").totals(requests)
+    sizes, found = batch_sizes(SAMPLERS["sobol"](0), PROBE_PATHS), {}
+    for (csas, grid), by_set in zip(groups, totals, strict=True):
+        for csa, total in zip(csas, by_set, strict=True):
+            terms = credit[csa.terms.counterparty]
+            found[csa.name] = (
+                Probe(grid, seed).bias(total, sizes, terms.survival, rule) * terms.loss_given_default
+            )
+    return found
 
 
-def _loss(book: Book, terms: NettingSet) -> float:
-    return 1 - book.counterparties[terms.counterparty].recovery
+def _bias(engine: Engine, results: Results) -> dict[str, Estimate]:
+    book, estimated = engine.book, results.estimators
+    found = {name: each.bias for name, each in estimated.items() if each.bias is not None}
+    probed: list[OnDates] = [
+        ([book.csas[name]], each.grid)
+        for name, each in estimated.items()
+        if each.bias is None and each.grid is not None
+    ]
+    for group in engine.plan.groups:
+        on_cube = [book.csas[terms.netting_set] for terms in group.sets if terms.netting_set not in estimated]
+        if chosen := [csa for csa in on_cube if _is_probed(book, csa.name)]:
+            probed.append((chosen, book.grid))
+        for csa in (csa for csa in on_cube if csa not in chosen):
+            credit = results.credit[csa.terms.counterparty]
+            weights = credit.loss_given_default * extrapolation_weights(
+                book.grid, credit.survival, book.metrics.cva_rule
+            )
+            found[csa.name] = engine.mean(weights @ results.netting_sets[csa.name].discounted_by_batch)
+    for first in range(0, len(probed), _GROUPS_AT_ONCE):
+        found |= probed_bias(engine.executor, book, probed[first : first + _GROUPS_AT_ONCE], results.credit)
+    return found
 
 
-def _is_probed(book: Book, terms: NettingSet) -> bool:
+def _is_probed(book: Book, netting_set: str) -> bool:
     simulation = book.settings.simulation
     if simulation.grid_bias != "auto":
         return simulation.grid_bias == "probe"
-    costs = (METHODS[book.methods[k]].cost for k in book.trades_of[terms.netting_set])
+    costs = (METHODS[book.methods[k]].cost for k in book.trades_of[netting_set])
     costly = sum(cost for cost in costs if cost > _QUICKLY_PREPARED)
     return costly < _AFFORDABLE and len(book.grid) <= _MOST_DATES_PROBED
+
+
+def _amount(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.3g}"

@@ -1,57 +1,30 @@
 """Runs estimators: each sample that they ask for becomes tasks, one per block of paths."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
 from cvagraph.book.book import Book
-from cvagraph.engine.plan import parts_of
+from cvagraph.cluster.executor import Executor
+from cvagraph.engine.blocks import Sweep, map_blocks
+from cvagraph.engine.plan import affordable_paths, parts_of, split
 from cvagraph.engine.stages.prepare import PrepareRequest, prepare
 from cvagraph_core.arrays import Floats
 from cvagraph_core.estimators.control import FEWEST_PATHS_TO_FIT, CrossedControl
 from cvagraph_core.estimators.designs import AtOwnTimes, Design, OnGrid, ScenarioSource
 from cvagraph_core.estimators.estimator import EstimatorResult, EstimatorSteps, Sample
 from cvagraph_core.exposure.block import PreparedTrades, exposures
+from cvagraph_core.exposure.csa import Csa
 from cvagraph_core.exposure.direct import DirectExposure
-from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.models.scenarios import Scenarios, Simulator
 from cvagraph_core.sampling.errors import batch_totals
-from cvagraph_core.trades.trade import Trade
-from cvagraph_core.valuation.dates import Context, Timing
-from cvagraph_core.valuation.method import METHODS, ReferencePricer, choose_methods
+from cvagraph_core.valuation.dates import Context
+from cvagraph_core.valuation.method import METHODS, ReferencePricer
 from cvagraph_storage.settings import Simulation
 
-Label = TypeVar("Label")
 _BLOCK_CELLS = 1 << 22
-
-
-class Runner(Protocol):
-    """The part of `Engine` that runs tasks."""
-
-    def submit(self, stage: str, function: Callable[..., Any], *arguments: Any) -> Any: ...
-
-    def share(self, stage: str, shared: object) -> Any: ...
-
-    def gather(
-        self, stage: str, tasks: Iterable[tuple[Label, Any]], total: int
-    ) -> Iterator[tuple[Label, Any]]: ...
-
-
-class InThisThread:
-    """Runs each task as it is submitted: for work that is small, or is itself inside a task."""
-
-    def submit(self, stage: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        return function(*arguments)
-
-    def share(self, stage: str, shared: object) -> Any:
-        return shared
-
-    def gather(
-        self, stage: str, tasks: Iterable[tuple[Label, Any]], total: int
-    ) -> Iterator[tuple[Label, Any]]:
-        return iter(tasks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,17 +32,10 @@ class Subject:
     """Netting sets that are valued together. Their valuers live for as long as this does."""
 
     book: Book
-    sets: Sequence[NettingSet]
+    csas: Sequence[Csa]
     signs: Sequence[float] = (1.0,)
     """An estimator sees the sets' sum with these weights."""
     prepared: dict[bytes, list[Any]] = field(default_factory=dict, repr=False)
-
-
-def book_of(book: Book, sets: Sequence[NettingSet], trades: Sequence[Trade]) -> Book:
-    """The book's market and settings, with these netting sets and trades alone."""
-    methods = [name or "" for name in choose_methods(trades, book.model)]
-    named = {terms.netting_set: terms for terms in sets}
-    return replace(book, netting_sets=named, trades=trades, methods=methods, labels={})
 
 
 @dataclass(frozen=True)
@@ -88,9 +54,11 @@ class DrawSettings:
 
 
 class EstimatorDriver:
-    def __init__(self, runner: Runner, book: Book, drawing: DrawSettings, stage: str = "estimate") -> None:
-        self._runner, self._drawing, self._stage = runner, drawing, stage
-        self._simulator = runner.share("plan", book.simulator)
+    def __init__(
+        self, executor: Executor, book: Book, drawing: DrawSettings, stage: str = "estimate"
+    ) -> None:
+        self._executor, self._drawing, self._stage = executor, drawing, stage
+        self._simulator = executor.share("plan", book.simulator)
 
     def pursue(self, steps_of: Mapping[Subject, EstimatorSteps]) -> dict[Subject, EstimatorResult]:
         """All advance a round at a time, so that their tasks fill the cluster together."""
@@ -107,55 +75,47 @@ class EstimatorDriver:
 
     def totals(self, requests: Sequence[tuple[Subject, Sample]]) -> list[Floats]:
         """For each request, the (set, batch) totals of its sample, or (set, date, batch)."""
-        blocks = [_blocks(*request) for request in requests]
-
-        def tasks() -> Iterator[tuple[tuple[int, int], Any]]:
-            for k, (subject, sample) in enumerate(requests):
-                valuers = self._valuers(subject, sample.design)
-                for block, paths in enumerate(blocks[k]):
-                    work = _Work(subject.sets, replace(sample, paths=paths), self._drawing)
-                    yield (
-                        (k, block),
-                        self._runner.submit(self._stage, _totals, self._simulator, work, *valuers),
-                    )
-
-        found = dict(self._runner.gather(self._stage, tasks(), sum(map(len, blocks))))
-        return [np.sum([found[k, n] for n in range(len(some))], axis=0) for k, some in enumerate(blocks)]
+        sweeps = []
+        for subject, sample in requests:
+            work, valuers = _Work(subject.csas, sample, self._drawing), self._valuers(subject, sample.design)
+            sweeps.append(Sweep([(_totals, self._simulator, work, *valuers)], _blocks(subject, sample)))
+        return map_blocks(self._executor, self._stage, sweeps)
 
     def _valuers(self, subject: Subject, design: Design) -> list[Any]:
-        book, submit = subject.book, self._runner.submit
+        book, submit = subject.book, self._executor.submit
         key = design.grid.tobytes() if isinstance(design, OnGrid) else b""
         if key not in subject.prepared:
-            orders = [
-                PrepareRequest.of(book, part) for part in parts_of(book, subject.sets, len(subject.sets))
+            requests = [
+                PrepareRequest.of(book, part)
+                for part in parts_of(book, [csa.terms for csa in subject.csas], len(subject.csas))
             ]
             if isinstance(design, OnGrid):
-                made = [submit("prepare", _prepared, self._simulator, design.grid, order) for order in orders]
+                made = [
+                    submit("prepare", _prepared, self._simulator, design.grid, request)
+                    for request in requests
+                ]
             else:
-                made = [submit("prepare", _pricers, self._simulator, order) for order in orders]
+                made = [submit("prepare", _pricers, self._simulator, request) for request in requests]
             subject.prepared[key] = made
         return subject.prepared[key]
 
 
 @dataclass(frozen=True)
 class _Work:
-    sets: Sequence[NettingSet]
+    csas: Sequence[Csa]
     sample: Sample
     drawing: DrawSettings
 
 
 def _blocks(subject: Subject, sample: Sample) -> list[range]:
-    design, paths = sample.design, sample.paths
-    if isinstance(design, OnGrid):
-        rows = max(len(subject.sets), 4 * subject.book.model.state.size)
-        step = min(max(_BLOCK_CELLS // (rows * len(design.grid)), 256), 16_384)
-    else:
-        step = design.block_paths
-    return [paths[first : first + step] for first in range(0, len(paths), step)]
+    if not isinstance(design := sample.design, OnGrid):
+        return split(sample.paths, design.block_paths)
+    affordable = affordable_paths(subject.book, len(design.grid), len(subject.csas), _BLOCK_CELLS)
+    return split(sample.paths, max(affordable, 2 * FEWEST_PATHS_TO_FIT))
 
 
-def _prepared(simulator: Simulator, grid: Floats, order: PrepareRequest) -> PreparedTrades:
-    return prepare(replace(simulator, grid=grid), order)
+def _prepared(simulator: Simulator, grid: Floats, request: PrepareRequest) -> PreparedTrades:
+    return prepare(replace(simulator, grid=grid), request)
 
 
 @dataclass(frozen=True)
@@ -163,42 +123,41 @@ class _Pricers:
     sets: Sequence[int]
     """The place of each reference pricer's netting set."""
     pricers: Sequence[ReferencePricer]
-    timing: Timing
 
 
-def _pricers(simulator: Simulator, order: PrepareRequest) -> _Pricers:
-    part, method = order.part, METHODS[order.part.method]()
-    context = Context(simulator.model, simulator.grid, simulator.seed, order.timing, part.mpor)
-    pricers = [method.reference_pricer(trade, context) for trade in order.trades]
-    return _Pricers([part.sets[row] for row in part.rows], pricers, order.timing)
+def _pricers(simulator: Simulator, request: PrepareRequest) -> _Pricers:
+    part, method = request.part, METHODS[request.part.method]()
+    context = Context(simulator.model, simulator.grid, simulator.seed, request.timing, part.mpor)
+    pricers = [method.reference_pricer(trade, context) for trade in request.trades]
+    return _Pricers([part.sets[row] for row in part.rows], pricers)
 
 
-def _totals(simulator: Simulator, work: _Work, *valuers: Any) -> Floats:
-    design, paths, drawing = work.sample.design, work.sample.paths, work.drawing
+def _totals(paths: range, simulator: Simulator, work: _Work, *valuers: Any) -> Floats:
+    design, drawing = work.sample.design, work.drawing
     source = ScenarioSource(simulator.model, drawing.sampler, drawing.seed, drawing.real_world).apart(
         work.sample.stream
     )
     if isinstance(design, OnGrid):
         losses = list(_on_grid(design, source.scenarios(design.grid, paths), work, valuers))
     else:
-        losses = _trade_by_trade(design, source, paths, work.sets, valuers)
+        losses = _trade_by_trade(design, source, paths, work.csas, valuers)
     return batch_totals(np.array(losses), source.sampler, paths.start)
 
 
 def _on_grid(
     design: OnGrid, scenarios: Scenarios, work: _Work, prepared: Sequence[PreparedTrades]
 ) -> Iterator[Floats]:
-    found, deflator = exposures(work.sets, prepared, scenarios), scenarios.deflator(design.grid[:, None])
+    found, deflator = exposures(work.csas, prepared, scenarios), scenarios.deflator(design.grid[:, None])
     weights = design.weights
     fits = (
         work.drawing.controlled and scenarios.model.state.size and len(scenarios.paths) >= FEWEST_PATHS_TO_FIT
     )
-    for k, terms in enumerate(work.sets):
-        positive = found.positive(k, terms)
+    for exposure in found.sets:
+        positive = exposure.positive
         if weights is None:
             yield positive * deflator
         else:
-            control = CrossedControl.fitted(scenarios, found.net(k, terms), positive) if fits else None
+            control = CrossedControl.fitted(scenarios, exposure.net, positive) if fits else None
             yield weights @ (positive * deflator) - (control.noise(scenarios, weights) if control else 0.0)
 
 
@@ -206,13 +165,13 @@ def _trade_by_trade(
     design: AtOwnTimes,
     source: ScenarioSource,
     paths: range,
-    sets: Sequence[NettingSet],
+    csas: Sequence[Csa],
     parts: Sequence[_Pricers],
 ) -> list[Floats]:
     losses = []
-    for k, terms in enumerate(sets):
+    for k, csa in enumerate(csas):
         pricers = [
             pricer for part in parts for own, pricer in zip(part.sets, part.pricers, strict=True) if own == k
         ]
-        losses.append(design.losses(DirectExposure(terms, pricers, parts[0].timing), source, paths))
+        losses.append(design.losses(DirectExposure(csa, pricers), source, paths))
     return losses

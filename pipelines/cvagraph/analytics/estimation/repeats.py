@@ -7,10 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 from distributed import Client
 
-from cvagraph.analytics.estimation.driver import DrawSettings, EstimatorDriver, InThisThread, Subject
+from cvagraph.analytics.estimation.driver import DrawSettings, EstimatorDriver, Subject
 from cvagraph.analytics.estimation.estimators import estimator_inputs, estimator_steps
 from cvagraph.book.book import Book
-from cvagraph.cluster.tasks import as_finished, submit
+from cvagraph.cluster.executor import ClusterExecutor, Executor
+from cvagraph.engine.blocks import Sweep, map_blocks
+from cvagraph.engine.plan import split
 from cvagraph_core.arrays import Floats
 
 Label = TypeVar("Label")
@@ -28,12 +30,12 @@ class Trial:
     def __call__(self, seeds: Sequence[int]) -> Floats:
         """(2, seed): CVA_I and its standard error."""
         simulation = self.book.settings.simulation.model_copy(update=self.settings)
-        subject = Subject(self.book, list(self.book.netting_sets.values()))
-        case, found = estimator_inputs(self.book, subject.sets, simulation.sampler), []
+        subject = Subject(self.book, list(self.book.csas.values()))
+        case, found = estimator_inputs(subject, simulation.sampler), []
         assert case is not None
         for seed in seeds:
             drawing = replace(DrawSettings.of(simulation, self.real_world), seed=seed)
-            outcomes = EstimatorDriver(InThisThread(), self.book, drawing).pursue(
+            outcomes = EstimatorDriver(Executor(), self.book, drawing).pursue(
                 {subject: estimator_steps(case, simulation)}
             )
             found.append(outcomes[subject].cva)
@@ -42,11 +44,11 @@ class Trial:
 
 def repeat(client: Client, trials: Mapping[Label, Trial], repeats: int) -> dict[Label, Floats]:
     """Each trial's result on the seeds from 0."""
-    shares = [range(repeats)[first : first + _SEEDS_A_TASK] for first in range(0, repeats, _SEEDS_A_TASK)]
-    tasks = (
-        ((label, seeds), submit(client, "estimate", Trial.__call__, trial, seeds))
-        for label, trial in trials.items()
-        for seeds in shares
-    )
-    found = dict(as_finished(client, tasks))
-    return {label: np.hstack([found[label, seeds] for seeds in shares]) for label in trials}
+    shares = split(range(repeats), _SEEDS_A_TASK)
+    sweeps = [Sweep([(_run, trial)], shares) for trial in trials.values()]
+    found = map_blocks(ClusterExecutor(client), "estimate", sweeps, add=lambda *both: np.hstack(both))
+    return dict(zip(trials, found, strict=True))
+
+
+def _run(seeds: range, trial: Trial) -> Floats:
+    return trial(seeds)

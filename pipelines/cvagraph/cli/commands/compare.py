@@ -60,15 +60,17 @@ def _show(found: "Comparison") -> None:
     import pandas as pd
 
     from cvagraph.cli import terminal
+    from cvagraph.reporting.pages.overview import shown
 
     movers, causes = found.movers, found.causes
+    names = [each.name for each in shown(causes)]
     ends = [
-        pd.DataFrame([{"cause": end, **{m: movers[f"{m}_{end}"].sum() for m in ("cva_i", "cva_w")}}])
+        pd.DataFrame([{"cause": end, **{name: movers[f"{name}_{end}"].sum() for name in names}}])
         for end in ("before", "after")
     ]
-    shown = causes[(causes["cva_i"] != 0) | (causes["cva_w"] != 0) | (causes["cause"] == "noise")]
-    steps = pd.concat([ends[0], shown.assign(cause="  " + shown["cause"].map(_spoken)), ends[1]])
-    headings = {"cause": "", "cva_i": "CVA_I", "cva_i_se": "± I", "cva_w": "CVA_W", "cva_w_se": "± W"}
+    moved = causes[causes[names].any(axis=1) | (causes["cause"] == "noise")]
+    steps = pd.concat([ends[0], moved.assign(cause="  " + moved["cause"].map(_spoken)), ends[1]])
+    headings = {"cause": ""} | terminal.headings_for(shown(causes))
     terminal.show_table(steps[list(headings)].rename(columns=headings), "Why CVA moved", last_is_total=True)
 
     largest = movers[movers["main_cause"] != ""].head(_MOST_MOVERS)

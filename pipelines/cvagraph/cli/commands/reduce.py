@@ -10,7 +10,6 @@ from cvagraph_core.problems import InputError, Problem, UsageError
 
 if TYPE_CHECKING:
     from cvagraph.runs.stored_run import Run
-    from cvagraph_storage.job import Job
 
 
 @COMMANDS.register("reduce")
@@ -37,11 +36,11 @@ def reduce(
         New PFE levels, such as 0.99.
     """
     from cvagraph.book.book import load_book
-    from cvagraph.runs.base_run import base_run_of
+    from cvagraph.runs.base_run import base_run_of, with_effort_of
     from cvagraph_storage.job import Job
 
     stored = _apart(run, out)
-    changed = _on_paths(stored.job if job is None else Job.load(job), stored, stored.manifest["paths"])
+    changed = with_effort_of(stored, stored.job if job is None else Job.load(job), stored.manifest["paths"])
     book = load_book(changed.with_settings({"metrics": {"pfe": pfe}}) if pfe else changed)
     return carry_out(book, out, workers, scheduler, overwrite, xlsx, json, base_run=base_run_of(stored, book))
 
@@ -61,7 +60,7 @@ def extend(
 ) -> int:
     """Add paths to a finished run, valuing only the new ones. The result is a new run."""
     from cvagraph.book.book import load_book
-    from cvagraph.runs.base_run import base_run_of
+    from cvagraph.runs.base_run import base_run_of, with_effort_of
 
     stored = _apart(run, out)
     if paths <= stored.manifest["paths"]:
@@ -69,20 +68,8 @@ def extend(
             f"the run has {stored.manifest['paths']:,} already. Give the new total, which must be larger."
         )
         raise InputError([Problem("--paths", None, None, message)])
-    book = load_book(_on_paths(stored.job, stored, paths))
+    book = load_book(with_effort_of(stored, stored.job, paths))
     return carry_out(book, out, workers, scheduler, overwrite, xlsx, json, base_run=base_run_of(stored, book))
-
-
-def _on_paths(job: "Job", stored: "Run", paths: int) -> "Job":
-    """With exactly that many paths, and with what the stored run's command line may have overridden."""
-    settings = stored.manifest["settings"]
-    simulation = {
-        "paths": paths,
-        "precision": None,
-        "max_paths": None,
-        "seed": settings["simulation"]["seed"],
-    }
-    return job.with_settings({"simulation": simulation, "skip_bad_trades": settings["skip_bad_trades"]})
 
 
 def _apart(run: str, out: str) -> "Run":

@@ -63,6 +63,7 @@ def risk(
 
 def _show(run: "Run", as_json: bool) -> None:
     from cvagraph.cli import terminal
+    from cvagraph.reporting.pages.overview import shown
 
     tables = {
         name: run.table(f"book_{name}")
@@ -81,7 +82,6 @@ def _show(run: "Run", as_json: bool) -> None:
         title = f"The largest of the book's {len(rows):,} sensitivities, in {run.manifest['currency']}"
         terminal.show_table(largest[list(headings)].rename(columns=headings), title)
     if (rows := tables.get("stress")) is not None and len(rows):
-        headings = {"scenario": "scenario", "cva_i_change": "CVA_I", "cva_i_change_se": "± I"}
-        headings |= {"cva_w_change": "CVA_W", "cva_w_change_se": "± W"}
+        headings = {"scenario": "scenario"} | terminal.headings_for(shown(rows, "{}_change"), "{}_change")
         terminal.show_table(rows[list(headings)].rename(columns=headings), "The book's change under stress")
     terminal.show_run(run, as_json=False)

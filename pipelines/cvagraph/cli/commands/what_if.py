@@ -10,10 +10,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SHOWN = {
-    "incremental_cva_i": "incremental CVA_I",
-    "incremental_cva_w": "incremental CVA_W",
-    "standalone_cva_i": "stand-alone CVA_I",
-    "standalone_cva_w": "stand-alone CVA_W",
     "running_spread_i": "running spread for CVA_I, bp",
     "running_spread_w": "running spread for CVA_W, bp",
     "multilevel_spread": "multilevel spread for CVA_I, bp",
@@ -85,10 +81,21 @@ def _figures(row: Mapping[str, Any]) -> "pd.DataFrame":
     """A netting set's results down the page. Amounts and spreads share a column, so both are text."""
     import pandas as pd
 
+    from cvagraph.reporting.pages.overview import shown
+
     def text(column: str) -> str:
         figure = row.get(column, math.nan) * (1e4 if "spread" in column else 1)
         decimals = 0 if abs(figure) >= 1000 or not figure else 2 if abs(figure) >= 1 else 5
         return "" if math.isnan(figure) else f"{figure:z14,.{decimals}f}"
 
-    lines = [(label, text(column), text(f"{column}_se")) for column, label in _SHOWN.items() if text(column)]
+    labels = {
+        f"{kind}_{each.name}": f"{words} {each.label}"
+        for kind, words in (("incremental", "incremental"), ("standalone", "stand-alone"))
+        for each in shown(row, kind + "_{}")
+    }
+    lines = [
+        (label, text(column), text(f"{column}_se"))
+        for column, label in (labels | _SHOWN).items()
+        if text(column)
+    ]
     return pd.DataFrame(lines, columns=["", f"{'amount':>14}", f"{'±':>14}"])

@@ -8,14 +8,9 @@ from cvagraph.dashboard.view import VIEWS, View
 from cvagraph.explain.api import Comparison, compare
 from cvagraph.reporting.charts.chart import Chart
 from cvagraph.reporting.charts.cva import waterfall_chart
-from cvagraph.reporting.pages.overview import COUNTERPARTY, Tile, money_tile
+from cvagraph.reporting.pages.overview import COUNTERPARTY, Tile, money_tile, shown
 from cvagraph.reporting.pages.tables import Column
 
-_CAUSES = [
-    Column("cause", "Cause", "text"),
-    Column("cva_i", "CVA_I", "change"),
-    Column("cva_w", "CVA_W", "change"),
-]
 _MOVERS = [
     COUNTERPARTY,
     Column("cva_w_before", "CVA_W before"),
@@ -59,8 +54,13 @@ class CompareView(View):
     @property
     def causes(self) -> Listing:
         causes = self.comparison.causes
-        moved = causes[(causes["cva_i"] != 0) | (causes["cva_w"] != 0)]
-        return self.listing("causes", moved.assign(cause=moved["cause"].map(_spoken)), _CAUSES)
+        amounts = [Column(each.name, each.label, "change") for each in shown(causes)]
+        moved = causes[causes[[column.name for column in amounts]].any(axis=1)]
+        return self.listing(
+            "causes",
+            moved.assign(cause=moved["cause"].map(_spoken)),
+            [Column("cause", "Cause", "text"), *amounts],
+        )
 
     @property
     def movers(self) -> Listing:

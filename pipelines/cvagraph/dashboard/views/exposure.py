@@ -10,7 +10,7 @@ import pandas as pd
 
 from cvagraph.dashboard.controls import Control, controls_for, read_changes
 from cvagraph.dashboard.listing import Listing
-from cvagraph.dashboard.recompute import Agreement, distribution_on, figures_of
+from cvagraph.dashboard.recompute import distribution_on, result_of
 from cvagraph.dashboard.terms import Changes
 from cvagraph.dashboard.view import VIEWS, View
 from cvagraph.dashboard.views.history import history_chart, history_of
@@ -26,9 +26,8 @@ from cvagraph.reporting.tables import pfe_column
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.problems import CvagraphError, InputError
-from cvagraph_core.xva.reduction import XvaResult
-from cvagraph_core.xva.wrong_way.model import wrong_way_model
-from cvagraph_storage.cube import Cube
+from cvagraph_core.xva.reduction import Portfolio
+from cvagraph_core.xva.result import XvaResult
 
 _TRADE_COLUMNS = [
     Column("trade_id", "Trade", "text"),
@@ -101,7 +100,7 @@ class ExposureView(View):
                 return Recomputed(
                     tiles, profile_chart(title, self._profile, currency, self._limit), is_moved=False
                 )
-            moved, unmoved = self._figures(self.changes), self._figures(Changes())
+            moved, unmoved = self._result(self.changes), self._result(Changes())
         except InputError as error:
             return Recomputed([], None, faults={each.column or "": each.message for each in error.problems})
         chart = profile_chart(title, self._as_profile(moved), currency, self._limit)
@@ -109,12 +108,12 @@ class ExposureView(View):
 
     @property
     def uncollateralised(self) -> Chart:
-        profile = self._as_profile(self._figures(replace(self.changes, threshold=None), bare=True))
+        profile = self._as_profile(self._result(replace(self.changes, threshold=None), bare=True))
         return profile_chart("Exposure without collateral", profile, self.book.currency)
 
     @property
     def fan(self) -> Chart:
-        fan = self.catalog.compute("paths", read_fan, Cube(self.book.folder), self._set_names)
+        fan = self.catalog.compute("paths", read_fan, self.book.cube, self._set_names)
         title = "Paths of value" + " before collateral" * self.has_collateral + self._summed
         return fan_chart(title, fan, self.book.currency)
 
@@ -134,10 +133,13 @@ class ExposureView(View):
     @property
     def distribution(self) -> Chart | None:
         try:
-            needs = self._agreements(self.changes), self.sets, self.dates.index(self.date)
+            threshold = self.changes.threshold
         except InputError:  # the controls show it
             return None
-        found = self.catalog.compute("paths", distribution_on, self.book.folder, *needs)
+        csas, date = [self.book.terms.csa(each, threshold) for each in self.sets], self.dates.index(self.date)
+        found = self.catalog.compute(
+            "paths", distribution_on, self.book.cube, csas, date, threshold is not None
+        )
         title = f"Above zero on {found.exposed:.1%} of the paths{self._summed}"
         return distribution_chart(title, found, self.book.currency, self.has_collateral)
 
@@ -203,42 +205,36 @@ class ExposureView(View):
     def _levels(self, changes: Changes) -> tuple[float, ...]:
         return self.book.terms.metrics.pfe_levels if changes.pfe is None else (changes.pfe,)
 
-    def _agreements(self, changes: Changes) -> list[Agreement]:
-        mpors = ((terms, terms.mpor(self.book.terms.market)) for terms in self.sets)
-        return [
-            Agreement(terms.model_copy(update={"threshold": changes.threshold}), mpor)
-            for terms, mpor in mpors
-            if mpor is not None and changes.threshold is not None
-        ]
-
-    def _figures(self, changes: Changes, bare: bool = False) -> XvaResult:
+    def _result(self, changes: Changes, bare: bool = False) -> XvaResult:
         """From the cube; if `bare`, as though no collateral were held."""
         terms, name = self.book.terms, self.record.counterparty
-        portfolio = terms.portfolio(name, self.sets, changes)
+        credit = terms.credit(name, changes)
         # A hazard that follows value follows that of all the counterparty's sets.
-        sets = terms.sets_of(name) if wrong_way_model(portfolio.counterparty).uses_value else self.sets
-        sets = [each.model_copy(update={"collateral": None}) for each in sets] if bare else sets
+        sets = terms.sets_of(name) if credit.wrong_way.uses_value else self.sets
+        csas = [terms.csa(each, changes.threshold if each in self.sets else None) for each in sets]
+        portfolio = Portfolio(credit, [csa.amended(collateral=None) for csa in csas] if bare else csas)
+        # Where the threshold moves, the unmoved figures are called again too, so that both follow one rule.
+        recall = self.changes.threshold is not None
         needs = (
-            self.book.folder,
-            self._agreements(changes),
-            replace(portfolio, sets=sets),
+            self.book.cube,
+            portfolio,
             self.heading if self.key == "netting_set" else None,
-            replace(terms.metrics, pfe_levels=self._levels(changes)),
             terms.sampler,
+            recall,
         )
-        key = (*self.book.identity, self.key, self.heading, changes, bare)
-        return self.catalog.remembered(key, lambda _: self.catalog.compute("reduce", figures_of, *needs))
+        key = (*self.book.identity, self.key, self.heading, changes, bare, recall)
+        return self.catalog.remembered(key, lambda _: self.catalog.compute("reduce", result_of, *needs))
 
     def _as_profile(self, figures: XvaResult) -> pd.DataFrame:
         pfe = dict(zip(map(pfe_column, self._levels(self.changes)), figures.pfe, strict=True))
         return self._profile[["date", "time"]].assign(**figures.profiles, **pfe)
 
     def _moved_tiles(self, moved: XvaResult, unmoved: XvaResult) -> list[Tile]:
-        row = {"npv": self.row["npv"], "peak_pfe": float(moved.pfe[0].max())}
-        steps = {"peak_pfe": row["peak_pfe"] - float(unmoved.pfe[0].max())}
-        for name, estimate in moved.estimates.items():
+        row = {"npv": self.row["npv"], "peak_pfe": moved.peak_pfe}
+        steps = {"peak_pfe": row["peak_pfe"] - unmoved.peak_pfe}
+        for name, estimate in moved.xva.items():
             row |= {name: estimate.value, f"{name}_se": estimate.error}
-            steps[name] = estimate.value - unmoved.estimates[name].value
+            steps[name] = estimate.value - unmoved.xva[name].value
         texts = {name: amount(step, decimals_for([row[name]]), signed=True) for name, step in steps.items()}
         changes = {name: text for name, text in texts.items() if text[0] in "+−"}
         tiles = self._with_level(headline(row, self.book.currency))
@@ -249,7 +245,7 @@ class ExposureView(View):
         return [replace(tile, label=label) if tile.name == "peak_pfe" else tile for tile in tiles]
 
     def _caveat(self, unmoved: XvaResult) -> str:
-        from_cube = {name: unmoved.estimates[name].value for name in ("cva_i", "cva_w")}
+        from_cube = {name: unmoved.xva[name].value for name in ("cva_i", "cva_w")}
         differing = [
             f"{name.upper()} {amount(value)} where the run has {amount(self.row[name])}"
             for name, value in from_cube.items()

@@ -8,7 +8,9 @@ from cvagraph.dashboard.listing import Listing
 from cvagraph.dashboard.view import VIEWS, View
 from cvagraph.reporting.charts.chart import Chart
 from cvagraph.reporting.charts.cva import paired_bars
+from cvagraph.reporting.pages.overview import shown
 from cvagraph.reporting.pages.tables import Column
+from cvagraph.sensitivity.table import table_name
 from cvagraph_core.problems import CvagraphError
 
 _RISKS = {
@@ -26,13 +28,6 @@ _SENSITIVITIES = [
     Column("cva_i", "CVA_I", "change"),
     Column("cva_w", "CVA_W", "change"),
     Column("note", "Note", "text"),
-]
-_STRESS = [
-    Column("scenario", "Scenario", "text"),
-    Column("cva_w", "Stressed CVA_W"),
-    Column("cva_w_change", "Change in CVA_W", "change"),
-    Column("cva_i_change", "Change in CVA_I", "change"),
-    Column("peak_pfe_change", "Change in peak PFE", "change"),
 ]
 
 
@@ -55,7 +50,13 @@ class SensitivitiesView(View):
 
     @property
     def stress(self) -> Listing:
-        return self.listing("stress", self._rows("stress"), _STRESS)
+        rows = self._rows("stress")
+        columns = [Column("scenario", "Scenario", "text"), Column("cva_w", "Stressed CVA_W")]
+        changes = {each.name: each.label for each in shown(rows, "{}_change")} | {"peak_pfe": "peak PFE"}
+        columns += [
+            Column(f"{name}_change", f"Change in {label}", "change") for name, label in changes.items()
+        ]
+        return self.listing("stress", rows, columns)
 
     @property
     def charts(self) -> list[Chart]:
@@ -78,5 +79,5 @@ class SensitivitiesView(View):
         if self.subject is None:
             return self.book.run.table(f"book_{table}")
         key, name = self.subject
-        rows = self.book.run.table(table if key == "netting_set" else f"counterparty_{table}")
+        rows = self.book.run.table(table_name(key, table))
         return rows[rows[key] == name]

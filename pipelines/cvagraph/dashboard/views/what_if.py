@@ -11,10 +11,10 @@ from pydantic.fields import FieldInfo
 
 from cvagraph.dashboard.view import VIEWS, View
 from cvagraph.pretrade.pricing import what_if
-from cvagraph.reporting.pages.overview import Tile, money_tile
+from cvagraph.reporting.pages.overview import Tile, money_tile, shown
 from cvagraph_core.problems import CvagraphError, InputError, unknown
 from cvagraph_core.trades.trade import PRODUCTS
-from cvagraph_storage.cube import Cube
+from cvagraph_core.xva.adjustments import CVAS
 from cvagraph_storage.tables.cells import alternatives, keywords_of
 
 _TRADE_ID, _SUPPLIED = "what-if", ("trade_id", "type")
@@ -92,8 +92,16 @@ class WhatIfView(View):
         incremental = pair("incremental_cva", "Incremental CVA_{}", currency, True)
         if row["netting_set"] != self._text("netting_set").strip():
             return [incremental]
+        others = [
+            money_tile(
+                f"incremental_{each.name}", f"Incremental {each.label}", figures, currency, signed=True
+            )
+            for each in shown(row, "incremental_{}")
+            if each.name not in CVAS
+        ]
         return [
             incremental,
+            *(others[first : first + 2] for first in range(0, len(others), 2)),
             pair("running_spread", "Running spread for CVA_{}", "bp a year", False),
             pair("standalone_cva", "Stand-alone CVA_{}", currency, False),
             [
@@ -121,5 +129,5 @@ class WhatIfView(View):
         if column in ("netting_set", "counterparty"):
             return sorted(set(self.book.netting_sets[column]))
         if column == "underlying":
-            return list(Cube(self.book.folder).read("factor"))
+            return list(self.book.cube.read("factor"))
         return sorted(self.book.terms.market.indices) if column.endswith("index") else ()

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
+from cvagraph.engine.cube_reader import CubeReader
 from cvagraph.engine.plan import Shape
 from cvagraph.engine.stages.prepare import GroupTerms
 from cvagraph.engine.stages.receipt import Receipt
 from cvagraph.engine.stages.value import receipt_of
 from cvagraph_core.arrays import Floats
-from cvagraph_core.exposure.block import Exposures, PreparedTrades
+from cvagraph_core.exposure.block import BlockExposure, PreparedTrades
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import StoreError
@@ -44,19 +45,14 @@ def adopt_for_new_losses(
     name: str,
     scenarios: Scenarios,
     group: GroupTerms,
-    loss_rates: Floats,
+    weights: Floats,
     *prepared: PreparedTrades,
 ) -> Receipt:
     """As `value`, with the exposures read instead of computed."""
     checksums = _copy_chunks(base_run, cube, name).checksums
-    first, sets = int(scenarios.paths[0]), slice(group.first, group.first + len(group.sets))
-    paths = slice(first, first + len(scenarios.paths))
-    needed = ["value"]
-    needed += ["margin_value", "collateral"] * any(terms.collateral for terms in group.sets)
-    needed += ["gross"] * (not all(terms.netting for terms in group.sets))
-    stored = {variable: cube.read(variable, sets, slice(None), paths) for variable in needed}
-    found = Exposures(stored["value"], *map(stored.get, ("margin_value", "collateral", "gross")))
-    return receipt_of(checksums, found, scenarios, group, loss_rates, prepared).write(cube.folder, name)
+    stored = CubeReader(cube, range(int(scenarios.paths[0]), int(scenarios.paths[-1]) + 1))
+    found = BlockExposure([stored.exposure(csa, stored.dates) for csa in group.csas])
+    return receipt_of(checksums, found, scenarios, group, weights, prepared).write(cube.folder, name)
 
 
 def _copy_chunks(base_run: Cube, cube: Cube, name: str) -> Receipt:

@@ -8,16 +8,15 @@ import numpy as np
 from cvagraph.book.book import Book
 from cvagraph.engine.plan import Part
 from cvagraph_core.arrays import Floats
-from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.exposure.block import PreparedTrades
-from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.exposure.csa import Csa
 from cvagraph_core.models.scenarios import Simulator
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.dates import Context, Timing
 from cvagraph_core.valuation.method import METHODS
+from cvagraph_core.xva.adjustments import CVA_I
+from cvagraph_core.xva.credit_terms import CreditTerms
 from cvagraph_core.xva.path_survival import PathSurvival
-from cvagraph_core.xva.rule import CvaRule, default_probability
-from cvagraph_core.xva.wrong_way.model import wrong_way_model
 
 _PILOT_PATHS = range(2048)
 
@@ -50,30 +49,26 @@ def prepare(simulator: Simulator, order: PrepareRequest) -> PreparedTrades:
 
 @dataclass(frozen=True)
 class GroupTerms:
-    """A group's netting sets, and the counterparty of each."""
+    """A group's netting sets, from position `first` in the cube, and the credit terms of each."""
 
     first: int
-    sets: Sequence[NettingSet]
-    counterparties: Sequence[Counterparty]
-    cva_rule: CvaRule
+    csas: Sequence[Csa]
+    credit: Sequence[CreditTerms]
 
 
-def loss_rates(simulator: Simulator, group: GroupTerms) -> Floats:
-    """(set, date): LGD times default probability, for marginal CVA and the running estimate."""
-    rates = {
-        counterparty: (1 - counterparty.recovery)
-        * _default_probability(simulator, counterparty, group.cva_rule)
-        for counterparty in set(group.counterparties)
-    }
-    return np.array([rates[counterparty] for counterparty in group.counterparties])
+def cva_weights(simulator: Simulator, group: GroupTerms) -> Floats:
+    """(set, date), for marginal CVA and the running estimate."""
+    distinct = {credit.counterparty: credit for credit in group.credit}
+    weights = {key: CVA_I.weights(_with_pilot(simulator, credit)) for key, credit in distinct.items()}
+    return np.array([weights[credit.counterparty] for credit in group.credit])
 
 
-def _default_probability(simulator: Simulator, counterparty: Counterparty, rule: CvaRule) -> Floats:
-    grid = simulator.grid
-    if curve := counterparty.survival(simulator.model.market):
-        return default_probability(curve(grid), rule)
-    # Without a curve, survival is known only once all paths are in. A pilot stands in until then.
-    link, dates, pilot = wrong_way_model(counterparty), range(len(grid)), simulator(_PILOT_PATHS)
-    survival = PathSurvival(link, None, grid, rule, len(_PILOT_PATHS))
-    times = grid[survival.hazard_dates(dates), None]
-    return survival.advance(dates, {name: pilot.level(name, times) for name in link.factors}, None)[1]
+def _with_pilot(simulator: Simulator, credit: CreditTerms) -> CreditTerms:
+    """Without a curve, survival is known only once all paths are in. A pilot stands in until then."""
+    if credit.curve:
+        return credit
+    dates, pilot = range(len(simulator.grid)), simulator(_PILOT_PATHS)
+    survival = PathSurvival(credit, len(_PILOT_PATHS))
+    times = simulator.grid[survival.hazard_dates(dates), None]
+    levels = {name: pilot.level(name, times) for name in credit.wrong_way.factors}
+    return credit.observing(survival.advance(dates, levels, None)[1])

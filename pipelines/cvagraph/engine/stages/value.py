@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cvagraph.engine.stages.layout import REAL_WORLD
+from cvagraph.engine.layout import REAL_WORLD
 from cvagraph.engine.stages.prepare import GroupTerms
 from cvagraph.engine.stages.receipt import Receipt
 from cvagraph_core.arrays import Floats
-from cvagraph_core.exposure.block import Exposures, PreparedTrades, contributions, exposures, loss_by_path
+from cvagraph_core.exposure.allocation import contributions, loss_by_path
+from cvagraph_core.exposure.block import BlockExposure, PreparedTrades, exposures
+from cvagraph_core.exposure.csa import CUBE_ARRAYS
 from cvagraph_core.models.scenarios import Scenarios, Simulator
 from cvagraph_core.problems import CvagraphError
 from cvagraph_core.sampling.errors import batch_totals
@@ -36,33 +38,33 @@ def value(
     name: str,
     scenarios: Scenarios,
     group: GroupTerms,
-    loss_rates: Floats,
+    weights: Floats,
     *prepared: PreparedTrades,
 ) -> Receipt:
     checksums: dict[str, int] = {}
     for prefix, measured in reversed(_measures(cube, scenarios).items()):  # the risk-neutral one last
-        found = exposures(group.sets, prepared, measured)
+        found = exposures(group.csas, prepared, measured)
         _refuse_overflow(found, group)
-        for variable, array in found.arrays.items():
+        for variable in CUBE_ARRAYS:
             if prefix + variable in cube.variables:
-                array = np.broadcast_to(np.float32(0), found.value.shape) if array is None else array
-                checksums |= cube.write(prefix + variable, (group.first, 0, int(scenarios.paths[0])), array)
-    return receipt_of(checksums, found, scenarios, group, loss_rates, prepared).write(cube.folder, name)
+                start = (group.first, 0, int(scenarios.paths[0]))
+                checksums |= cube.write(prefix + variable, start, found.stacked(variable))
+    return receipt_of(checksums, found, scenarios, group, weights, prepared).write(cube.folder, name)
 
 
 def receipt_of(
     checksums: Mapping[str, int],
-    found: Exposures,
+    found: BlockExposure,
     scenarios: Scenarios,
     group: GroupTerms,
-    loss_rates: Floats,
+    weights: Floats,
     prepared: Sequence[PreparedTrades],
 ) -> Receipt:
     deflator = scenarios.remembered(
         "deflator on the grid", lambda: scenarios.deflator(scenarios.grid[:, None]).astype(np.float32)
     )
-    parts = contributions(prepared, found, scenarios, deflator, loss_rates)
-    loss = loss_by_path(group.sets, found, deflator, loss_rates)
+    parts = contributions(prepared, found, scenarios, deflator, weights)
+    loss = loss_by_path(found, deflator, weights)
     by_batch = batch_totals(loss, scenarios.sampler, int(scenarios.paths[0]))
     return Receipt(checksums, np.concatenate([[], *parts]), by_batch)
 
@@ -72,11 +74,11 @@ def _measures(cube: Cube, scenarios: Scenarios) -> dict[str, Scenarios]:
     return {"": scenarios, **real_world}
 
 
-def _refuse_overflow(found: Exposures, group: GroupTerms) -> None:
-    for array in (found.value, found.margin_value):
-        for terms, values in zip(group.sets, () if array is None else array, strict=False):
+def _refuse_overflow(found: BlockExposure, group: GroupTerms) -> None:
+    for array in found.totals.values():
+        for csa, values in zip(group.csas, array, strict=True):
             if not np.isfinite(values.max()) or not np.isfinite(values.min()):
                 raise CvagraphError(
-                    f'The value of netting set "{terms.netting_set}" overflows on some paths. '
+                    f'The value of netting set "{csa.name}" overflows on some paths. '
                     "Check the units of its notionals, and of its factors' vols and mean reversions."
                 )

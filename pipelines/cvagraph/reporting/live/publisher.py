@@ -10,7 +10,7 @@ from urllib.parse import urljoin
 from distributed import Client
 
 from cvagraph.book.book import Book
-from cvagraph.engine.engine import Progress, Watcher
+from cvagraph.cluster.executor import Progress, Watcher
 from cvagraph.engine.plan import Plan
 from cvagraph.reporting.live import ROUTE, TOPIC
 from cvagraph.reporting.live.page import install

@@ -11,6 +11,7 @@ import pandas as pd
 from cvagraph.reporting.charts.numbers import amount, counted, decimals_for, standard_error
 from cvagraph.reporting.pages.tables import Column
 from cvagraph.reporting.run_tables import RunTables
+from cvagraph_core.xva.adjustments import ADJUSTMENTS, CVAS, Adjustment
 
 _FIGURES = [
     Column("npv", "Value"),
@@ -40,7 +41,7 @@ BREACH_COLUMNS = [
 _TILES = {
     "cva_w": "CVA_W, with wrong-way risk",
     "cva_i": "CVA_I, independent",
-    "dva": "DVA",
+    **{each.name: each.label for each in ADJUSTMENTS if each.name not in CVAS},
     "peak_pfe": "Peak PFE",
     "npv": "Value today",
 }
@@ -65,9 +66,17 @@ def money_tile(
     return Tile(name, label, amount(value, signed=signed), currency, note)
 
 
+def shown(figures: Mapping[str, Any], pattern: str = "{}") -> list[Adjustment]:
+    """The adjustments to show of a row or a table: the two CVAs, and each other that is not all zero."""
+    return [
+        each for each in ADJUSTMENTS if each.name in CVAS or np.any(figures.get(pattern.format(each.name), 0))
+    ]
+
+
 def headline(figures: Mapping[str, Any], currency: str) -> list[Tile]:
     """Of the book's totals, or of a row of the summary or the counterparties."""
-    names = [name for name in _TILES if name in figures and (name != "dva" or figures[name])]
+    idle = {each.name for each in ADJUSTMENTS} - {each.name for each in shown(figures)}
+    names = [name for name in _TILES if name in figures and name not in idle]
     tiles = [money_tile(name, _TILES[name], figures, currency) for name in names]
     ratio = figures["cva_w"] / figures["cva_i"] if figures["cva_i"] else None
     return [*tiles[:2], Tile("wrong_way_ratio", "CVA_W over CVA_I", amount(ratio, 2)), *tiles[2:]]

@@ -6,6 +6,7 @@ import numpy as np
 
 from cvagraph.book.book import Book
 from cvagraph.engine.plan import Plan
+from cvagraph_core.exposure.csa import CUBE_ARRAYS
 from cvagraph_core.exposure.grid import calendar_dates
 from cvagraph_storage.cube import Cube, Variable
 
@@ -16,17 +17,11 @@ REAL_WORLD = "real_world_"
 def create_cube(cube: Cube, book: Book, plan: Plan) -> None:
     shape, currency = plan.shape, book.settings.currency
     paths = (shape.chunk_dates, shape.block_paths)
-    by_set = {
-        "value": "value of the netting set, in money of the day",
-        "collateral": "collateral held; negative if posted",
-    }
-    if any(terms.collateral for terms in plan.sets):
-        by_set["margin_value"] = "value on which the collateral was called; 0 without collateral"
-    if not all(terms.netting for terms in plan.sets):
-        by_set["gross"] = "sum of the trades' positive values; 0 for netted sets"
+    needed = {"collateral"}.union(*(csa.stores for csa in book.csas.values()))
     variables = [
         Variable(name, ("netting_set", "time", "path"), (shape.chunk_sets, *paths), "f4", currency, meaning)
-        for name, meaning in by_set.items()
+        for name, meaning in CUBE_ARRAYS.items()
+        if name in needed
     ]
     variables.append(
         Variable(

@@ -1,0 +1,178 @@
+"""The one way from a netting set's values to its collateral and exposure, on a grid or at any time.
+
+Amounts are in the job's currency and undiscounted. Collateral is positive when we hold it.
+"""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Bools, Floats, Time
+from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.jit import kernel
+from cvagraph_core.market.market import Market
+from cvagraph_core.trades.trade import Trade
+from cvagraph_core.valuation.dates import Timing
+
+CUBE_ARRAYS = {
+    "value": "value of the netting set, in money of the day",
+    "collateral": "collateral held; negative if posted",
+    "margin_value": "value on which the collateral was called; 0 without collateral",
+    "gross": "sum of the trades' positive values; 0 for netted sets",
+}
+"""The fields of `Exposure`, as the cube describes them."""
+
+PATH_INDEPENDENT_TERMS = frozenset(
+    {"netting", "collateral", "margin_period", "threshold", "own_threshold", "independent_amount", "balance"}
+)
+"""Those under which exposure follows from two values: the one now, and the one at the last margin call."""
+
+
+@dataclass(frozen=True)
+class SetValues:
+    """What a netting set's trades add up to: (date, path) on a grid, or (path,) at one time on each path."""
+
+    value: Floats
+    margin_value: Floats | None = None
+    """With collateral: the value at the last margin call."""
+    gross: Floats | None = None
+    """Without netting: the sum of the trades' positive values."""
+
+
+@dataclass(frozen=True)
+class Exposure(SetValues):
+    """Values, and what the CSA makes of them."""
+
+    collateral: Floats | None = None
+
+    @property
+    def net(self) -> Floats:
+        """The value less the collateral."""
+        return self.value if self.collateral is None else self.value - self.collateral
+
+    @property
+    def positive(self) -> Floats:
+        """What we would lose if the counterparty defaulted, before recovery."""
+        return np.maximum(self.net, 0) if self.gross is None else self.gross
+
+    @property
+    def negative(self) -> Floats:
+        """What the counterparty would lose if we defaulted, as a positive amount."""
+        return np.maximum(-self.net, 0) if self.gross is None else self.gross - self.value
+
+    def on(self, dates: range) -> Self:
+        arrays = {name: array for name, array in vars(self).items() if array is not None}
+        return replace(self, **{name: array[dates.start : dates.stop] for name, array in arrays.items()})
+
+
+@dataclass(frozen=True)
+class Csa:
+    """A netting set's terms, prepared for its trades. A set without collateral has one too."""
+
+    terms: NettingSet
+    mpor: float | None
+    """The margin period of risk in model time; None without collateral."""
+    timing: Timing
+    last_payment: float
+    """The model time of the last flow that any of the trades can have; 0 if none is left."""
+
+    @classmethod
+    def prepare(cls, terms: NettingSet, trades: Iterable[Trade], market: Market, timing: Timing) -> Self:
+        last_payment = max([0.0, *(trade.requirements(market).last_payment for trade in trades)])
+        return cls(terms, terms.mpor(market), timing, last_payment)
+
+    def amended(self, **cells: object) -> Self:
+        """With other terms, but the margin period that the values at its calls were taken at."""
+        terms = self.terms.model_copy(update=cells)
+        return replace(self, terms=terms, mpor=self.mpor if terms.collateral else None)
+
+    @property
+    def name(self) -> str:
+        return self.terms.netting_set
+
+    @property
+    def horizon(self) -> float:
+        """No default from this time on costs either party anything."""
+        return self.last_payment + (self.mpor or 0.0) + self.timing.flows_included / DAYS_PER_YEAR
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The fields of `SetValues` that exposure rests on."""
+        if self.terms.collateral:
+            return ("value", "margin_value")
+        return ("value",) if self.terms.netting else ("value", "gross")
+
+    @property
+    def stores(self) -> tuple[str, ...]:
+        """The fields of `Exposure` that it fills."""
+        return (*self.needs, "collateral") if self.terms.collateral else self.needs
+
+    def unsupported(self, served: Collection[str]) -> list[str]:
+        """The terms in force that are not among those that a route can serve. It must then refuse."""
+        columns = NettingSet.model_fields.items()
+        return [
+            name
+            for name, column in columns
+            if not column.is_required() and getattr(self.terms, name) != column.default and name not in served
+        ]
+
+    def on_grid(self, grid: Floats, values: SetValues) -> Exposure:
+        """Each date has one margin call, made a margin period before it."""
+        return self._exposure(grid, values, None)
+
+    def at(self, time: Time, values: SetValues, last_balance: Floats | None = None) -> Exposure:
+        """At one time on each path. Terms that depend on the path need the `last_balance` before it."""
+        if last_balance is None and (terms := self.unsupported(PATH_INDEPENDENT_TERMS)):
+            raise ValueError(f"{terms[0]} needs the margin calls before this one")
+        return self._exposure(time, values, last_balance)
+
+    def last_balance(self, time: Floats, grid: Floats, margin_values: Floats) -> Floats:
+        """(path,): the variation margin on the last grid date before `time`, from that grid's calls."""
+        balances = self._variation_margin(grid, margin_values, None)
+        return balances[np.maximum(np.searchsorted(grid, time) - 1, 0), np.arange(len(time))]
+
+    def margin_due(self, time: Time, margin_value: Floats) -> Floats:
+        """The variation margin that the last call asks for, whether or not it is then transferred."""
+        terms = self.terms
+        due = np.maximum(margin_value - terms.threshold, 0)
+        if terms.collateral == "two-way":
+            due += np.minimum(margin_value + terms.own_threshold, 0)
+        if terms.balance is not None:
+            due[self.is_opening(time)] = terms.balance
+        return due
+
+    def is_opening(self, time: Time) -> Bools:
+        """Whether today's collateral still stands, as no later call has had its margin period."""
+        return np.asarray((time < (self.mpor or 0.0) - INSTANT) | (time == 0))
+
+    def has_ended(self, time: Time) -> Bools:
+        """Whether everything has been handed back, because the last call found no payment left to make."""
+        _, cutoff = self.timing.margin_call(time, self.mpor or 0.0)
+        return (cutoff >= self.last_payment) & ~self.is_opening(time)
+
+    def _exposure(self, time: Time, values: SetValues, last_balance: Floats | None) -> Exposure:
+        needed = {name: getattr(values, name) for name in self.needs}
+        if not self.terms.collateral:
+            return Exposure(**needed)
+        held = self._variation_margin(time, needed["margin_value"], last_balance)
+        held += self.terms.independent_amount
+        held[self.has_ended(time)] = 0
+        return Exposure(**needed, collateral=held)
+
+    def _variation_margin(self, time: Time, margin_value: Floats, last_balance: Floats | None) -> Floats:
+        margin = self.margin_due(time, margin_value)
+        if self.terms.minimum_transfer:
+            balance = np.empty(margin.shape[-1], dtype=margin.dtype)
+            balance[:] = (self.terms.balance or 0.0) if last_balance is None else last_balance
+            _skip_small_transfers(np.atleast_2d(margin), balance, self.terms.minimum_transfer)
+        return margin
+
+
+@kernel
+def _skip_small_transfers(margin: Floats, balance: Floats, minimum: float) -> None:
+    for date in range(len(margin)):
+        due = margin[date]
+        for p in range(len(balance)):
+            balance[p] = due[p] = due[p] if abs(due[p] - balance[p]) >= minimum else balance[p]

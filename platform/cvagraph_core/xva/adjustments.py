@@ -1,0 +1,109 @@
+"""The valuation adjustments. Each is a weighted sum over dates of one discounted profile.
+
+Reduction, what-if, stress, explain and the pages all loop over `ADJUSTMENTS`.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from cvagraph_core.arrays import Floats
+from cvagraph_core.sampling.estimate import Estimate
+from cvagraph_core.xva.credit_terms import CreditTerms
+from cvagraph_core.xva.rule import default_probability
+
+
+class Profile(NamedTuple):
+    """The mean over paths of one amount."""
+
+    amount: str
+    """An attribute of `Exposure`."""
+    at_default: bool = False
+    """Whether each path counts by its chance of the counterparty's default on that date."""
+
+
+EE, ENE, EE_AT_DEFAULT = Profile("positive"), Profile("negative"), Profile("positive", at_default=True)
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    name: str
+    """Of its column in the results."""
+    label: str
+    profile: Profile
+    weights: Callable[[CreditTerms], Floats]
+    """(date,)."""
+
+
+def _their_default(credit: CreditTerms) -> Floats:
+    return credit.loss_given_default * credit.default_probability
+
+
+def _their_wrong_way_default(credit: CreditTerms) -> Floats:
+    return credit.wrong_way.multiplier * _their_default(credit)
+
+
+def _our_default(credit: CreditTerms) -> Floats:
+    metrics = credit.metrics
+    return (1 - metrics.own_recovery) * default_probability(credit.own_survival, metrics.cva_rule)
+
+
+def _years_both_survive(credit: CreditTerms) -> Floats:
+    return credit.durations * credit.own_survival * credit.survival(credit.metrics.grid)
+
+
+def _borrowing(credit: CreditTerms) -> Floats:
+    return credit.metrics.funding_spread * _years_both_survive(credit)
+
+
+def _lending(credit: CreditTerms) -> Floats:
+    return credit.metrics.lending_spread * _years_both_survive(credit)
+
+
+CVA_I = Adjustment("cva_i", "CVA_I", EE, _their_default)
+CVA_W = Adjustment("cva_w", "CVA_W", EE_AT_DEFAULT, _their_wrong_way_default)
+ADJUSTMENTS = (
+    CVA_I,
+    CVA_W,
+    Adjustment("dva", "DVA", ENE, _our_default),
+    Adjustment("funding_cost", "Funding cost", EE, _borrowing),
+    Adjustment("funding_benefit", "Funding benefit", ENE, _lending),
+)
+CVAS = (CVA_I.name, CVA_W.name)
+"""Those that have sensitivities, and that every table shows even where they are 0."""
+
+
+class Xva(Mapping[str, Estimate]):
+    """Every adjustment of some netting sets, or a change in each, by name. One that is not given is 0."""
+
+    def __init__(self, estimates: Mapping[str, Estimate] | None = None) -> None:
+        given = estimates or {}
+        self._estimates = {each.name: given.get(each.name) or Estimate() for each in ADJUSTMENTS}
+
+    @classmethod
+    def total(cls, parts: Iterable["Xva"]) -> "Xva":
+        """Parts on the same paths add with their correlation, so the total's errors are right."""
+        return sum(parts, cls())
+
+    def columns(self, pattern: str = "{}") -> dict[str, float]:
+        """Each value and standard error, under the name that `pattern` gives it."""
+        return {
+            column: figure
+            for name, estimate in self.items()
+            for column, figure in estimate.columns(pattern.format(name)).items()
+        }
+
+    def __add__(self, other: "Xva") -> "Xva":
+        return Xva({name: self[name] + other[name] for name in self})
+
+    def __sub__(self, other: "Xva") -> "Xva":
+        return Xva({name: self[name] - other[name] for name in self})
+
+    def __getitem__(self, name: str) -> Estimate:
+        return self._estimates[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._estimates)
+
+    def __len__(self) -> int:
+        return len(self._estimates)
