@@ -36,12 +36,12 @@ class Causes:
 
     def matured_trades(self, now: Version) -> Version:
         """They go at the earlier date, so that `time` is about the trades that live on."""
-        return self._holding(
+        return self._with_trades(
             now, {key: trade for key, trade in now.trades.items() if not self._matures(key, now)}
         )
 
     def removed_trades(self, now: Version) -> Version:
-        return self._holding(
+        return self._with_trades(
             now, {key: trade for key, trade in now.trades.items() if key in self.after.trades}
         )
 
@@ -67,7 +67,7 @@ class Causes:
             for key in (self.before.trades.keys() - now.trades.keys()) & after.trades.keys()
         }
         now = replace(now, settings=settings, curves=curves, fixings={**now.fixings, **recent})
-        return self._holding(now, {**now.trades, **ended})
+        return self._with_trades(now, {**now.trades, **ended})
 
     def rates(self, now: Version) -> Version:
         """A projection curve that the later job lacks gives way to its currency's, so it can go."""
@@ -151,10 +151,10 @@ class Causes:
         after = self.after
         sets = {name: after.netting_sets.get(name, terms) for name, terms in now.netting_sets.items()}
         trades = {key: after.trades.get(key, trade) for key, trade in now.trades.items()}
-        return self._holding(replace(now, netting_sets=sets), trades)
+        return self._with_trades(replace(now, netting_sets=sets), trades)
 
     def new_trades(self, now: Version) -> Version:
-        return self._holding(now, {**self.after.trades, **now.trades})
+        return self._with_trades(now, {**self.after.trades, **now.trades})
 
     def settings(self, now: Version) -> Version:
         simulation = _taking(self.after.settings.simulation, now.settings.simulation, *DRAWS)
@@ -166,7 +166,7 @@ class Causes:
         ends, is_gone = now.trades[key].maturity, key not in self.after.trades
         return ends <= self.after.settings.as_of and (is_gone or ends > now.settings.as_of)
 
-    def _holding(self, now: Version, trades: Mapping[str, Trade]) -> Version:
+    def _with_trades(self, now: Version, trades: Mapping[str, Trade]) -> Version:
         """With these trades, the netting sets that they need, and no empty set that is on its way out."""
         used, later = {trade.netting_set for trade in trades.values()}, self.after.netting_sets
         sets = {name: terms for name, terms in later.items() if name in used}

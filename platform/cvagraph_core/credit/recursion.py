@@ -112,10 +112,10 @@ def _expected_room(
                 for lane in range(lanes):
                     chance[cause, lane] = max(1 - spared * own_odds[lane], 0.0)
                     exposed += chance[cause, lane]
-            reach = _loss_law(laws, walk if exposed else walk[:0], units, at_risk, first, chance)
+            largest_loss = _loss_law(laws, walk if exposed else walk[:0], units, at_risk, first, chance)
             for cap in range(caps):
                 left, mean = room[cap, own], expected[horizon, cap, own]
-                for loss in range(reach + 1):
+                for loss in range(largest_loss + 1):
                     for lane in range(lanes):
                         mean[lane] += max(left[lane] - loss, 0.0) * laws[0, loss, lane]
     return expected
@@ -132,7 +132,7 @@ def _loss_law(laws: Floats, walk: Ints, units: Ints, at_risk: Floats, first: int
     met = np.zeros((levels, lanes))  # the units at risk so far, stacked alike
     law.fill(0.0)
     law[0].fill(1.0)
-    depth = reach = 0
+    depth = largest_loss = 0
     for step in range(len(walk)):
         action, cause = walk[step, 0], walk[step, 1]
         if action == _NAME:
@@ -141,15 +141,15 @@ def _loss_law(laws: Floats, walk: Ints, units: Ints, at_risk: Floats, first: int
                 met[0, lane] += size * alive[lane]
                 falls[lane] = chance[cause, lane] * alive[lane]
             tail = 0.0
-            for loss in range(max(reach + 1 - size, 0), reach + 1):
+            for loss in range(max(largest_loss + 1 - size, 0), largest_loss + 1):
                 for lane in range(lanes):
                     tail += law[loss, lane]
-            reach = min(reach + size * (tail > _NEGLIGIBLE), points - 1)
-            for loss in range(reach, size - 1, -1):
+            largest_loss = min(largest_loss + size * (tail > _NEGLIGIBLE), points - 1)
+            for loss in range(largest_loss, size - 1, -1):
                 here, below = law[loss], law[loss - size]
                 for lane in range(lanes):
                     here[lane] += falls[lane] * (below[lane] - here[lane])
-            for loss in range(min(size, reach + 1)):
+            for loss in range(min(size, largest_loss + 1)):
                 for lane in range(lanes):
                     law[loss, lane] *= 1 - falls[lane]
         elif action == _ENTER:
@@ -160,15 +160,15 @@ def _loss_law(laws: Floats, walk: Ints, units: Ints, at_risk: Floats, first: int
                 for lane in range(lanes):
                     laws[depth, loss, lane] = law[loss, lane]
         else:
-            for loss in range(reach + 1):
+            for loss in range(largest_loss + 1):
                 for lane in range(lanes):
                     law[loss, lane] *= 1 - chance[cause, lane]
-            before = reach
+            before = largest_loss
             for lane in range(lanes):
                 size = int(met[0, lane] - met[depth, lane])
                 last = min(before + size, points - 1)
                 for loss in range(size, last + 1):
                     law[loss, lane] += chance[cause, lane] * laws[depth, loss - size, lane]
-                reach = max(reach, last)
+                largest_loss = max(largest_loss, last)
             depth -= 1
-    return reach
+    return largest_loss

@@ -73,7 +73,7 @@ class CoxIngersollRoss(Factor):
     def _step(self, scenarios: "Scenarios", level: Floats, start: Time, end: Time) -> Floats:
         own, elapsed = scenarios.model.component[self.factor], np.maximum(end - start, INSTANT)
         kept = np.exp(-self.mean_reversion * elapsed)
-        deviation = np.sqrt(-np.expm1(-2 * self.mean_reversion * elapsed) / (2 * self.mean_reversion))
-        normal = (scenarios.state(end)[own] - kept * scenarios.state(start)[own]) / deviation
+        total_vol = np.sqrt(-np.expm1(-2 * self.mean_reversion * elapsed) / (2 * self.mean_reversion))
+        normal = (scenarios.state(end)[own] - kept * scenarios.state(start)[own]) / total_vol
         key = time_key(draws.stream(scenarios.seed, "square root", self.factor), start)
         return self.law.step(level, elapsed, normal, draws.uniforms(key, 1, scenarios.paths)[0])

@@ -149,8 +149,8 @@ class GaussianState:
         key = (round(time - left, 12), round(right - time, 12), piece, -1.0 if steady else left)
         if key not in self._bridges:
             # Built from the key alone, so that the last digit does not depend on who asked first.
-            base_run = [0.0, *self.breaks][piece] if steady else left
-            self._bridges[key] = self.bridge(base_run, base_run + key[0], base_run + key[0] + key[1])
+            origin = [0.0, *self.breaks][piece] if steady else left
+            self._bridges[key] = self.bridge(origin, origin + key[0], origin + key[0] + key[1])
         return self._bridges[key]
 
     def _pieces(self, start: float, end: float, fastest_reversion: float) -> list[tuple[float, float]]:

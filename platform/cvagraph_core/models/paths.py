@@ -70,7 +70,7 @@ class GaussianPaths:
         """(component, path)."""
         if time in self._kept:
             return self._kept[time]
-        times, states = self._reach(time)
+        times, states = self._anchors_until(time)
         index = int(np.searchsorted(times, time + INSTANT)) - 1
         if time - times[index] <= INSTANT or not self._stepper.state.size:
             return states[index]
@@ -95,7 +95,7 @@ class GaussianPaths:
 
     def at_own_times(self, time: Floats) -> Floats:
         """(component, path), each path at its own time. The same bisection as `at`, a level at a time."""
-        times, states = self._reach(float(time.max()))
+        times, states = self._anchors_until(float(time.max()))
         index, column = np.searchsorted(times, time + INSTANT) - 1, np.arange(len(time))
         found = states[index, :, column]
         seeking = column[(time - times[index] > INSTANT) & (self._stepper.state.size > 0)]
@@ -119,7 +119,7 @@ class GaussianPaths:
     def _draws(self, time: Time, paths: Ints) -> Floats:
         return draws.normals(time_key(self._key, time), self._stepper.state.size, paths)
 
-    def _reach(self, time: float) -> tuple[Floats, Floats]:
+    def _anchors_until(self, time: float) -> tuple[Floats, Floats]:
         """The grid and its states, carried on in yearly steps if `time` lies beyond it."""
         times, states = self._anchors
         law = self._stepper.state

@@ -49,7 +49,7 @@ class MarketMoves:
     """Those whose rows differ."""
 
     def first_felt(self, dependencies: Dependencies) -> float:
-        """The earliest model time at which the footprint meets a difference; infinity if it never does."""
+        """The earliest model time at which a dependency differs; infinity if none ever does."""
         times = [self.market[name] for name in dependencies.market & self.market.keys()]
         times += [self.credit[name] for name in self.credit.keys() & dependencies.credit]
         return 0.0 if any(pair <= dependencies.market for pair in self.pairs) else min(times, default=np.inf)

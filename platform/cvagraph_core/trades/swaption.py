@@ -65,7 +65,7 @@ class Swaption(SwapTerms):
         return 1 if self.payoff == "payer" else -1
 
     @property
-    def holding(self) -> int:
+    def long_short(self) -> int:
         """+1 if we hold the option, −1 if we sold it."""
         return 1 if self.side == "long" else -1
 

@@ -72,8 +72,8 @@ class RemainingSum(Remembering):
         time, before = float(self.fixings[date]), float(self.fixings[date - 1]) if date else 0.0
         # No sum strays further than its wildest term. Only the middle half of the mesh is ever used.
         variance = self.prices.log_covariance(before, self.fixings[date:]).max()
-        reach = 1.5 * Move(self.fixings[-1] - before, variance, self._jumps).reach()
-        mesh = Mesh(-reach, reach, CELLS)
+        half_width = 1.5 * Move(self.fixings[-1] - before, variance, self._jumps).half_width()
+        mesh = Mesh(-half_width, half_width, CELLS)
         total, share = np.exp(mesh.points), self._today[date] / self._today[date:].sum()
         if date + 1 in self._calls:
             values = self.call(date + 1, time, (1 - share) * total, 1 - share * total)

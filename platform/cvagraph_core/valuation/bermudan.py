@@ -38,7 +38,7 @@ class Exercisable(Contract):
 
     basis: Basis
     rights: Sequence[float]
-    holding: ContinuationValue
+    continuation: ContinuationValue
     european: bool
     """A European gap option pays even at a loss."""
 
@@ -49,7 +49,7 @@ class Exercisable(Contract):
             if right > until:
                 break
             offered = self.basis.payoff(self.basis.observe([scenarios], right).level)
-            taken = offered != 0 if self.european else exercises(offered, self.holding(scenarios, right))
+            taken = offered != 0 if self.european else exercises(offered, self.continuation(scenarios, right))
             taken &= when == np.inf
             when[taken], proceeds[taken] = right, offered[taken]
         return when, proceeds
@@ -60,13 +60,13 @@ class Exercisable(Contract):
         ends = np.minimum(when, self.last)
 
         def value(time: Time, cutoff: Time) -> Floats:
-            owed = np.where(ends < time + INSTANT, proceeds, self.holding(scenarios, time, plain))
+            owed = np.where(ends < time + INSTANT, proceeds, self.continuation(scenarios, time, plain))
             return owed * (ends > cutoff)
 
         return value
 
 
-def obstacle(method: str, option: Option, model: Model) -> str | None:
+def unsupported_reason(method: str, option: Option, model: Model) -> str | None:
     """Why the method cannot value the option, if it cannot."""
     if method == "cos" and len(option.underlying) > 1 and option.basket != "geometric":
         return f"it needs a single price, and a basket of the kind {option.basket} is not one"
@@ -82,7 +82,7 @@ def _jumping(option: Option, model: Model) -> list[str]:
 
 
 def best_method(option: Option, model: Model) -> str:
-    return next(method for method in ("cos", "sgbm", "lsm") if not obstacle(method, option, model))
+    return next(method for method in ("cos", "sgbm", "lsm") if not unsupported_reason(method, option, model))
 
 
 class _OptionMethod(ContractMethod[Option]):
@@ -96,7 +96,7 @@ class _OptionMethod(ContractMethod[Option]):
 
     def faults(self, trades: Sequence[Option], model: Model) -> Iterator[Fault]:
         for position, option in enumerate(trades):
-            if option.method and (reason := obstacle(option.method, option, model)):
+            if option.method and (reason := unsupported_reason(option.method, option, model)):
                 remedy = f"Empty the cell to use {best_method(option, model)}."
                 yield Fault(
                     position, "method", f"{option.method} cannot value this option: {reason}. {remedy}"
@@ -104,7 +104,7 @@ class _OptionMethod(ContractMethod[Option]):
 
 
 @METHODS.register("cos")
-class Cosine(_OptionMethod):
+class OptionCosine(_OptionMethod):
     names: ClassVar[tuple[str, ...]] = ("cos",)
     most_trades: ClassVar[int] = 20
     cost: ClassVar[float] = 300.0
@@ -112,16 +112,18 @@ class Cosine(_OptionMethod):
     def contract(self, trade: Option, context: Context) -> Exercisable:
         basis, rights = basis_of(trade, self.prices(trade, context.model)), trade.rights(context.model.market)
         induction = Induction.of(SinglePrice(basis.prices, rights[-1]))
-        holding = (
+        continuation = (
             induction.european(basis.payoff)
             if trade.is_european
             else induction.bermudan(basis.payoff, rights)
         )
-        return Exercisable(trade.currency, trade.units, rights[-1], basis, rights, holding, trade.is_european)
+        return Exercisable(
+            trade.currency, trade.units, rights[-1], basis, rights, continuation, trade.is_european
+        )
 
 
 @METHODS.register("regression")
-class Regression(_OptionMethod):
+class OptionRegression(_OptionMethod):
     names: ClassVar[tuple[str, ...]] = tuple(SCHEMES)
     most_trades: ClassVar[int] = 2
     cost: ClassVar[float] = 2000.0

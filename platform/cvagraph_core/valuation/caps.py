@@ -24,7 +24,7 @@ from cvagraph_core.valuation.reference import AccrualPeriod, FlowByFlow
 
 
 @METHODS.register("caps")
-class Caps(Method[Cap]):
+class CapBlack(Method[Cap]):
     most_trades: ClassVar[int] = 100
     cost: ClassVar[float] = 200.0
 

@@ -29,7 +29,7 @@ TRAINING_PATHS = 1 << 16
 
 
 @METHODS.register("credit")
-class Credit(Method[CreditTrade]):
+class CreditRecursion(Method[CreditTrade]):
     cost: ClassVar[float] = 200.0
 
     def accepts(self, trade: Trade, model: Model) -> bool:
@@ -50,8 +50,8 @@ class Credit(Method[CreditTrade]):
                 continue
             members = trade.members(market, defaults)
             if all(member.defaulted or member.name in market.survival for member in members):
-                for obstacle in pool(members).reasons(trade.tranche(market).layers):
-                    yield Fault(position, "underlying", f"{trade.underlying} cannot be priced: {obstacle}")
+                for reason in pool(members).reasons(trade.tranche(market).layers):
+                    yield Fault(position, "underlying", f"{trade.underlying} cannot be priced: {reason}")
 
     def reference_pricer(self, trade: CreditTrade, context: Context) -> ReferencePricer:
         return OneTrade(credit_book([trade], context))

@@ -22,7 +22,7 @@ from cvagraph_core.valuation.reference import exercise_odds
 
 
 @METHODS.register("european")
-class European(Method[Option]):
+class EuropeanBlack(Method[Option]):
     most_trades: ClassVar[int] = 2000
     cost: ClassVar[float] = 10.0
 
@@ -63,13 +63,13 @@ class BlackScholes:
         maturity = np.maximum(expiry, time)
         forward = scenarios.forward(underlying, time, maturity)
         sign, trigger, slope, constant = self.option.linear_payoff()
-        asset, cash = exercise_odds(forward, trigger, _deviation(model, underlying, time, maturity), sign)
+        asset, cash = exercise_odds(forward, trigger, _total_vol(model, underlying, time, maturity), sign)
         currency = self.option.currency
         discount = scenarios.bond(currency, time, maturity) * scenarios.exchange_rate(currency, time)
         return self.option.units * discount * (slope * forward * asset + constant * cash) * (expiry > cutoff)
 
 
-def _deviation(model: Model, underlying: str, time: Time, expiry: Time) -> Floats:
+def _total_vol(model: Model, underlying: str, time: Time, expiry: Time) -> Floats:
     """Of the logarithm of the underlying at `expiry`, given the state at `time`."""
 
     def accrued(moment: Time) -> Floats:
@@ -92,6 +92,6 @@ def _batch(options: Sequence[Option], trades: Ints, rows: Ints, model: Model, da
         Payoffs(trades, rows, sign, trigger, units * slope, units * constant),
         OptionLeg.of(asset, asset_rate, model, dates),
         OptionLeg.of(cash, cash_rate, model, dates),
-        _deviation(model, underlying, dates.column, expiry),
+        _total_vol(model, underlying, dates.column, expiry),
         alive,
     )

@@ -20,7 +20,7 @@ from cvagraph_core.valuation.reference import FlowByFlow
 class SwapOption:
     """Called, it is the reference pricer."""
 
-    holding: int
+    long_short: int
     physical: bool
     rate: ShortRate
     swap: SwapRights
@@ -32,7 +32,9 @@ class SwapOption:
     def of(cls, trade: Swaption, model: Model) -> Self:
         swap, rate = trade.rights(model.market), ShortRate(model, trade.currency)
         physical = trade.settlement == "physical"
-        return cls(trade.holding, physical, rate, swap, roll_back_swap(rate, swap), rate.offset(swap.times))
+        return cls(
+            trade.long_short, physical, rate, swap, roll_back_swap(rate, swap), rate.offset(swap.times)
+        )
 
     def __call__(self, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
         currency, times = self.rate.currency, self.swap.times
@@ -52,7 +54,7 @@ class SwapOption:
             elif by_now.any():
                 swap = FlowByFlow(self.swap.between(number, len(times)))
                 value = np.where(by_now, swap(scenarios, time, cutoff), value)
-        return self.holding * value
+        return self.long_short * value
 
 
 def rights_taken(options: Sequence[SwapOption], scenarios: Scenarios, until: float = np.inf) -> Ints:

@@ -99,13 +99,13 @@ class Swaptions:
         values = np.zeros((self.rows.max() + 1, len(dates), len(scenarios.paths)), dtype=np.float32)
         for trade, value in self._each(scenarios, dates):
             row = values[self.rows[trade]]
-            (np.add if self.pricers[trade].holding > 0 else np.subtract)(row, value, out=row)
+            (np.add if self.pricers[trade].long_short > 0 else np.subtract)(row, value, out=row)
         return values
 
     def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
         totals = np.zeros(len(self.pricers))
         for trade, value in self._each(scenarios, dates):
-            totals[trade] = self.pricers[trade].holding * _inner_product(value, weights[self.rows[trade]])
+            totals[trade] = self.pricers[trade].long_short * _inner_product(value, weights[self.rows[trade]])
         return totals
 
     def _each(self, scenarios: Scenarios, dates: Dates) -> Iterator[tuple[int, Floats]]:
@@ -137,7 +137,7 @@ class Swaptions:
 def _observe(rate: ShortRate, scenarios: Scenarios, dates: Dates) -> tuple[Floats, Floats, Floats]:
     """(date, path) each: x, its place in a table, and the exchange rate."""
     rates = scenarios.rate_state(rate.currency, dates.column)
-    places = np.clip(rates / rate.reach(dates.column) + 1, 0.0, 2 - 1e-9) * ((ENTRIES - 1) / 2)
+    places = np.clip(rates / rate.half_width(dates.column) + 1, 0.0, 2 - 1e-9) * ((ENTRIES - 1) / 2)
     return rates, places, np.array(exchange_rates(scenarios, rate.currency, dates))
 
 

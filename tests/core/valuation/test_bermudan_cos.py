@@ -232,9 +232,9 @@ def test_an_option_that_expires_by_today_is_worth_at_most_its_proceeds(method, l
     ],
 )
 def test_a_method_that_does_not_apply_is_refused_with_one_that_does(factors, terms, reason, default):
-    from cvagraph_core.valuation.bermudan import Cosine
+    from cvagraph_core.valuation.bermudan import OptionCosine
 
-    (fault,) = Cosine().faults([trade_of(exercises=4, **terms)], model_of(*factors))
+    (fault,) = OptionCosine().faults([trade_of(exercises=4, **terms)], model_of(*factors))
     assert fault.column == "method"
     assert reason in fault.message
     assert fault.message.endswith(f"use {default}.")

@@ -6,7 +6,7 @@ import QuantLib as ql
 
 from cvagraph.book.book import load_book
 from cvagraph_core.problems import InputError
-from cvagraph_core.valuation.credit import Credit, default_times
+from cvagraph_core.valuation.credit import CreditRecursion, default_times
 from cvagraph_core.valuation.dates import Context, Dates, Timing
 from tests.core.credit.chain import DayByDay, overlapping
 from tests.core.credit.jobs import pool_job, protection, tranche
@@ -24,7 +24,7 @@ CURVES = [
 def prepared(job, timing=None):
     book = load_book(job)
     context = Context(book.model, book.grid, 1, timing or Timing())
-    return book, context, Credit().prepare(book.trades, np.arange(len(book.trades)), context)
+    return book, context, CreditRecursion().prepare(book.trades, np.arange(len(book.trades)), context)
 
 
 def cds(trade_id="CDS", **cells):
@@ -129,7 +129,7 @@ def test_the_reference_pricer_agrees_on_the_grid_and_takes_a_time_on_each_path()
     values, date = valuer.values(scenarios, context.on_grid), paths % len(book.grid)
     np.testing.assert_allclose(values[:, 0, 0], valuer.npv, rtol=1e-12)
     for trade, expected in zip(book.trades, values, strict=True):
-        found = Credit().reference_pricer(trade, context)(
+        found = CreditRecursion().reference_pricer(trade, context)(
             scenarios, book.grid[date], context.on_grid.cutoffs[date]
         )
         np.testing.assert_allclose(found, expected[date, paths], atol=1e-6)

@@ -75,7 +75,7 @@ def sweep(
     dates, width = table.shape[1:]
     flat, products = table.reshape(-1), np.zeros(len(amounts))
     for i in range(len(amounts)):
-        amount, base_run, total = amounts[i], rows[terms.trade[i]] * dates * width, 0.0
+        amount, row_start, total = amounts[i], rows[terms.trade[i]] * dates * width, 0.0
         pay, fixing, start, end = terms.pay[i], terms.fixing[i], terms.start[i], terms.end[i]
         unpaid = unpaid_dates[_day(pay)]
         unfixed = min(unfixed_dates[_day(fixing)], unpaid)
@@ -86,20 +86,20 @@ def sweep(
                 duration += _duration(mean_reversion, start - times[date])
                 duration -= _duration(mean_reversion, end - times[date])
             total += _moments(
-                flat, base_run + date * width, count, (duration - centre[date]) / radius[date], amount
+                flat, row_start + date * width, count, (duration - centre[date]) / radius[date], amount
             )
         for date in range(unfixed, unpaid):
-            # The growth is exp(R), with R a sum of past states. R is near `reach` × today's x, which
+            # The growth is exp(R), with R a sum of past states. R is near `slope` × today's x, which
             # joins the duration; the small remainder is taken to first order.
-            time, cell = times[date], base_run + date * width
+            time, cell = times[date], row_start + date * width
             here = cell + 2 * count
             before = here + 2 * (knot_of_date[date] - seen.knot[_day(fixing)])
             duration = _duration(mean_reversion, pay - time)
             if not terms.overnight[i]:
-                reach = _duration(mean_reversion, end - fixing) - _duration(mean_reversion, start - fixing)
-                total += _observation(flat, before, seen.rate, _day(fixing), reach, amount)
+                slope = _duration(mean_reversion, end - fixing) - _duration(mean_reversion, start - fixing)
+                total += _observation(flat, before, seen.rate, _day(fixing), slope, amount)
             else:
-                reach = min(time, end) - start
+                slope = min(time, end) - start
                 total += _observation(flat, before, seen.integral, _day(fixing), -1.0, amount)
                 if date < unfixed_dates[_day(end)]:
                     duration -= _duration(mean_reversion, end - time)
@@ -107,9 +107,9 @@ def sweep(
                 else:
                     closing = here + 2 * (knot_of_date[date] - seen.knot[_day(end)])
                     total += _observation(flat, closing, seen.integral, _day(end), 1.0, amount)
-            total += _exchange(flat, here, -reach, amount)
+            total += _exchange(flat, here, -slope, amount)
             total += _moments(
-                flat, cell + count, count, (duration - reach - centre[date]) / radius[date], amount
+                flat, cell + count, count, (duration - slope - centre[date]) / radius[date], amount
             )
         products[i] = total
     return products

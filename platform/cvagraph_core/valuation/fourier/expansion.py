@@ -54,7 +54,7 @@ class Move:
             exponent = exponent + np.multiply.outer(self.elapsed, own)
         return exponent
 
-    def reach(self) -> float:
+    def half_width(self) -> float:
         """How far y can stray, from its second and fourth cumulants as in Fang and Oosterlee (2008)."""
         step = 0.05
         near, far = self.exponent(np.array([step, 2 * step])).real

@@ -48,10 +48,10 @@ class Induction:
 
     @classmethod
     def of(cls, price: SinglePrice) -> "Induction":
-        reach = price.reach()
+        half_width = price.half_width()
         if price.has_carry_risk:
-            return cls(price, Mesh(-reach, reach, CELLS // 4), CARRY_NODES)
-        return cls(price, Mesh(-reach, reach, CELLS), np.zeros(1))
+            return cls(price, Mesh(-half_width, half_width, CELLS // 4), CARRY_NODES)
+        return cls(price, Mesh(-half_width, half_width, CELLS), np.zeros(1))
 
     def european(self, payoff: Payoff) -> Continuation:
         return self._roll_back([self.price.maturity], self._paid(payoff), lambda time, held: held)

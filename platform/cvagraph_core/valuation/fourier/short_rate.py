@@ -57,7 +57,7 @@ class ShortRate:
             return np.zeros(np.shape(time))
         return self.model.state.variance({self.model.component[self.currency]: 1.0}, time)
 
-    def reach(self, time: Time) -> Floats:
+    def half_width(self, time: Time) -> Floats:
         """How far from zero x is followed, under either measure."""
         rates = self.model.rates(self.currency)
         drift = abs(rates.drift) * decay_integral(rates.mean_reversion, time) if rates else 0.0
@@ -127,12 +127,12 @@ def roll_back_swap(rate: ShortRate, offer: SwapRights) -> Sequence[Right]:
     variances, steps = rate.variance(times), rate.step(times[:-1], times[1:])
     discounts = rate.model.market.discount[rate.currency](times) * rate.model.routes[rate.currency].spot
     rights: list[Right] = []
-    for number, reach in reversed(list(enumerate(rate.reach(times).tolist()))):
-        mesh, offered = Mesh(-reach, reach, CELLS), last_right >= number
+    for number, half_width in reversed(list(enumerate(rate.half_width(times).tolist()))):
+        mesh, offered = Mesh(-half_width, half_width, CELLS), last_right >= number
         ends = np.array([terms.pay[offered], terms.start[offered], terms.end[offered]])
         to_pay, to_start, to_end = decay_integral(rate.mean_reversion, ends - times[number])
         duration = to_pay + to_start - to_end
-        bonds = np.exp(np.outer(_NODES * -reach, duration) - duration**2 * variances[number] / 2)
+        bonds = np.exp(np.outer(_NODES * -half_width, duration) - duration**2 * variances[number] / 2)
         swap = _FROM_NODES @ (bonds @ terms.today[offered]) / discounts[number]
         proceeds, held = _TO_CELLS @ swap, np.zeros(CELLS)
         if rights:
@@ -146,10 +146,10 @@ def roll_back_swap(rate: ShortRate, offer: SwapRights) -> Sequence[Right]:
 
 
 def continuation_tables(rate: ShortRate, days: Floats, rights: Sequence[Right], times: Floats) -> Floats:
-    """(time, entry): the value of the rights after each time, for x evenly spread over its reach then."""
+    """(time, entry): the value of the rights after each time, for x evenly spread over its range then."""
     following = np.searchsorted(days, times + INSTANT)
     step, tables = rate.step(times, days[following]), np.empty((len(times), ENTRIES), dtype=np.float32)
-    states = np.outer(rate.reach(times), np.linspace(-1.0, 1.0, ENTRIES))
+    states = np.outer(rate.half_width(times), np.linspace(-1.0, 1.0, ENTRIES))
     means = step.decay[:, None] * states + step.drift[:, None]
     for number in np.unique(following):
         right, chosen = rights[number], np.flatnonzero(following == number)
