@@ -10,8 +10,7 @@ from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.market import Market
 from cvagraph_core.models.model import Model, currency_flaw
 from cvagraph_core.problems import Fault, Problem, unknown
-from cvagraph_core.trades.credit import CreditTrade
-from cvagraph_core.trades.trade import Trade, by_product
+from cvagraph_core.trades.trade import MarketNames, Trade, by_product
 from cvagraph_core.trades.underlying import currency_pair
 from cvagraph_core.valuation.method import METHODS, choose_methods
 from cvagraph_core.xva.wrong_way.model import WRONG_WAY_MODELS, wrong_way_model
@@ -209,9 +208,7 @@ def _on_refused_credit(records: Sequence[Trade], tables: JobTables) -> set[int]:
     refused |= {cells.get("curve") for cells in tables.curves.rejected.values()}
     if not refused:
         return set()
-    return {
-        k for k, trade in enumerate(records) if isinstance(trade, CreditTrade) and trade.underlying in refused
-    }
+    return {k for k, trade in enumerate(records) if not refused.isdisjoint(trade.market_names().credit)}
 
 
 def _placed(faults: Iterable[Fault], positions: Sequence[int]) -> list[Fault]:
@@ -225,11 +222,11 @@ def _market_faults(records: Sequence[Trade], tables: JobTables, model: Model) ->
     refused |= {half for name in refused if len(name) == 6 for half in (name[:3], name[3:])} - set(
         model.routes
     )
-    alike: dict[tuple[tuple[str, ...], tuple[str, ...]], list[int]] = defaultdict(list)
+    alike: dict[MarketNames, list[int]] = defaultdict(list)
     for position, trade in enumerate(records):
-        alike[trade.currencies(), trade.factors()].append(position)
+        alike[trade.market_names()].append(position)
     faults, blocked = [], set()
-    for (currencies, factors), positions in alike.items():
+    for (currencies, _, factors, _), positions in alike.items():
         halves = (half for name in factors for half in (name[:3], name[3:]))
         if refused.isdisjoint([*currencies, *factors, *halves]):
             flaws = list(_market_flaws(currencies, factors, model))

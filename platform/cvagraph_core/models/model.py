@@ -18,6 +18,7 @@ from cvagraph_core.models.gaussian import GaussianState, Loading, combine, decay
 from cvagraph_core.models.hull_white import HullWhite
 from cvagraph_core.models.lognormal import ExchangeRate, Share
 from cvagraph_core.problems import Fault, unknown
+from cvagraph_core.trades.trade import MarketNames
 from cvagraph_core.trades.underlying import currency_pair
 
 
@@ -88,6 +89,13 @@ class Model:
 
     def quoted_in(self, underlying: str) -> str:
         return (currency_pair(underlying, self.market) or self.factors[underlying].currencies())[-1]
+
+    def currencies(self, names: MarketNames) -> set[str]:
+        """Those whose curves discount a trade or carry its underlyings."""
+        pairs = (
+            currency_pair(name, self.market) or self.factors[name].currencies() for name in names.factors
+        )
+        return set(names.currencies).union(*pairs)
 
     def is_tradable(self, underlying: str) -> bool:
         """Whether `legs` applies: the underlying is a share or an exchange rate."""

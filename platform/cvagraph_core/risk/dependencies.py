@@ -15,16 +15,13 @@ from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.models.model import Model
 from cvagraph_core.risk.shifts import MarketState
-from cvagraph_core.trades.trade import Trade
-from cvagraph_core.trades.underlying import currency_pair
+from cvagraph_core.trades.trade import MarketNames, Trade
 from cvagraph_core.xva.wrong_way.model import wrong_way_model
 
 Key = TypeVar("Key")
 
 ROUNDING = 1e-13
 """Logarithms of curves that differ by less are the same."""
-_AFTERLIFE = 0.25
-"""Years past its maturity for which a trade may read a curve: rolled and lagged payments, margin periods."""
 
 
 @dataclass(frozen=True)
@@ -101,25 +98,31 @@ class DependencyIndex:
     def __init__(
         self, market_state: MarketState, sets: Iterable[NettingSet], trades: Sequence[Trade]
     ) -> None:
-        model, alike = market_state.model, defaultdict(list)
-        for position, trade in enumerate(trades):
-            alike[trade.currencies(), trade.factors(), _words(trade)].append(position)
-        self._trades: dict[Dependencies, list[int]] = defaultdict(list)
-        for named, positions in alike.items():
-            self._trades[_dependencies(model, *named)] += positions
-        self._ends = np.array([model.market.time(trade.maturity) + _AFTERLIFE for trade in trades])
-        self._set_of = [trade.netting_set for trade in trades]
-
+        model, mpor = market_state.model, {}
         self._sets_of: dict[str, list[str]] = defaultdict(list)
         for terms in sets:
             self._sets_of[terms.counterparty].append(terms.netting_set)
+            mpor[terms.netting_set] = terms.mpor(model.market) or 0.0
+
+        alike, ends = defaultdict(list), []
+        for position, trade in enumerate(trades):
+            needs = trade.requirements(model.market)
+            alike[needs.names].append(position)
+            # Collateral is at risk for a margin period after the last payment, and that loss is discounted.
+            ends.append(max(needs.curve_horizon, needs.last_payment + mpor.get(trade.netting_set, 0.0)))
+        self._ends, self._set_of = np.array(ends), [trade.netting_set for trade in trades]
+        self._trades: dict[Dependencies, list[int]] = defaultdict(list)
+        for names, positions in alike.items():
+            self._trades[_dependencies(model, names)] += positions
         self._whole: dict[str, set[Dependencies]] = defaultdict(set)
         for dependencies, positions in self._trades.items():
             for position in positions:
                 self._whole[self._set_of[position]].add(dependencies)
         links = {name: wrong_way_model(market_state.counterparties[name]) for name in self._sets_of}
         self._link = {
-            name: _dependencies(model, (), link.factors) for name, link in links.items() if link.factors
+            name: _dependencies(model, MarketNames((), factors=link.factors))
+            for name, link in links.items()
+            if link.factors
         }
         self._entwined = [name for name, link in links.items() if link.uses_value]
         self._users: dict[str, list[str]] = defaultdict(list)
@@ -130,7 +133,7 @@ class DependencyIndex:
     def trades(self, moves: MarketMoves) -> Ints:
         """The positions of those whose values differ."""
         felt = ((moves.first_felt(dependencies), own) for dependencies, own in self._trades.items())
-        reached = [np.array(own)[self._ends[own] > time] for time, own in felt if time < np.inf]
+        reached = [np.array(own)[self._ends[own] >= time] for time, own in felt if time < np.inf]
         return np.sort(np.concatenate([np.zeros(0, dtype=int), *reached]))
 
     def holding(self, trades: Ints) -> set[str]:
@@ -170,22 +173,11 @@ class DependencyIndex:
         return sets.union(*(family for family in families if not sets.isdisjoint(family)))
 
 
-def _words(trade: Trade) -> frozenset[str]:
-    """Every text in the trade's terms. An index, a pool or a credit name can only enter by being named."""
-    cells = vars(trade) | {"trade_id": None, "netting_set": None}
-    return frozenset(cell for cell in cells.values() if isinstance(cell, str))
-
-
-def _dependencies(
-    model: Model, currencies: Iterable[str], factors: Sequence[str], words: frozenset[str] = frozenset()
-) -> Dependencies:
-    market, words = model.market, words - {*factors}
-    paid = {market.currency, *currencies}
-    for name in factors:
-        paid.update(currency_pair(name, market) or model.factors[name].currencies())
+def _dependencies(model: Model, names: MarketNames) -> Dependencies:
+    paid = {model.market.currency, *model.currencies(names)}
     conversions = {name for currency in paid for name in model.routes[currency].powers}
-    members = {member.name for word in words for member in model.defaults.pools.get(word, ())}
+    members = {member.name for pool in names.credit for member in model.defaults.pools.get(pool, ())}
     return Dependencies(
-        frozenset({*paid, *conversions, *factors, *(words & market.indices.keys())}),
-        frozenset(members | (words & market.survival.keys())),
+        frozenset({*paid, *conversions, *names.factors, *names.indices}),
+        frozenset(members | (model.market.survival.keys() & names.credit)),
     )

@@ -14,7 +14,7 @@ from cvagraph_core.market.market import Market
 from cvagraph_core.market.schedule import Period
 from cvagraph_core.problems import unknown
 from cvagraph_core.records import ColumnError, Fraction
-from cvagraph_core.trades.trade import PRODUCTS, LongOrShort, Trade
+from cvagraph_core.trades.trade import PRODUCTS, LongOrShort, MarketNames, Trade
 
 
 class CreditTrade(Trade):
@@ -39,6 +39,9 @@ class CreditTrade(Trade):
     def points(self) -> tuple[float, float]:
         """The attachment and detachment."""
         return 0.0, 1.0
+
+    def market_names(self) -> MarketNames:
+        return MarketNames((self.currency,), credit=(self.underlying,))
 
     def regressor(self) -> Regressor | None:
         """How future prices are fitted; None if they are exact."""

@@ -16,7 +16,7 @@ from cvagraph_core.records import ColumnError, Currency, Positive, Rate
 from cvagraph_core.trades.basis_swap import TwoIndexTerms
 from cvagraph_core.trades.flows import Flows, Payments
 from cvagraph_core.trades.legs import Leg, LikeTrades, batches
-from cvagraph_core.trades.trade import PRODUCTS
+from cvagraph_core.trades.trade import PRODUCTS, MarketNames
 
 _ANNUAL_BOND_BASIS = Schedule(Tenor(1, "Y"), "30/360", Calendar("weekends"))
 _PREFIXES = ("", "other_")
@@ -65,8 +65,8 @@ class CrossCurrencySwap(TwoIndexTerms):
                     raise ColumnError(prefix + column, f"this leg {kind}, so leave this cell empty")
         return self
 
-    def currencies(self) -> tuple[str, ...]:
-        return self.currency, self.other_currency
+    def market_names(self) -> MarketNames:
+        return super().market_names()._replace(currencies=(self.currency, self.other_currency))
 
     def indices(self) -> dict[str, tuple[str, str]]:
         named = {"index": (self.index, self.currency), "other_index": (self.other_index, self.other_currency)}

@@ -8,7 +8,7 @@ import numpy as np
 
 from cvagraph_core.market.market import Market
 from cvagraph_core.trades.flows import Deliveries, Flows, Payments
-from cvagraph_core.trades.trade import PRODUCTS, LinearTrade, LongOrShort
+from cvagraph_core.trades.trade import PRODUCTS, LinearTrade, LongOrShort, MarketNames, Requirements, Trade
 from cvagraph_core.trades.underlying import currency_pair
 
 
@@ -23,8 +23,11 @@ class Forward(LinearTrade):
     strike: float
     """The agreed price, in `currency`, which is the one that the underlying is quoted in."""
 
-    def factors(self) -> tuple[str, ...]:
-        return (self.underlying,)
+    def market_names(self) -> MarketNames:
+        return MarketNames((self.currency,), factors=(self.underlying,))
+
+    def requirements(self, market: Market) -> Requirements:
+        return Trade.requirements(self, market)  # all its flows are at maturity
 
     @classmethod
     def flows(cls, trades: Sequence[Self], market: Market) -> list[Flows]:

@@ -1,11 +1,11 @@
 """Trades made of fixed and floating legs, and their cash flows, a batch of like trades at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import pairwise
 from operator import attrgetter
 from typing import Annotated, Any, Self
@@ -13,9 +13,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from cvagraph_core.arrays import Bools, Days, Floats, Ints
+from cvagraph_core.arrays import DAYS_PER_YEAR, Bools, Days, Floats, Ints
 from cvagraph_core.market.calendars import FIRST_DAY, LAST_DAY, Calendar, CalendarName, Roll
-from cvagraph_core.market.dates import as_days
+from cvagraph_core.market.dates import as_days, days_between
 from cvagraph_core.market.floating import Interest, floating_interest, missing_fixings
 from cvagraph_core.market.index import Lag
 from cvagraph_core.market.market import Market
@@ -23,12 +23,13 @@ from cvagraph_core.market.schedule import Periods, Schedule, Stub
 from cvagraph_core.problems import Fault, unknown
 from cvagraph_core.records import ColumnError, NonNegative
 from cvagraph_core.trades.flows import Coupons, Flows, Payments
-from cvagraph_core.trades.trade import Trade
+from cvagraph_core.trades.leg_ends import EndRule, days_to_end
+from cvagraph_core.trades.trade import MarketNames, Requirements, Trade
 
 # Trades that differ in these columns alone share their conventions, and are scheduled together.
 _ECONOMICS = frozenset(
     {"trade_id", "netting_set", "side", "start", "maturity", "notional", "notionals", "other_notional"}
-    | {"fixed_rate", "other_fixed_rate", "spread", "other_spread", "strike"}
+    | {"fixed_rate", "other_fixed_rate", "spread", "other_spread", "strike", "exercises"}
 )
 
 
@@ -45,6 +46,13 @@ class Leg:
     index: str | None = None
     fixing_lag: int = 0
     notional_column: str = "notional"
+
+    def end_rule(self, market: Market) -> EndRule:
+        payment = (self.schedule.calendar.name, self.schedule.roll, self.schedule.payment_lag)
+        if self.index is None:
+            return EndRule(*payment)
+        index = market.indices[self.index]
+        return EndRule(*payment, index.calendar, self.fixing_lag, index.fixing_lag)
 
 
 class IndexedTrade(Trade):
@@ -83,6 +91,35 @@ class IndexedTrade(Trade):
     def notional_steps(self) -> Sequence[tuple[date, float]]:
         return ()
 
+    def market_names(self) -> MarketNames:
+        return MarketNames((self.currency,), tuple([name for name, _ in self.indices().values()]))
+
+    def requirements(self, market: Market) -> Requirements:
+        known, conventions = _resolved_conventions(market), _conventions(type(self))(self)
+        if (resolved := known.get(conventions)) is None:
+            legs = self.legs(market)
+            rules = frozenset(leg.end_rule(market) for leg in legs)
+            resolved = known[conventions] = self.market_names(), rules, legs[0].schedule.in_advance
+        names, rules, in_advance = resolved
+        maturity = (self.maturity - market.as_of).days
+        to_payment, to_horizon = days_to_end(rules, self.maturity)
+        if in_advance:
+            last = (self.start - market.as_of).days + days_to_end(rules, self.start)[0]
+        elif (steps := self.notional_steps()) and not all(amount for _, amount in steps):
+            last = self._last_day_with_notional(market)
+        else:
+            last = maturity + to_payment
+        return Requirements(names, last / DAYS_PER_YEAR, (maturity + to_horizon) / DAYS_PER_YEAR)
+
+    def _last_day_with_notional(self, market: Market) -> int:
+        """Days from today to the last payment of a trade that amortises to nothing."""
+        batch = LikeTrades(market, [self], np.zeros(1, dtype=int))
+        paid = [batch.start]
+        for leg in batch.legs:
+            periods = leg.schedule.periods(batch.start, batch.maturity)
+            paid.append(periods.pay[batch.notionals(leg, periods) != 0])
+        return int(days_between(market.today, np.concatenate(paid)).max())
+
     def convention_faults(self, market: Market) -> Iterator[tuple[str, str]]:
         """A column and a message for each reason why `legs` cannot be built."""
         for column, (name, currency) in self.indices().items():
@@ -115,6 +152,18 @@ class IndexedTrade(Trade):
         index = market.indices[name]
         lag = index.fixing_lag if self.fixing_lag is None else self.fixing_lag
         return Leg(index.currency, schedule, rate_column, sign, name, lag)
+
+
+@cache
+def _conventions(product: type[IndexedTrade]) -> Callable[[IndexedTrade], object]:
+    """Reads the cells that like trades share."""
+    return attrgetter(*sorted(product.model_fields.keys() - _ECONOMICS))
+
+
+@lru_cache(maxsize=8)
+def _resolved_conventions(market: Market) -> dict[object, tuple[MarketNames, frozenset[EndRule], bool]]:
+    """Filled as conventions are met: what they name, how their legs end, and whether they pay in advance."""
+    return {}
 
 
 def _steps(cell: object) -> object:
@@ -252,7 +301,7 @@ def batches(trades: Sequence[IndexedTrade], market: Market) -> Iterator[LikeTrad
     """The trades of one product, grouped by their conventions."""
     if not trades:
         return
-    conventions = attrgetter(*(type(trades[0]).model_fields.keys() - _ECONOMICS))
+    conventions = _conventions(type(trades[0]))
     groups: dict[object, list[int]] = defaultdict(list)
     for position, trade in enumerate(trades):
         groups[conventions(trade)].append(position)

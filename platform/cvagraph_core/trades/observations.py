@@ -12,7 +12,7 @@ from cvagraph_core.market.dates import as_days
 from cvagraph_core.market.market import Market
 from cvagraph_core.problems import Fault
 from cvagraph_core.records import ColumnError
-from cvagraph_core.trades.trade import Trade
+from cvagraph_core.trades.trade import MarketNames, Trade
 
 Count = Annotated[int, Field(ge=1, le=2000)]
 DateList = Annotated[tuple[date, ...], Field(min_length=1)]
@@ -41,8 +41,8 @@ class ObservingTrade(Trade):
         check_dates("observations", self.observations, self)
         return self
 
-    def factors(self) -> tuple[str, ...]:
-        return (self.underlying,)
+    def market_names(self) -> MarketNames:
+        return MarketNames((self.currency,), factors=(self.underlying,))
 
     def observed_days(self, market: Market) -> Days:
         if isinstance(self.observations, tuple):

@@ -10,7 +10,7 @@ from cvagraph_core.market.market import Market
 from cvagraph_core.records import ColumnError
 from cvagraph_core.trades.observations import Count, DateList, check_dates
 from cvagraph_core.trades.payoff import PayoffTerms
-from cvagraph_core.trades.trade import PRODUCTS
+from cvagraph_core.trades.trade import PRODUCTS, MarketNames, Requirements
 
 AMERICAN_RIGHTS = 365
 """An American option may be exercised daily, or on this many evenly spread days if its life is longer."""
@@ -58,8 +58,8 @@ class Option(PayoffTerms):
         check_dates("exercises", self.exercises, self)
         return self
 
-    def factors(self) -> tuple[str, ...]:
-        return self.underlying
+    def market_names(self) -> MarketNames:
+        return MarketNames((self.currency,), factors=self.underlying)
 
     @property
     def is_european(self) -> bool:
@@ -82,5 +82,7 @@ class Option(PayoffTerms):
             times = np.linspace(min(first, last), last, self.exercises + 1)[1:]
         return np.unique(np.maximum(times[times > -INSTANT], 0.0)).tolist() if last >= 0 else []
 
-    def jump_times(self, market: Market) -> list[float]:
-        return [] if self.exercises == "american" else self.rights(market)[:-1]
+    def requirements(self, market: Market) -> Requirements:
+        end, is_bermudan = market.time(self.maturity), self.exercises not in (1, "american")
+        early = self.rights(market)[:-1] if is_bermudan else ()
+        return Requirements(self.market_names(), end, end, tuple(early))

@@ -19,7 +19,7 @@ from cvagraph_core.trades.flows import Flows
 from cvagraph_core.trades.legs import Leg, LikeTrades
 from cvagraph_core.trades.observations import DateList, check_dates
 from cvagraph_core.trades.swap import SwapTerms
-from cvagraph_core.trades.trade import PRODUCTS, LongOrShort
+from cvagraph_core.trades.trade import PRODUCTS, LongOrShort, Requirements
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,13 @@ class Swaption(SwapTerms):
     def open_days(self, market: Market) -> list[date]:
         return sorted(day for day in self.exercises or (self.start,) if day >= market.as_of)
 
-    def jump_times(self, market: Market) -> list[float]:
-        return [market.time(day) for day in self.open_days(market) if self.settlement == "cash"]
+    def requirements(self, market: Market) -> Requirements:
+        swap, days = super().requirements(market), self.open_days(market)
+        if days and self.settlement == "physical":
+            return swap
+        last = market.time(max(self.exercises or (self.start,)))
+        horizon = max(swap.curve_horizon, last) if days else last
+        return Requirements(swap.names, last, horizon, tuple(map(market.time, days)))
 
     def rights(self, market: Market) -> SwapRights:
         batch = LikeTrades(market, [self], np.zeros(1, dtype=int))

@@ -2,28 +2,44 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from datetime import date
-from typing import Literal, Self, TypeVar
+from typing import Literal, NamedTuple, Self, TypeVar
 
 from pydantic import model_validator
 
+from cvagraph_core.arrays import DAYS_PER_YEAR
 from cvagraph_core.market.market import Market
 from cvagraph_core.problems import Fault
 from cvagraph_core.records import ColumnError, Currency, Positive, Record
 from cvagraph_core.registry import Registry
-from cvagraph_core.trades.flows import Flows
+from cvagraph_core.trades.flows import Coupons, Deliveries, Flows, Payments
 
 LongOrShort = Literal["long", "short"]
 PayOrReceive = Literal["pay", "receive"]
 
 
-@dataclass(frozen=True)
-class Requirements:
-    """What a trade needs of the market, and until when."""
+class MarketNames(NamedTuple):
+    """All that a trade refers to. An input that is not named here is taken not to move its value."""
 
+    currencies: tuple[str, ...]
+    """Those that it pays in, its own first."""
+    indices: tuple[str, ...] = ()
+    factors: tuple[str, ...] = ()
+    """Shares, commodities and currency pairs."""
+    credit: tuple[str, ...] = ()
+    """Credit names and pools."""
+
+
+class Requirements(NamedTuple):
+    """What a trade needs of the market, and until when. Times are model times."""
+
+    names: MarketNames
     last_payment: float
-    """The model time of the last flow that the trade can have, on any path."""
+    """The model time of the last flow that the trade can have, on any path. Negative once it has ended."""
+    curve_horizon: float
+    """No curve is read beyond it. A rate's period can end after the payment that it sets."""
+    own_dates: tuple[float, ...] = ()
+    """When the exposure may fall abruptly, as at an exercise. The default grid resolves them."""
 
 
 class Trade(Record):
@@ -55,20 +71,17 @@ class Trade(Record):
         """What today's market lacks for these trades: an index, a curve, a past fixing."""
         return ()
 
-    def currencies(self) -> tuple[str, ...]:
-        """Every currency that the trade pays in."""
-        return (self.currency,)
-
-    def factors(self) -> tuple[str, ...]:
-        """The shares, commodities and exchange rates that the trade names."""
-        return ()
+    def market_names(self) -> MarketNames:
+        """The part of `requirements` that needs no market, so that it can be checked against one."""
+        return MarketNames((self.currency,))
 
     def requirements(self, market: Market) -> Requirements:
-        return Requirements(market.time(self.maturity))
+        """For a trade without faults. By default, it ends on its unadjusted maturity."""
+        end = market.time(self.maturity)
+        return Requirements(self.market_names(), end, end)
 
     def jump_times(self, market: Market) -> Iterable[float]:
-        """When the exposure may fall abruptly, as at an exercise. The default grid resolves them."""
-        return ()
+        return self.requirements(market).own_dates
 
 
 class LinearTrade(Trade):
@@ -78,6 +91,23 @@ class LinearTrade(Trade):
     def flows(cls, trades: Sequence[Self], market: Market) -> list[Flows]:
         """The flows of many trades at once, from those paid today onwards."""
         raise NotImplementedError
+
+    def requirements(self, market: Market) -> Requirements:
+        """Read from the flows. A product that comes in thousands should override this, for speed."""
+        flows, names = [some for some in self.flows([self], market) if some.pay.size], self.market_names()
+        coupons = [some for some in flows if isinstance(some, Coupons)]
+        currencies = [some.currency for some in flows if isinstance(some, Payments)]
+        currencies += [market.indices[some.index].currency for some in coupons]
+        shares = [some.factor for some in flows if isinstance(some, Deliveries)]
+        names = names._replace(
+            currencies=tuple(dict.fromkeys([*names.currencies, *currencies])),
+            indices=tuple(dict.fromkeys([*names.indices, *(some.index for some in coupons)])),
+            factors=tuple(dict.fromkeys([*names.factors, *shares])),
+        )
+        ended = min(market.time(self.maturity), -1 / DAYS_PER_YEAR)
+        last = max((float(some.pay.max()) for some in flows), default=ended)
+        read = (float(times.max()) for some in coupons for times in (some.start, some.end))
+        return Requirements(names, last, max([last, *read]))
 
 
 PRODUCTS: Registry[type[Trade]] = Registry("cvagraph_core.trades")

@@ -23,7 +23,7 @@ from cvagraph_core.valuation.reference import exercise_odds
 class CommodityBlack(ContractMethod[Forward | Option]):
     def accepts(self, trade: Trade, model: Model) -> bool:
         plain = isinstance(trade, Forward) or (isinstance(trade, Option) and trade.is_plain_european)
-        return plain and isinstance(model.factors.get(trade.factors()[0]), MeanReverting)
+        return plain and isinstance(model.factors.get(trade.market_names().factors[0]), MeanReverting)
 
     def contract(self, trade: Forward | Option, context: Context) -> Contract:
         payoff = trade.linear_payoff() if isinstance(trade, Option) else Payoff(1.0, 0.0, 1.0, -trade.strike)

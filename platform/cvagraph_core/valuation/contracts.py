@@ -48,7 +48,7 @@ class ContractMethod(Method[Product]):
 
     def prices(self, trade: Product, model: Model) -> Prices:
         """Trades on the same underlyings share one, and so all that it remembers."""
-        key = (model, tuple(sorted(trade.factors())), trade.currency)
+        key = (model, tuple(sorted(trade.market_names().factors)), trade.currency)
         return self._prices.setdefault(key, Prices(*key))
 
     def contract(self, trade: Product, context: Context) -> Contract:

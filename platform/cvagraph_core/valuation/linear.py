@@ -27,7 +27,7 @@ class Linear(Method[LinearTrade]):
     cost: ClassVar[float] = 1.0
 
     def accepts(self, trade: Trade, model: Model) -> bool:
-        return isinstance(trade, LinearTrade) and all(map(model.is_storable, trade.factors()))
+        return isinstance(trade, LinearTrade) and all(map(model.is_storable, trade.market_names().factors))
 
     def reference_pricer(self, trade: LinearTrade, context: Context) -> ReferencePricer:
         return FlowByFlow(trade.flows([trade], context.model.market))

@@ -1,0 +1,46 @@
+"""When legs make their last payment, and how far they read their curves, without building a schedule."""
+
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cvagraph_core.market.calendars import Calendar, Roll
+from cvagraph_core.market.dates import as_days, days_between
+
+_BLOCK = 512
+"""Days that are worked out together: rolling one date costs NumPy nearly as much as rolling hundreds."""
+
+
+class EndRule(NamedTuple):
+    """The conventions that bear on the end of a leg."""
+
+    calendar: str
+    roll: Roll
+    payment_lag: int
+    index_calendar: str = "none"
+    fixing_lag: int = 0
+    index_lag: int = 0
+    """Business days from a fixing to the value date of its rate."""
+
+
+def days_to_end(rules: frozenset[EndRule], day: date) -> tuple[int, int]:
+    """Days from an unadjusted period end to its latest payment, and to a day beyond which no rate runs."""
+    block, place = divmod(day.toordinal(), _BLOCK)
+    payment, horizon = _tabulated(rules, block)
+    return payment[place], horizon[place]
+
+
+@lru_cache(maxsize=2048)
+def _tabulated(rules: frozenset[EndRule], block: int) -> tuple[list[int], list[int]]:
+    days = as_days([date.fromordinal(block * _BLOCK)]) + np.arange(_BLOCK)
+    paid, read = [], []
+    for rule in rules:
+        calendar, fixings = Calendar(rule.calendar), Calendar(rule.index_calendar)
+        end = calendar.adjust(days, rule.roll)
+        paid.append(calendar.advance(end, rule.payment_lag))
+        # As `floating_interest` has it, where a rate runs for at least a day.
+        read += [end, fixings.advance(fixings.advance(end, -rule.fixing_lag), rule.index_lag) + 1]
+    payment, horizon = (days_between(days, np.max(each, axis=0)).tolist() for each in (paid, paid + read))
+    return payment, horizon
