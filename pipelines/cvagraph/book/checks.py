@@ -12,7 +12,7 @@ from cvagraph_core.models.model import Model, currency_flaw
 from cvagraph_core.problems import Fault, Problem, unknown
 from cvagraph_core.trades.trade import MarketNames, Trade, by_product
 from cvagraph_core.trades.underlying import currency_pair
-from cvagraph_core.valuation.method import METHODS, choose_methods
+from cvagraph_core.valuation.method import METHODS, choose_methods, refusal
 from cvagraph_core.xva.wrong_way.model import WRONG_WAY_MODELS, wrong_way_model
 from cvagraph_storage.job import JobTables
 from cvagraph_storage.settings import Settings
@@ -192,7 +192,7 @@ def trades(table: Table[Trade], tables: JobTables, model: Model, findings: Findi
     taken: dict[str, list[int]] = defaultdict(list)
     for position, name in zip(sound, choose_methods((records[k] for k in sound), model), strict=True):
         if name is None:
-            faults.append(Fault(position, "type", "no method values this trade under its factors' models."))
+            faults.append(Fault(position, "type", refusal(records[position], model)))
         else:
             methods[position] = name
             taken[name].append(position)

@@ -43,8 +43,8 @@ def job_model(tables: JobTables, settings: Settings, findings: checks.Findings) 
     unsound = {fault.position for fault in in_factors}
     sound = {factor.factor: factor for k, factor in enumerate(tables.factors.records) if k not in unsound}
     factors = simulation_order(sound.values(), settings.currency)
-    correlation = _correlation(tables, settings, [factor.factor for factor in factors], findings)
-    model = Model(market, factors, correlation, defaults)
+    drivers = [name for factor in factors for name in factor.driver_names]
+    model = Model(market, factors, _correlation(tables, settings, drivers, findings), defaults)
     for name in sorted(market.discount.keys() - model.routes.keys()):
         if index := closest(name, market.indices, cutoff=0.8):
             message = f'"{name}" is read as a currency that nothing uses. Did you mean the index "{index}"?'
@@ -56,7 +56,10 @@ def _correlation(
     tables: JobTables, settings: Settings, names: list[str], findings: checks.Findings
 ) -> Floats:
     table = tables.correlations
-    everyone = [*names, *sorted(checks.names_in(tables.factors, "factor") - set(names))]
+    refused = checks.names_in(tables.factors, "factor") - set(names)
+    named = {name for row in table.records for name in (row.first, row.second)}
+    refused |= {name for name in named - set(names) if name.rpartition(".")[0] in refused}  # their drivers
+    everyone = [*names, *sorted(refused)]
     matrix, faults = correlation_matrix(everyone, table.records)
     if not checks.is_spoilt(tables.factors):
         findings.refuse(table, faults)

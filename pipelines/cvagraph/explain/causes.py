@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 from cvagraph.explain.version import Version
 from cvagraph_core.market.index import BUILT_IN_INDICES
 from cvagraph_core.models.factor import Factor
-from cvagraph_core.models.hull_white import HullWhite
 from cvagraph_core.models.lognormal import ExchangeRate, Share, Tradable
+from cvagraph_core.models.rate_model import RateModel
 from cvagraph_core.records import Record
 from cvagraph_core.trades.trade import Trade
 
@@ -98,15 +98,14 @@ class Causes:
 
     def vols(self, now: Version) -> Version:
         """With mean reversions, jump parameters and the choice of model."""
-        kept = {name: factor for name, factor in now.factors.items() if not isinstance(factor, HullWhite)}
-        taken = {name: f for name, f in self.after.factors.items() if isinstance(f, HullWhite | Tradable)}
+        kept = {name: factor for name, factor in now.factors.items() if not isinstance(factor, RateModel)}
+        taken = {name: f for name, f in self.after.factors.items() if isinstance(f, RateModel | Tradable)}
         return replace(now, factors=kept | taken)
 
     def correlations(self, now: Version) -> Version:
         after = self.after
-        kept = {
-            pair: level for pair, level in now.correlations.items() if not {*pair} <= after.factors.keys()
-        }
+        drivers = {name for factor in after.factors.values() for name in factor.driver_names}
+        kept = {pair: level for pair, level in now.correlations.items() if not {*pair} <= drivers}
         simulation = _taking(now.settings.simulation, after.settings.simulation, "repair_correlations")
         settings = now.settings.model_copy(update={"simulation": simulation})
         return replace(now, settings=settings, correlations=kept | dict(after.correlations))
@@ -120,7 +119,7 @@ class Causes:
             for name, row in after.counterparties.items()
         }
         intensities = {
-            name: f for name, f in after.factors.items() if not isinstance(f, HullWhite | Tradable)
+            name: f for name, f in after.factors.items() if not isinstance(f, RateModel | Tradable)
         }
         return replace(
             now,

@@ -40,7 +40,8 @@ class Bump:
     """In words."""
     keeps_paths: bool = True
     """Whether the factors' paths are as they were, relative to today's curves and spots."""
-    pair: frozenset[str] | None = None
+    factors: frozenset[str] | None = None
+    """For a vol or a correlation: those whose drivers it is about."""
 
     @property
     def row(self) -> RiskLabel:
@@ -49,8 +50,8 @@ class Bump:
     @property
     def likely_moves(self) -> MarketMoves:
         """For a bump that cannot be made: whom it would have concerned."""
-        if self.pair:
-            return MarketMoves({}, {}, frozenset([self.pair]), frozenset())
+        if self.factors:
+            return MarketMoves({}, {}, frozenset([self.factors]), frozenset())
         moved = {self.row.name: 0.0}
         if self.shift.risk in ("credit", "recovery"):
             return MarketMoves({}, moved, frozenset(), frozenset(moved))
@@ -98,16 +99,15 @@ def _every_bump(book: Book) -> Iterator[Bump]:
             yield Bump(Shift(risk="spot", name=name, relative=POINT), "up 1%", model.is_tradable(name))
     for name, factor in model.factors.items():
         step, size = (BASIS_POINT, "up 1bp") if model.rates(name) else (POINT, "up 0.01")
-        for end in factor.vol.ends or [None]:
-            yield Bump(Shift(risk="vol", name=name, tenor=end, absolute=step), size, keeps_paths=False)
+        for driver, column in factor.driver_names.items():
+            for end in getattr(factor, column).ends or [None]:
+                yield Bump(
+                    Shift(risk="vol", name=driver, tenor=end, absolute=step), size, False, frozenset([name])
+                )
     listed = {frozenset((row.first, row.second)) for row in book.tables.correlations.records}
-    for first, second in combinations(model.factors, 2):
-        if (pair := frozenset((first, second))) in listed:
-            yield Bump(
-                Shift(risk="correlation", name=pair_name(first, second), absolute=POINT),
-                "up 0.01",
-                False,
-                pair,
-            )
+    for pair in combinations(model.component, 2):
+        if frozenset(pair) in listed:
+            shift = Shift(risk="correlation", name=pair_name(*pair), absolute=POINT)
+            yield Bump(shift, "up 0.01", False, frozenset(model.factor_of[name].factor for name in pair))
     for name in book.counterparties:
         yield Bump(Shift(risk="recovery", name=name, absolute=POINT), "up 0.01")

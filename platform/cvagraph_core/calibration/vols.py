@@ -77,6 +77,9 @@ def _flaws(quote: VolQuote, model: Model) -> Iterator[tuple[str, str]]:
     if not rates and not isinstance(factor, Tradable):
         yield "factor", f"a {factor.model} factor has no options to be fitted to. Remove the row."
         return
+    if len(factor.vol_columns) > 1:
+        yield "factor", f"a {factor.model} factor has several vols, and this fit finds one. Remove the row."
+        return
     if quote.expiry_day(model.market) <= model.market.as_of:
         yield "expiry", f"{quote.expiry} is not after the as-of date."
     if quote.vol_type != (wanted := "normal" if rates else "lognormal"):

@@ -44,9 +44,9 @@ class CoxIngersollRoss(Factor):
     def law(self) -> SquareRoot:
         return SquareRoot(self.mean_reversion, self.long_run or self.spot, self.vol.values[0])
 
-    def driver(self, market: Market) -> Driver:
+    def drivers(self, market: Market) -> tuple[Driver, ...]:
         """∫exp(−κ(t − s)) dW: over a step, the Gaussian that moves most nearly as X does."""
-        return Driver(PiecewiseVol((1.0,)), self.mean_reversion)
+        return (Driver(PiecewiseVol((1.0,)), self.mean_reversion),)
 
     def level(self, scenarios: "Scenarios", time: Time) -> Floats:
         """One exact step from the grid date before, on the draws of the whole interval, so that a time

@@ -33,8 +33,8 @@ class MeanReverting(Share):
             raise ColumnError("dividend", "an ou factor's forwards follow from long_run. Empty this cell")
         return self
 
-    def driver(self, market: Market) -> Driver:
-        return Driver(self.vol.in_model_time(market), self.mean_reversion)
+    def drivers(self, market: Market) -> tuple[Driver, ...]:
+        return (Driver(self.vol.in_model_time(market), self.mean_reversion),)
 
     def delivery(self, model: "Model", time: Time, maturity: Time) -> "Claim":
         """It cannot be stored, so a delivery is a bond for a lognormal amount, on which shocks fade."""

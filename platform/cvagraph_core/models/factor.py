@@ -18,11 +18,13 @@ if TYPE_CHECKING:
 
 
 class Factor(Record):
-    """One source of market risk. It owns one Brownian driver, and turns the state into its own level."""
+    """One source of market risk. It owns its Brownian drivers, and turns the state into its own level."""
 
     rank: ClassVar[int] = 2
     """Factors are simulated by rank, then name: lower ranks get the sampler's better dimensions."""
     largest_vol: ClassVar[float] = 5.0
+    vol_columns: ClassVar[tuple[str, ...]] = ("vol",)
+    """The column with the vol of each driver."""
 
     factor: str
     """The name that trades and correlations use."""
@@ -33,11 +35,17 @@ class Factor(Record):
 
     @model_validator(mode="after")
     def _vol_is_in_the_right_units(self) -> Self:
-        try:
-            Plausible(self.largest_vol).check(max(self.vol.values))
-        except ValueError as error:
-            raise ColumnError("vol", str(error)) from None
+        for column in self.vol_columns:
+            try:
+                Plausible(self.largest_vol).check(max(getattr(self, column).values))
+            except ValueError as error:
+                raise ColumnError(column, str(error)) from None
         return self
+
+    @property
+    def driver_names(self) -> dict[str, str]:
+        """As correlations and shifts name them, `EUR`, `EUR.2` and so on, each with its vol's column."""
+        return {f"{self.factor}.{k + 1}" if k else self.factor: c for k, c in enumerate(self.vol_columns)}
 
     def currencies(self) -> tuple[str, ...]:
         """The currencies whose curves and exchange rates the factor needs."""
@@ -45,11 +53,13 @@ class Factor(Record):
 
     def flaws(self, market: Market) -> Iterable[tuple[str, str]]:
         """(column, message) for whatever does not fit today's market."""
-        if message := self.vol.flaw(market):
-            yield "vol", message
+        for column in self.vol_columns:
+            if message := getattr(self, column).flaw(market):
+                yield column, message
 
-    def driver(self, market: Market) -> Driver:
-        return Driver(self.vol.in_model_time(market))
+    def drivers(self, market: Market) -> tuple[Driver, ...]:
+        """In the order of `vol_columns`."""
+        return tuple(Driver(getattr(self, column).in_model_time(market)) for column in self.vol_columns)
 
     def level(self, scenarios: "Scenarios", time: Time) -> Floats:
         """(path,): the quoted level, such as a price or a short rate."""

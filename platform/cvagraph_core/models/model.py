@@ -14,9 +14,9 @@ from cvagraph_core.arrays import Floats, Time
 from cvagraph_core.credit.joint_defaults import JointDefaults
 from cvagraph_core.market.market import Market
 from cvagraph_core.models.factor import Factor
-from cvagraph_core.models.gaussian import GaussianState, Loading, combine, decay_integral
-from cvagraph_core.models.hull_white import HullWhite
+from cvagraph_core.models.gaussian import GaussianState, Loading, combine
 from cvagraph_core.models.lognormal import ExchangeRate, Share
+from cvagraph_core.models.rate_model import RateModel
 from cvagraph_core.problems import Fault, unknown
 from cvagraph_core.trades.trade import MarketNames
 from cvagraph_core.trades.underlying import currency_pair
@@ -40,29 +40,46 @@ class Route:
 
 
 class Model:
-    """Today's market and its dynamics. `factors` must be in `simulation_order`, like `correlation`."""
+    """Today's market and its dynamics. `factors` are in `simulation_order`; `correlation` is by driver."""
 
     def __init__(
         self, market: Market, factors: Sequence[Factor], correlation: Floats, defaults: JointDefaults
     ) -> None:
         self.market, self.defaults = market, defaults
         self.factors: Mapping[str, Factor] = {factor.factor: factor for factor in factors}
-        self.component = {name: k for k, name in enumerate(self.factors)}
-        """Each factor's place in the state."""
-        self.state = GaussianState([factor.driver(market) for factor in factors], correlation)
+        self.factor_of = {name: factor for factor in factors for name in factor.driver_names}
+        """By driver, in the order of the state. A factor's first driver has the factor's name."""
+        self.component = {name: k for k, name in enumerate(self.factor_of)}
+        """Each driver's place in the state."""
+        self.components = {f.factor: [self.component[name] for name in f.driver_names] for f in factors}
+        """By factor, the places of all its drivers."""
+        self.state = GaussianState(
+            [each for factor in factors for each in factor.drivers(market)], correlation
+        )
+        self.multi_factor_rates = {
+            name for name, own in self.components.items() if own[1:] and self.rates(name)
+        }
+        """The currencies whose rates have several drivers."""
         self.routes = exchange_routes(market.currency, factors)
 
-    def rates(self, currency: str) -> HullWhite | None:
+    def rates(self, currency: str) -> RateModel | None:
         """The currency's short-rate model; None if its rates are deterministic."""
         factor = self.factors.get(currency)
-        return factor if isinstance(factor, HullWhite) else None
+        return factor if isinstance(factor, RateModel) else None
+
+    def one_factor_rate(self, currency: str) -> int | None:
+        """The component that is the currency's short rate, for a method that `needs_one_factor_rates`.
+        None if its rates are deterministic."""
+        if currency in self.multi_factor_rates:
+            raise ValueError(f"{currency}'s rates have several drivers, and this valuer follows only one")
+        return self.component[currency] if self.rates(currency) else None
 
     def bond(self, currency: str, time: Time, maturity: Time) -> Claim:
         """One unit of the currency at `maturity`, as seen at `time`."""
         loading = self._conversion(currency)
         if rates := self.rates(currency):
-            k, duration = self.component[currency], decay_integral(rates.mean_reversion, maturity - time)
-            loading = {**loading, self.state.integral[k]: -1.0, k: -duration}
+            discounting = dict.fromkeys(rates.account_loading(self), -1.0)
+            loading = {**loading, **discounting, **rates.bond_loading(self, time, maturity)}
         return Claim(self.routes[currency].spot * self.market.discount[currency](maturity), loading)
 
     def cash(self, currency: str, time: Time) -> Claim:
@@ -152,8 +169,11 @@ def currency_flaw(currency: str, market: Market, routes: Mapping[str, Route]) ->
 def factor_faults(factors: Sequence[Factor], market: Market) -> Iterable[Fault]:
     routes = exchange_routes(market.currency, simulation_order(factors, market.currency))
     used = {name for route in routes.values() for name in route.powers}
+    later_drivers = {name: factor.factor for factor in factors for name in list(factor.driver_names)[1:]}
     for position, factor in enumerate(factors):
         flaws = list(factor.flaws(market))
+        if owner := later_drivers.get(factor.factor):
+            flaws.append(("factor", f'"{factor.factor}" is the name of a driver of {owner}. Rename it'))
         for currency in factor.currencies():
             if message := currency_flaw(currency, market, routes):
                 flaws.append(("factor" if currency in factor.factor else "currency", message))

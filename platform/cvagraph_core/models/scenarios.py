@@ -106,8 +106,8 @@ class Scenarios:
         return _date_by_date(lambda moment: factor.level(self, moment), time)
 
     def rate_state(self, currency: str, time: Time) -> Floats:
-        """x = r(t) − f(0, t), for which P(t, T) = P(0, T) / P(0, t) × exp(−B·x − ½B²·Var x)."""
-        own = {self.model.component[currency]: 1.0} if self.model.rates(currency) else {}
+        """x = r(t) − f(0, t). With one driver, P(t, T) = P(0, T) / P(0, t) × exp(−B·x − ½B²·Var x)."""
+        own = dict.fromkeys(self.model.components[currency], 1.0) if self.model.rates(currency) else {}
         cash = self.model.cash(currency, time).loading
         return project(own, self.state(time)) - self.model.state.covariance_of(own, cash, time)
 

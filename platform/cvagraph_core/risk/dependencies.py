@@ -41,7 +41,7 @@ class MarketMoves:
     market: Mapping[str, float]
     credit: Mapping[str, float]
     pairs: frozenset[frozenset[str]]
-    """The factors whose correlation differs."""
+    """The factors of two drivers whose correlation differs. Both may be one factor's."""
     counterparties: frozenset[str]
     """Those whose rows differ."""
 
@@ -64,7 +64,9 @@ def moves_between(first: MarketState, second: MarketState) -> MarketMoves:
         for model in (one, other):
             if label in model.defaults.shocks:
                 credit |= dict.fromkeys(model.defaults.shocks[label].names, 0.0)
-    pairs = differing(_correlations(one), _correlations(other))
+    owners = {**one.factor_of, **other.factor_of}
+    drivers = differing(_correlations(one), _correlations(other))
+    pairs = frozenset(frozenset(owners[name].factor for name in pair) for pair in drivers)
     return MarketMoves(market, credit, pairs, differing(first.counterparties, second.counterparties))
 
 
@@ -88,7 +90,7 @@ def _parting(first: Mapping[str, Curve], second: Mapping[str, Curve]) -> dict[st
 
 
 def _correlations(model: Model) -> dict[frozenset[str], float]:
-    names, matrix = list(model.factors), model.state.correlation
+    names, matrix = list(model.component), model.state.correlation
     return {frozenset((names[i], names[j])): matrix[i, j] for i, j in np.argwhere(np.triu(matrix, 1))}
 
 

@@ -149,7 +149,7 @@ class _Draft:
             counterparties[name] = _changed(counterparties[name], cells, name)
         factors = [_changed(self._model.factors[name], self._factors.get(name), name) for name in names]
         shocks = [_changed(row, self._shocks.get(k), row.shock) for k, row in enumerate(inputs.shocks)]
-        if reason := inconsistency(names, self._correlation):
+        if reason := inconsistency(list(self._model.component), self._correlation):
             raise ValueError(reason)
         market = self._rebuilt_market()
         defaults, _, faults = build_joint_defaults(market, inputs.pools, shocks)
@@ -206,17 +206,22 @@ class _Draft:
             self._factors[name]["spot"] = shift(self._factors[name].get("spot", spots[name]))
 
     def _vol(self, shift: Shift) -> None:
-        vols = {name: factor.vol for name, factor in self._model.factors.items()}
+        owners = self._model.factor_of
+        columns = {
+            name: column for f in self._model.factors.values() for name, column in f.driver_names.items()
+        }
+        vols = {name: getattr(owners[name], column) for name, column in columns.items()}
         names = _chosen(shift, vols, "factors")
         pieces = [((name, k), end) for name in names for k, end in enumerate(vols[name].ends or [None])]
         for name, piece in _at_tenor(shift, pieces, self._market.as_of):
-            vol = self._factors[name].get("vol", vols[name])
+            cells = self._factors[owners[name].factor]
+            vol = cells.get(columns[name], vols[name])
             values = tuple(shift(value) if k == piece else value for k, value in enumerate(vol.values))
-            self._factors[name]["vol"] = replace(vol, values=values)
+            cells[columns[name]] = replace(vol, values=values)
 
     def _correlations(self, shift: Shift) -> None:
         pairs = {}
-        for (i, first), (j, second) in combinations(enumerate(self._model.factors), 2):
+        for (i, first), (j, second) in combinations(enumerate(self._model.component), 2):
             pairs[pair_name(first, second)] = pairs[pair_name(second, first)] = (i, j)
         self._correlate(shift, {pairs[name] for name in _chosen(shift, pairs, "pairs of factors")})
 
@@ -247,9 +252,9 @@ class _Draft:
         elif "alpha" in link.columns:
             self._move_cell(counterparty.counterparty, "alpha", lambda alpha: 1 + shift(alpha - 1))
         else:
-            for i in map(self._model.component.__getitem__, link.factors):
-                others = self._model.state.correlation[i].nonzero()[0]
-                yield from ((min(i, j), max(i, j)) for j in others if j != i)
+            for own in map(self._model.components.__getitem__, link.factors):
+                linked = ((i, j) for i in own for j in self._model.state.correlation[i].nonzero()[0])
+                yield from ((min(i, j), max(i, j)) for i, j in linked if j not in own)
 
     def _move_cell(self, name: str, column: str, move: Callable[[float], float]) -> None:
         cells = self._counterparties[name]

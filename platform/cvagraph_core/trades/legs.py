@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, cached_property, lru_cache
 from itertools import pairwise
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -95,7 +95,7 @@ class IndexedTrade(Trade):
         return MarketNames((self.currency,), tuple([name for name, _ in self.indices().values()]))
 
     def requirements(self, market: Market) -> Requirements:
-        known, conventions = _resolved_conventions(market), _conventions(type(self))(self)
+        known, conventions = _resolved_conventions(market), _conventions(type(self))(vars(self))
         if (resolved := known.get(conventions)) is None:
             legs = self.legs(market)
             rules = frozenset(leg.end_rule(market) for leg in legs)
@@ -155,9 +155,9 @@ class IndexedTrade(Trade):
 
 
 @cache
-def _conventions(product: type[IndexedTrade]) -> Callable[[IndexedTrade], object]:
-    """Reads the cells that like trades share."""
-    return attrgetter(*sorted(product.model_fields.keys() - _ECONOMICS))
+def _conventions(product: type[IndexedTrade]) -> Callable[[dict[str, Any]], object]:
+    """Picks, from a trade's cells, those that like trades share."""
+    return itemgetter(*sorted(product.model_fields.keys() - _ECONOMICS))
 
 
 @lru_cache(maxsize=8)
@@ -304,7 +304,7 @@ def batches(trades: Sequence[IndexedTrade], market: Market) -> Iterator[LikeTrad
     conventions = _conventions(type(trades[0]))
     groups: dict[object, list[int]] = defaultdict(list)
     for position, trade in enumerate(trades):
-        groups[conventions(trade)].append(position)
+        groups[conventions(vars(trade))].append(position)
     for positions in groups.values():
         yield LikeTrades(market, [trades[position] for position in positions], np.array(positions))
 

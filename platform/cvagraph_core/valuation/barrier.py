@@ -21,6 +21,7 @@ from cvagraph_core.valuation.method import METHODS
 class BarrierCosine(ContractMethod[Barrier]):
     most_trades: ClassVar[int] = 20
     cost: ClassVar[float] = 300.0
+    needs_one_factor_rates: ClassVar[bool] = True
 
     def accepts(self, trade: Trade, model: Model) -> bool:
         return isinstance(trade, Barrier) and model.is_tradable(trade.underlying)

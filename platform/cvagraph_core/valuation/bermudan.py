@@ -87,6 +87,7 @@ def best_method(option: Option, model: Model) -> str:
 
 class _OptionMethod(ContractMethod[Option]):
     names: ClassVar[tuple[str, ...]]
+    has_exercises: ClassVar[bool] = True
 
     def accepts(self, trade: Trade, model: Model) -> bool:
         if not isinstance(trade, Option) or not all(map(model.is_tradable, trade.underlying)):
@@ -108,6 +109,7 @@ class OptionCosine(_OptionMethod):
     names: ClassVar[tuple[str, ...]] = ("cos",)
     most_trades: ClassVar[int] = 20
     cost: ClassVar[float] = 300.0
+    needs_one_factor_rates: ClassVar[bool] = True
 
     def contract(self, trade: Option, context: Context) -> Exercisable:
         basis, rights = basis_of(trade, self.prices(trade, context.model)), trade.rights(context.model.market)
@@ -127,6 +129,7 @@ class OptionRegression(_OptionMethod):
     names: ClassVar[tuple[str, ...]] = tuple(SCHEMES)
     most_trades: ClassVar[int] = 2
     cost: ClassVar[float] = 2000.0
+    is_regression: ClassVar[bool] = True
 
     def contract(self, trade: Option, context: Context) -> Exercisable:
         rights = trade.rights(context.model.market, REGRESSED_AMERICAN_RIGHTS)

@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Ints, Time
+from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Ints
 from cvagraph_core.jit import kernel
-from cvagraph_core.models.gaussian import decay_integral
+from cvagraph_core.models.gaussian import Loading, combine
 from cvagraph_core.models.model import Claim, Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.special import exp, normal_cdf
@@ -27,6 +27,7 @@ from cvagraph_core.valuation.reference import AccrualPeriod, FlowByFlow
 class CapBlack(Method[Cap]):
     most_trades: ClassVar[int] = 100
     cost: ClassVar[float] = 200.0
+    needs_one_factor_rates: ClassVar[bool] = True
 
     def accepts(self, trade: Trade, model: Model) -> bool:
         return isinstance(trade, Cap)
@@ -70,12 +71,11 @@ def _batches(caplets: Caplets, rows: Ints, context: Context, dates: Dates) -> li
     )
 
     bond = model.bond(currency, time, np.maximum(coupons.pay, time))
-    floating, rate = Claim(bond.today * growth, bond.loading), None
+    floating, rate = Claim(bond.today * growth, bond.loading), model.one_factor_rate(currency)
     unfixed = unpaid = np.searchsorted(dates.cutoffs, coupons.pay)
     if rates := model.rates(currency):
-        rate = model.component[currency]
-        reach = _reach(rates.mean_reversion, period, np.minimum(time, coupons.fixing))
-        floating = Claim(floating.today, {**bond.loading, rate: bond.loading[rate] + reach})
+        loading = rates.growth_loading(model, np.minimum(time, coupons.fixing), coupons.start, coupons.end)
+        floating = Claim(floating.today, combine(bond.loading, loading))
         unfixed = np.minimum(np.searchsorted(dates.times, coupons.fixing + INSTANT), unpaid)
     legs = (OptionLeg.of(floating, rate, model, dates), OptionLeg.of(bond, rate, model, dates))
     total_vol = np.sqrt(period.variance_ahead(model, time)) + np.zeros_like(legs[0].constant)
@@ -83,13 +83,6 @@ def _batches(caplets: Caplets, rows: Ints, context: Context, dates: Dates) -> li
     count = np.arange(len(dates))[:, None]
     date, caplet = np.nonzero((count >= unfixed) & (count < unpaid))
     return [before, _running(before, period, growth, date, caplet, context, dates)] if len(date) else [before]
-
-
-def _reach(mean_reversion: float, period: AccrualPeriod, time: Time) -> Floats:
-    """How much the logarithm of the expected growth moves with the short rate at `time`."""
-    return decay_integral(mean_reversion, period.end - time) - decay_integral(
-        mean_reversion, period.start - time
-    )
 
 
 @dataclass(frozen=True)
@@ -138,7 +131,8 @@ def _running(
 ) -> RunningCaplets:
     model, knots, time = context.model, context.times, dates.times[date]
     index = model.market.indices[period.index]
-    rate = model.component[index.currency]
+    rates, rate = model.rates(index.currency), model.component[index.currency]
+    assert rates
     integral, driver = model.state.integral[rate], model.state.drivers[rate]
     own = AccrualPeriod(
         period.index, *(t[caplet] for t in (period.fixing, period.start, period.end, period.pay))
@@ -148,16 +142,16 @@ def _running(
     def day(moment: Floats) -> Ints:
         return np.rint(moment * DAYS_PER_YEAR).astype(int)
 
-    def mean(loading: dict[int, Time], moment: Floats) -> Floats:
+    def mean(loading: Loading, moment: Floats) -> Floats:
         """Under the measure of the bond that matures when the caplet pays."""
         return model.state.covariance_of(loading, model.bond(index.currency, moment, own.pay).loading, moment)
 
-    opening, reach = day(own.fixing), _reach(driver.mean_reversion, own, own.fixing)
+    opening = day(own.fixing)
     weights: list[Floats]
     centre: Floats
     if index.overnight:
         now, ended = np.minimum(time, own.end), time > own.end + INSTANT
-        ahead, closing = decay_integral(driver.mean_reversion, own.end - now), day(own.end * ended)
+        ahead, closing = -np.asarray(rates.bond_loading(model, now, own.end)[rate]), day(own.end * ended)
         on_knot = np.stack([0 * ahead, 0 * ahead, ahead, 1 + 0 * ahead], axis=1)
         where = [
             seen.knot[opening],
@@ -166,8 +160,9 @@ def _running(
         weights = [-seen.integral[opening], np.where(ended[:, None], seen.integral[closing], on_knot)]
         centre = mean({integral: 1.0, rate: ahead}, now) - mean({integral: 1.0}, own.fixing)
     else:
-        where, weights = [seen.knot[opening]], [reach[:, None] * seen.rate[opening]]
-        centre = mean({rate: reach}, own.fixing)
+        slope = np.asarray(rates.growth_loading(model, own.fixing, own.start, own.end)[rate])
+        where, weights = [seen.knot[opening]], [slope[:, None] * seen.rate[opening]]
+        centre = mean({rate: slope}, own.fixing)
     accrued = own.variance_ahead(model, 0.0) - own.variance_ahead(model, time)
     constant = np.log(growth[caplet]) - centre - accrued / 2
     return RunningCaplets(

@@ -25,6 +25,7 @@ from cvagraph_core.valuation.reference import exercise_odds
 class EuropeanBlack(Method[Option]):
     most_trades: ClassVar[int] = 2000
     cost: ClassVar[float] = 10.0
+    needs_one_factor_rates: ClassVar[bool] = True
 
     def accepts(self, trade: Trade, model: Model) -> bool:
         if not isinstance(trade, Option) or not trade.is_plain_european:
@@ -87,7 +88,7 @@ def _batch(options: Sequence[Option], trades: Ints, rows: Ints, model: Model, da
     units = np.array([option.units for option in options])
     asset, cash = model.legs(underlying, dates.column, expiry)
     currencies = currency_pair(underlying, model.market) or ("", options[0].currency)
-    asset_rate, cash_rate = (model.component[c] if model.rates(c) else None for c in currencies)
+    asset_rate, cash_rate = map(model.one_factor_rate, currencies)
     return BlackBatch(
         Payoffs(trades, rows, sign, trigger, units * slope, units * constant),
         OptionLeg.of(asset, asset_rate, model, dates),

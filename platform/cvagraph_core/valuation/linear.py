@@ -21,16 +21,26 @@ from cvagraph_core.valuation.method import METHODS, Method, ReferencePricer, Val
 from cvagraph_core.valuation.reference import FlowByFlow
 
 
-@METHODS.register("linear")
-class Linear(Method[LinearTrade]):
-    most_trades: ClassVar[int] = 12_500
-    cost: ClassVar[float] = 1.0
+@METHODS.register("flows")
+class DiscountedFlows(Method[LinearTrade]):
+    """Flow by flow, under any rate model."""
+
+    priority: ClassVar[int] = -1
 
     def accepts(self, trade: Trade, model: Model) -> bool:
         return isinstance(trade, LinearTrade) and all(map(model.is_storable, trade.market_names().factors))
 
     def reference_pricer(self, trade: LinearTrade, context: Context) -> ReferencePricer:
         return FlowByFlow(trade.flows([trade], context.model.market))
+
+
+@METHODS.register("linear")
+class CompiledFlows(DiscountedFlows):
+    most_trades: ClassVar[int] = 12_500
+    cost: ClassVar[float] = 1.0
+    priority: ClassVar[int] = 0
+    needs_one_factor_rates: ClassVar[bool] = True
+    is_compiled: ClassVar[bool] = True
 
     def prepare(self, trades: Sequence[LinearTrade], rows: Ints, context: Context) -> Valuer:
         flows = flows_of(trades, context.model.market)

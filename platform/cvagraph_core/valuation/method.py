@@ -48,9 +48,32 @@ class Method(Generic[Product]):
     cost: ClassVar[float] = 100.0
     """Rough work per trade, with a compiled swap as 1. The plan balances its groups by it."""
 
+    priority: ClassVar[int] = 0
+    """Of the methods that can value a trade, the highest takes it. Among equals, the first by name."""
+    needs_one_factor_rates: ClassVar[bool] = False
+    """Whether its mathematics holds only if each of a trade's currencies has at most one rate driver."""
+    has_exercises: ClassVar[bool] = False
+    """Whether its trades' exercises can be counted."""
+    is_regression: ClassVar[bool] = False
+    """Whether its prices are fitted, and so are checked against a path estimate."""
+    is_compiled: ClassVar[bool] = False
+    """Whether it compiles flows, through which the adjoint pass can go."""
+
     def accepts(self, trade: Trade, model: Model) -> bool:
-        """No two methods may accept the same trade."""
+        """Whether the trade is of its family."""
         raise NotImplementedError
+
+    def unsupported_reason(self, trade: Trade, model: Model) -> str | None:
+        """Why it must leave a trade that it accepts to another method, if it must."""
+        if not (self.needs_one_factor_rates and model.multi_factor_rates):
+            return None
+        currencies = model.currencies(trade.requirements(model.market).names)
+        for currency in sorted(currencies & model.multi_factor_rates):
+            return (
+                f"this {trade.type} can be valued only under one-factor rates, and {currency} has the model "
+                f"{model.factors[currency].model}. Give {currency} a hull-white factor, or remove the trade."
+            )
+        return None
 
     def faults(self, trades: Sequence[Product], model: Model) -> Iterable[Fault]:
         """Accepted trades that cannot be valued after all, with the reason."""
@@ -85,9 +108,23 @@ METHODS: Registry[type[Method[Any]]] = Registry("cvagraph_core.valuation")
 
 
 def choose_methods(trades: Iterable[Trade], model: Model) -> list[str | None]:
-    """The name of the method that accepts each trade; None if there is none."""
-    methods = [(name, method().accepts) for name, method in METHODS.items()]
-    return [next((name for name, accepts in methods if accepts(trade, model)), None) for trade in trades]
+    """The name of the method that takes each trade; None if none can."""
+    methods = sorted(((name, kind()) for name, kind in METHODS.items()), key=lambda each: -each[1].priority)
+
+    def choose(trade: Trade) -> str | None:
+        for name, method in methods:
+            if method.accepts(trade, model) and not method.unsupported_reason(trade, model):
+                return name
+        return None
+
+    return list(map(choose, trades))
+
+
+def refusal(trade: Trade, model: Model) -> str:
+    """Why no method takes the trade."""
+    methods = (kind() for kind in METHODS.values())
+    reasons = (method.unsupported_reason(trade, model) for method in methods if method.accepts(trade, model))
+    return next(filter(None, reasons), "no method values this trade under its factors' models.")
 
 
 class ValueByValue:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvagraph_core.arrays import Floats, Time
-from cvagraph_core.models.gaussian import decay_integral
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.flows import Caplets, Coupons, Deliveries, Flows, Payments
@@ -87,14 +86,11 @@ class AccrualPeriod:
         rates = model.rates(index.currency)
         if rates is None:
             return np.zeros_like(self.fixing)
-        rate = model.component[index.currency]
-        reach = decay_integral(rates.mean_reversion, np.array([self.end, self.start]) - self.fixing)
-        variance = model.state.variance(
-            {rate: reach[0] - reach[1]}, self.fixing, np.minimum(time, self.fixing)
-        )
+        growth = rates.growth_loading(model, self.fixing, self.start, self.end)
+        variance = model.state.variance(growth, self.fixing, np.minimum(time, self.fixing))
         if index.overnight:
             running = np.clip(time, self.start, self.end)
-            variance = variance + model.state.variance({model.state.integral[rate]: 1.0}, self.end, running)
+            variance = variance + model.state.variance(rates.account_loading(model), self.end, running)
         return variance
 
     def _forward(self, scenarios: Scenarios, time: Time, chosen: slice) -> Floats:
@@ -107,11 +103,8 @@ class AccrualPeriod:
         start, end, pay = (np.maximum(times[chosen], time) for times in (self.start, self.end, self.pay))
         forward = scenarios.bond(currency, time, start) / scenarios.bond(currency, time, end)
         if rates := model.rates(currency):
-            to_start, to_end, to_pay = decay_integral(
-                rates.mean_reversion, np.array([start, end, pay]) - time
-            )
-            variance = model.state.variance({model.component[currency]: 1.0}, time)
-            forward *= np.exp((to_end - to_start) * (to_pay - to_end) * variance)
+            growth, delay = (rates.growth_loading(model, time, *span) for span in ((start, end), (end, pay)))
+            forward *= np.exp(model.state.covariance_of(growth, delay, time))
         return forward
 
 

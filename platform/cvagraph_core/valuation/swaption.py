@@ -28,6 +28,8 @@ class SwaptionInduction(Method[Swaption]):
     most_trades: ClassVar[int] = 25
     """The swaps share a compiled basis, but each needs a (date, path) array of its own."""
     cost: ClassVar[float] = 100.0
+    needs_one_factor_rates: ClassVar[bool] = True
+    has_exercises: ClassVar[bool] = True
 
     def accepts(self, trade: Trade, model: Model) -> bool:
         return isinstance(trade, Swaption)

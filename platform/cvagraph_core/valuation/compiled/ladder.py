@@ -20,7 +20,7 @@ class Ladder:
     def __init__(self, unit: str, terms: Terms, rows: Ints, context: Context, dates: Dates) -> None:
         self.unit, self.terms, self._rows, self._dates = unit, terms, rows, dates
         model, self._knots = context.model, context.times
-        rates = model.rates(unit)
+        rate, mean_reversion = model.one_factor_rate(unit), 0.0
         self._knot_of_date = np.searchsorted(self._knots, dates.times - INSTANT)
         last = float(max(terms.pay.max(), terms.end.max(), terms.start.max(), terms.fixing.max()))
         days = np.arange(int(last * DAYS_PER_YEAR) + 2) / DAYS_PER_YEAR
@@ -32,8 +32,8 @@ class Ladder:
         """(x or I, with the unit's cash or with x, knot)."""
         self._seen = Observations(np.zeros(1, dtype=np.int64), np.zeros((1, 4)), np.zeros((1, 4)))
         depth = np.zeros(len(dates), dtype=int)
-        if rates:
-            rate = model.component[unit]
+        if rate is not None:
+            mean_reversion = model.state.drivers[rate].mean_reversion
             self._components = [rate, model.state.integral[rate]]
             others = (model.cash(unit, self._knots).loading, {rate: 1.0})
             self._covariances = np.array(
@@ -48,9 +48,7 @@ class Ladder:
                 depth = self._knot_of_date - np.maximum(np.searchsorted(self._knots, earliest) - 1, 0) + 1
 
         self._variance = self._covariances[0, 1, self._knot_of_date]
-        self._pillars = Pillars.spanning(
-            dates.times, last, rates.mean_reversion if rates else 0.0, self._variance
-        )
+        self._pillars = Pillars.spanning(dates.times, last, mean_reversion, self._variance)
         self.widths = np.where(dates.cutoffs < terms.pay.max(), self._pillars.count + 2 * depth, 0)
         self._means = [
             self._knot_means(now, count) for now, count in zip(self._knot_of_date, depth, strict=True)

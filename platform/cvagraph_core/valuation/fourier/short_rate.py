@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebval, chebvander
 
 from cvagraph_core.arrays import INSTANT, Bools, Floats, Time
-from cvagraph_core.models.gaussian import decay_integral
+from cvagraph_core.models.gaussian import Loading, decay_integral, project
 from cvagraph_core.models.model import Model
 from cvagraph_core.trades.swaption import SwapRights
 from cvagraph_core.valuation.compiled.terms import terms_of
@@ -48,29 +48,30 @@ class ShortRate:
     currency: str
 
     @property
+    def _own(self) -> Loading:
+        k = self.model.one_factor_rate(self.currency)
+        return {} if k is None else {k: 1.0}
+
+    @property
     def mean_reversion(self) -> float:
-        rates = self.model.rates(self.currency)
-        return rates.mean_reversion if rates else 0.0
+        return next((self.model.state.drivers[k].mean_reversion for k in self._own), 0.0)
 
     def variance(self, time: Time) -> Floats:
-        if not self.model.rates(self.currency):
-            return np.zeros(np.shape(time))
-        return self.model.state.variance({self.model.component[self.currency]: 1.0}, time)
+        return self.model.state.variance(self._own, time)
 
     def half_width(self, time: Time) -> Floats:
         """How far from zero x is followed, under either measure."""
         rates = self.model.rates(self.currency)
-        drift = abs(rates.drift) * decay_integral(rates.mean_reversion, time) if rates else 0.0
+        shift = rates.real_world_shift(self.model, time, {}) if rates else {}
+        drift = sum(np.abs(shift.get(k, 0.0)) for k in self._own)
         return drift + DEVIATIONS * np.sqrt(np.maximum(self.variance(time), 1e-14))
 
     def component_of(self, state: Floats) -> Floats:
         """x plus its `offset`, from the model's whole state."""
-        stochastic = self.model.rates(self.currency)
-        return state[self.model.component[self.currency]] if stochastic else np.zeros(state.shape[1:])
+        return project(self._own, state)
 
     def offset(self, time: Floats) -> Floats:
-        own = {self.model.component[self.currency]: 1.0} if self.model.rates(self.currency) else {}
-        return self.model.state.covariance_of(own, self.model.cash(self.currency, time).loading, time)
+        return self.model.state.covariance_of(self._own, self.model.cash(self.currency, time).loading, time)
 
     def step(self, start: Time, end: Time) -> RateStep:
         curve, before = self.model.market.discount[self.currency], self.variance(start)

@@ -62,10 +62,10 @@ def bundle_keys(option: Option, basis: Basis) -> list[int]:
 
 def _own_model(prices: Prices) -> Model:
     model = prices.model
-    kept = [k for k in prices.components if k < len(model.factors)]
-    factors = list(model.factors.values())
+    names = [name for name, own in model.components.items() if not {*own}.isdisjoint(prices.components)]
+    kept = [k for name in names for k in model.components[name]]
     correlation = model.state.correlation[np.ix_(kept, kept)]
-    return Model(model.market, [factors[k] for k in kept], correlation, model.defaults)
+    return Model(model.market, [model.factors[name] for name in names], correlation, model.defaults)
 
 
 def _later_times(rights: Sequence[float]) -> Floats:

@@ -1,0 +1,187 @@
+"""A rate model with two drivers, which the engine has never heard of, is simulated or refused."""
+
+from typing import ClassVar
+
+import numpy as np
+import pytest
+import QuantLib as ql
+
+import cvagraph
+from cvagraph.analytics.rerun import inputs_of
+from cvagraph.book.book import load_book
+from cvagraph_core.calibration.vols import VolQuote, quote_faults
+from cvagraph_core.models.factor import FACTORS
+from cvagraph_core.models.gaussian import Driver
+from cvagraph_core.models.rate_model import RateModel
+from cvagraph_core.models.vol import Vol
+from cvagraph_core.problems import InputError
+from cvagraph_core.risk.shifts import Shift
+from cvagraph_core.valuation.dates import Context
+from cvagraph_core.valuation.method import METHODS
+from tests.core.option_desk import OIL, assert_mean
+from tests.jobs import DOLLAR, EUR_RATES, SHARE, USD_RATES, forward, option, small_job, swap, trade
+
+
+class TwoDrivers(RateModel):
+    vol_columns: ClassVar = ("vol", "second_vol")
+
+    mean_reversion: float
+    second_vol: Vol
+    second_reversion: float
+
+    def drivers(self, market):
+        terms = ((self.vol, self.mean_reversion), (self.second_vol, self.second_reversion))
+        return tuple(Driver(vol.in_model_time(market), a, integrated=True) for vol, a in terms)
+
+
+@pytest.fixture(autouse=True)
+def registered(monkeypatch):
+    monkeypatch.setitem(FACTORS._entries, "two-drivers", TwoDrivers)
+
+
+TWO = EUR_RATES | {"model": "two-drivers", "second_vol": 0.015, "second_reversion": 0.4}
+PAIRS = [("EUR", "EUR.2", -0.6), ("EUR.2", "USDEUR", 0.3), ("EUR.2", "S", 0.2), ("USD", "USDEUR", 0.3)]
+RATE_OPTION = {"notional": 1e6, "start": "2026-01-15", "maturity": "2029-01-15", "index": "EUR-FLAT-3M"}
+SWAPTION = trade("swaption", "T", payoff="payer", fixed_rate=0.03, **RATE_OPTION)
+WATCHED = {"notional": 1, "underlying": "S", "strike": 100, "payoff": "call", "observations": 4}
+
+
+def job_of(trades, rates=TWO, pairs=PAIRS, others=(USD_RATES, DOLLAR, SHARE), **simulation):
+    correlations = [dict(zip(("first", "second", "correlation"), pair, strict=True)) for pair in pairs]
+    return small_job(trades, simulation, factors=[rates, *others], correlations=correlations)
+
+
+def problems_of(job):
+    with pytest.raises(InputError) as refused:
+        load_book(job)
+    return refused.value.problems
+
+
+@pytest.mark.parametrize("time", [3.3, 10.0])
+def test_deflated_bonds_are_martingales(time):
+    scenarios = load_book(job_of([swap()], grid="2x5Y", sampler="pseudo")).simulator(range(40_000))
+    for currency, today in (("EUR", np.exp(-0.03 * 15)), ("USD", 0.9 * np.exp(-0.04 * 15))):
+        assert_mean(scenarios.bond(currency, time, 15.0) * scenarios.cash(currency, time), today)
+
+
+def quantlib_g2():
+    today = ql.Date(15, 1, 2025)
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, ql.Actual365Fixed()))
+    return ql.G2(curve, 0.03, 0.01, 0.4, 0.015, -0.6)
+
+
+def test_bonds_are_quantlibs_on_every_path():
+    scenarios, g2 = load_book(job_of([swap()])).simulator(range(16)), quantlib_g2()
+    expected = [g2.discountBond(2.0, 9.0, state[:2].tolist()) for state in scenarios.state(2.0).T]
+    np.testing.assert_allclose(scenarios.bond("EUR", 2.0, 9.0), expected, rtol=1e-10)
+
+
+def test_a_swaps_exposure_is_that_of_both_drivers():
+    """Until it starts, a swap of one period is worth its floating rate's excess: its EE is a bond put."""
+    one_period = swap(start="2027-01-15", maturity="2027-04-15", fixed_period="3M")
+    book = load_book(job_of([one_period], grid="2x1Y", sampler="pseudo"))
+    context, scenarios = Context(book.model, book.grid, 1), book.simulator(range(40_000))
+    valuer = METHODS[book.methods[0]]().prepare(book.trades, np.zeros(1, dtype=int), context)
+    exposure = np.maximum(valuer.values(scenarios, context.on_grid)[0, -1], 0) * scenarios.deflator(2.0)
+
+    owed = 1 + 0.03 * 90 / 365
+    put = quantlib_g2().discountBondOption(ql.Option.Put, 1 / owed, 2.0, 2 + 90 / 365)
+    assert_mean(exposure, 1e7 * owed * put)
+
+
+def test_a_swap_has_a_vega_to_each_driver_and_to_their_correlation(client, tmp_path):
+    job = job_of([swap()], pairs=[("EUR", "EUR.2", 0.3)], others=(), grid="5x1Y", paths=256)
+    table = cvagraph.risk(job, tmp_path / "run", client, only=["vol", "correlation"]).table("sensitivities")
+    assert set(table.loc[table["cva_i"] > 0, "name"]) == {"EUR", "EUR.2", "EUR/EUR.2"}
+
+
+def test_a_shift_moves_the_driver_that_it_names():
+    shifts = [
+        Shift(risk="vol", name="EUR.2", relative=1),
+        Shift(risk="correlation", name="S/EUR.2", absolute=0.1),
+    ]
+    state = inputs_of(load_book(job_of([swap()]))).shifted(shifts).model.state
+    assert [driver.vol.values[0] for driver in state.drivers] == [0.01, 0.03, 0.012, 0.1, 0.3]
+    assert state.correlation[1] == pytest.approx([-0.6, 1, 0, 0.3, 0.3])
+
+
+def test_only_the_linear_trades_in_that_currency_leave_the_compiled_path():
+    dollars = swap("DOLLARS", currency="USD", index="USD-FLAT-3M")
+    book = load_book(job_of([swap(), forward(underlying="EURUSD", currency="USD", strike=1.1), dollars]))
+    assert [METHODS[name].is_compiled for name in book.methods] == [False, False, True]
+
+    method, context = METHODS[book.methods[2]](), Context(book.model, book.grid, 1)
+    fast, plain = (
+        make(book.trades[2:], np.zeros(1, dtype=int), context).values(
+            book.simulator(range(64)), context.on_grid
+        )
+        for make in (method.prepare, method.prepare_plain)
+    )
+    np.testing.assert_allclose(fast, plain, atol=1e-7 * 1e7)
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        swap(index="ESTR", start="2025-02-03", payment_lag=20),
+        trade("asian", "T", **WATCHED),
+        option(underlying="OIL"),
+        trade("cds", "T", underlying="BANK", notional=1e6, fixed_rate=0.01),
+        option(exercises=4, payoff="put", method="sgbm", training_paths=8192),
+    ],
+    ids=lambda row: row["type"],
+)
+def test_two_drivers_that_revert_alike_price_as_one(row):
+    """Vols of 3% and 4% with no correlation make one of 5%."""
+    others, found = (SHARE, SHARE | OIL | {"factor": "OIL"}), []
+    split = TWO | {"vol": 0.03, "second_vol": 0.04, "second_reversion": 0.03}
+    for rates in (EUR_RATES | {"vol": 0.05}, split):
+        book = load_book(job_of([row], rates, (), others, sampler="pseudo"))
+        pricer = METHODS[book.methods[0]]().reference_pricer(
+            book.trades[0], Context(book.model, book.grid, 1)
+        )
+        scenarios = book.simulator(range(8192))
+        found.append(np.abs(pricer(scenarios, 1.2, 1.2)) * scenarios.deflator(1.2))
+    assert_mean(found[1] - found[0], 0.0)
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        SWAPTION,
+        trade("cap", "T", strike=0.03, **RATE_OPTION),
+        option(),
+        option(exercises=4),
+        option(underlying="EURUSD", currency="USD"),
+        trade("barrier", "T", barrier=150, knock="up-and-out", **WATCHED),
+    ],
+    ids=lambda row: row["type"],
+)
+def test_a_trade_whose_method_follows_one_short_rate_is_refused_with_the_reason(row):
+    (problem,) = problems_of(job_of([row]))
+    assert problem.column == "type"
+    assert "only under one-factor rates, and EUR has the model two-drivers" in problem.message
+
+
+def test_a_one_factor_valuer_that_is_called_all_the_same_raises():
+    book = load_book(job_of([swap()]))
+    with pytest.raises(ValueError, match="several drivers"):
+        METHODS["linear"]().prepare(book.trades, np.zeros(1, dtype=int), Context(book.model, book.grid, 1))
+
+
+def test_calibration_refuses_to_fit_one_vol_of_two():
+    quote = VolQuote(factor="EUR", expiry="1Y", tenor="5Y", index="ESTR", vol_type="normal", vol=0.01)
+    (fault,) = quote_faults([quote], load_book(job_of([swap()])).model)
+    assert "several vols" in fault.message
+
+
+@pytest.mark.parametrize(
+    ("changes", "column"),
+    [
+        ({"rates": TWO | {"second_vol": 1.5}}, "second_vol"),
+        ({"others": (USD_RATES, DOLLAR, SHARE, SHARE | {"factor": "EUR.2"})}, "factor"),
+        ({"rates": EUR_RATES, "pairs": PAIRS[:1]}, "second"),
+    ],
+)
+def test_a_mistake_about_a_second_driver_is_one_problem(changes, column):
+    assert [problem.column for problem in problems_of(job_of([swap()], **changes))] == [column]
