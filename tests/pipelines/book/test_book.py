@@ -116,7 +116,7 @@ def test_matured_trades_and_empty_sets_are_listed_with_zero_value(run_job):
 
 
 def test_extra_columns_are_named_once_and_kept_as_labels(run_job):
-    run = run_job(small_job([swap(session="rates"), forward(session="007")]))
+    run = run_job(small_job([swap(desk="rates"), forward(desk="007")]))
     assert sum("desk" in warning for warning in run.warnings) == 1
     assert cvagraph.open_run(run.path).trades["desk"].tolist() == ["rates", "007"]
 
