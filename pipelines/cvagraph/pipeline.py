@@ -1,7 +1,7 @@
 """The one way through: read, plan, prepare, simulate, value, reduce, analytics, publish."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -29,7 +29,7 @@ from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import RunFolder
 from cvagraph_storage.job.job_file import read_settings
 from cvagraph_storage.lease import hold
-from cvagraph_storage.manifest import read_manifest
+from cvagraph_storage.manifest import Manifest, read_manifest
 
 RISKS = ("credit", "rate", "spot", "vol", "correlation", "recovery", "default")
 STRESS = "stress"
@@ -57,7 +57,7 @@ def execute(
     xlsx: bool = False,
     watchers: Sequence[Watcher] = (),
     base_run: BaseRun | None = None,
-    marks: Mapping[str, Any] | None = None,
+    marks: Manifest | None = None,
 ) -> Run:
     """With a `base_run`, the blocks that it holds are taken over. `marks` are added to the manifest."""
     began = time.perf_counter()
@@ -66,7 +66,7 @@ def execute(
     if book.settings.risk.stress:
         scenarios(book)  # raises for those that cannot be run
     inputs = book.job.files()
-    manifest = describe(book, plan, inputs, base_run) | dict(marks or {})
+    manifest = describe(book, plan, inputs, base_run) | (marks or {})
     timings = {"read": book.seconds_to_read, "plan": time.perf_counter() - began}
 
     with hold(folder) as lease, cluster_faults_explained(client):

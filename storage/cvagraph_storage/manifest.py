@@ -2,9 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypedDict, cast
 
 from cvagraph_storage.folder import MissingFileError, RunFolder, StoreError
 
@@ -14,7 +14,45 @@ FORMAT_VERSION = 1
 """Raised when a release stores something that earlier ones would misread. Older formats stay readable."""
 
 
-def read_manifest(folder: RunFolder) -> dict[str, Any]:
+class Manifest(TypedDict, total=False):
+    """Keys may be absent from a run that is not complete, or that an earlier release made."""
+
+    format_version: int
+    state: str
+    """`running`, `complete`, `replacing` or `deleting`."""
+    started: str
+    finished: str
+    as_of: str
+    currency: str
+    seed: int
+    draws: int
+    """The version of the random numbers."""
+    settings: dict[str, Any]
+    shape: dict[str, int]
+    paths: int
+    budgets: Mapping[str, int | Sequence[int]]
+    """By netting set, where an estimator chose its own."""
+    origin: str | None
+    """The run whose blocks it took over."""
+    nightly: str
+    """Its name in a series of nights. A copy under another name does not belong to the series."""
+    versions: dict[str, str]
+    trades_left_out: list[dict[str, str]]
+    warnings: list[str]
+    totals: dict[str, float | None]
+    tables: dict[str, list[str]]
+    """Each with its columns of text."""
+    timings: dict[str, float]
+    tasks_resumed: int
+    inputs: dict[str, str]
+    """The hash of each file, like `files`."""
+    files: dict[str, str]
+    receipts: str
+    """One hash for the whole cube."""
+    checksum: str
+
+
+def read_manifest(folder: RunFolder) -> Manifest:
     try:
         manifest = folder.read_json(MANIFEST)
     except MissingFileError:
@@ -31,10 +69,10 @@ def read_manifest(folder: RunFolder) -> dict[str, Any]:
             f"{folder.url} is stored in format {version}, and this release reads formats up to "
             f"{FORMAT_VERSION}. Upgrade cvagraph."
         )
-    return manifest
+    return cast(Manifest, manifest)
 
 
-def write_manifest(folder: RunFolder, manifest: Mapping[str, Any]) -> None:
+def write_manifest(folder: RunFolder, manifest: Manifest) -> None:
     """Replace the manifest in one step, adding the format version and a checksum of its own."""
     content = json.loads(json.dumps({"format_version": FORMAT_VERSION, **manifest}))
     folder.write_json(MANIFEST, content | {"checksum": _checksum(content)})
@@ -57,17 +95,17 @@ def same_run(folder: RunFolder, receipts: str) -> Iterator[None]:
     try:
         yield
     finally:
-        now = read_manifest(folder) if folder.exists(MANIFEST) else {}
+        now: Manifest = read_manifest(folder) if folder.exists(MANIFEST) else {}
         if now.get("state") != "complete" or now.get("receipts") != receipts:
             raise StoreError(
                 f"The run in {folder.url} has been replaced or deleted since it was opened. Open it again."
             )
 
 
-def is_intact(manifest: Mapping[str, Any]) -> bool:
+def is_intact(manifest: Manifest) -> bool:
     return manifest.get("checksum") == _checksum(manifest)
 
 
-def _checksum(manifest: Mapping[str, Any]) -> str:
+def _checksum(manifest: Manifest) -> str:
     content = {key: value for key, value in manifest.items() if key != "checksum"}
     return sha256(json.dumps(content, sort_keys=True).encode())

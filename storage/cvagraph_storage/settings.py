@@ -82,6 +82,11 @@ class Simulation(Record):
         return (self.estimator, self.stepping) == ("grid", "path-dependent") and not has_budget
 
     @property
+    def estimator_keys(self) -> tuple[str, str, int | None]:
+        """Those under which `budgets` mean the same."""
+        return self.estimator, self.stepping, self.budget
+
+    @property
     def is_on_one_grid(self) -> bool:
         """Whether the estimator follows whole paths through a single grid."""
         return self.estimator in ("grid", "efficient") and self.stepping == "path-dependent"

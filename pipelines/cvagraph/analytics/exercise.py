@@ -14,6 +14,7 @@ from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.trades.swaption import Swaption
 from cvagraph_core.valuation.exercise import Exercises, exercises
+from cvagraph_core.valuation.method import METHODS
 
 _STAGE = "exercise"
 SAMPLE = 4096
@@ -25,9 +26,12 @@ _NOTABLE_GAP = 0.01
 def exercise(engine: Engine, results: Results) -> Results:
     book, sample = engine.book, min(engine.paths, SAMPLE)
     results = results.adding(warnings=_lapsed(book))
-    if counted := _follow(engine, ("cos", "regression", "swaption"), sample, book.metrics.real_world):
+    if counted := _follow(
+        engine, [name for name in METHODS if METHODS[name].has_exercises], sample, book.metrics.real_world
+    ):
         results = results.adding(tables={"exercises": _intensities(book, counted, sample)})
-    if not (followed := _follow(engine, ("regression",), engine.paths, real_world=False)):
+    fitted = [name for name in METHODS if METHODS[name].is_regression]
+    if not (followed := _follow(engine, fitted, engine.paths, real_world=False)):
         return results
     table = _path_estimates(book, {k: engine.mean(found.proceeds) for k, found in followed.items()}, results)
     gap = (table["npv"] - table["path_npv"]).abs() - 4 * table["path_npv_se"]

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
-from typing import Self
+from typing import Any, Self
 
 from cvagraph.book import checks
 from cvagraph.book.grid import job_grid
@@ -21,7 +21,7 @@ from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Simulator
 from cvagraph_core.problems import InputError, unknown
 from cvagraph_core.sampling.sampler import SAMPLERS
-from cvagraph_core.trades.trade import Trade
+from cvagraph_core.trades.trade import Requirements, Trade
 from cvagraph_core.valuation.dates import Timing
 from cvagraph_core.valuation.method import choose_methods
 from cvagraph_core.xva.credit_terms import CreditTerms, MetricSettings
@@ -53,6 +53,7 @@ class Book:
     trades: Sequence[Trade]
     methods: Sequence[str]
     """The name of the valuation method of each trade."""
+    requirements: Sequence[Requirements]
     labels: Mapping[str, Sequence[str]]
     """The user's own columns of the trades table."""
     left_out: Sequence[LeftOut]
@@ -82,7 +83,12 @@ class Book:
     @cached_property
     def csas(self) -> Mapping[str, Csa]:
         """By netting set."""
-        return {name: self.csa(terms, self.trades_in(name)) for name, terms in self.netting_sets.items()}
+        return {
+            name: Csa.prepare(
+                terms, [self.requirements[k] for k in self.trades_of[name]], self.market, self.timing
+            )
+            for name, terms in self.netting_sets.items()
+        }
 
     @property
     def rollups(self) -> Mapping[str, Mapping[str, Sequence[str]]]:
@@ -117,7 +123,9 @@ class Book:
         return sum(self._left_out_of[name] for name in sets)
 
     def csa(self, terms: NettingSet, trades: Iterable[Trade]) -> Csa:
-        return Csa.prepare(terms, trades, self.market, self.timing)
+        return Csa.prepare(
+            terms, [trade.requirements(self.market) for trade in trades], self.market, self.timing
+        )
 
     def credit(self, counterparty: str) -> CreditTerms:
         record = self.counterparties[counterparty]
@@ -131,14 +139,19 @@ class Book:
         """With only these netting sets and, if they are given, only the trades at these positions."""
         kept_sets = {name: self.netting_sets[name] for name in sets}
         kept = [k for name in kept_sets for k in self.trades_of[name] if trades is None or k in trades]
-        trades_kept, methods = [self.trades[k] for k in kept], [self.methods[k] for k in kept]
-        return replace(self, netting_sets=kept_sets, trades=trades_kept, methods=methods, labels={})
+        by_trade: dict[str, Any] = {
+            name: [getattr(self, name)[k] for k in kept] for name in ("trades", "methods", "requirements")
+        }
+        return replace(self, netting_sets=kept_sets, labels={}, **by_trade)
 
     def holding(self, sets: Iterable[NettingSet], trades: Sequence[Trade]) -> Self:
         """The same market and settings, with these netting sets and trades in place of its own."""
         methods = [name or "" for name in choose_methods(trades, self.model)]
+        requirements = [trade.requirements(self.market) for trade in trades]
         named = {terms.netting_set: terms for terms in sets}
-        return replace(self, netting_sets=named, trades=trades, methods=methods, labels={})
+        return replace(
+            self, netting_sets=named, trades=trades, methods=methods, requirements=requirements, labels={}
+        )
 
     @cached_property
     def _left_out_of(self) -> Counter[str]:
@@ -193,7 +206,9 @@ def book_of(job: Job, tables: JobTables) -> Book:
     left_out = _leave_out(tables, findings) if settings.skip_bad_trades else {}
     kept = [k for k, row in enumerate(tables.trades.rows) if row not in left_out]
     trades = [tables.trades.records[k] for k in kept]
-    grid = job_grid(settings, model.market, trades, tables.netting_sets.records, findings)
+    sound = [] if findings.problems else trades
+    requirements = [trade.requirements(model.market) for trade in sound]
+    grid = job_grid(settings, model.market, sound, requirements, tables.netting_sets.records, findings)
     if findings.problems:
         raise InputError(checks.in_reading_order(findings.problems))
     return Book(
@@ -206,6 +221,7 @@ def book_of(job: Job, tables: JobTables) -> Book:
         {record.netting_set: record for record in tables.netting_sets.records},
         trades,
         [methods[k] for k in kept],
+        requirements,
         {name: [texts[k] for k in kept] for name, texts in tables.trades.labels.items()},
         list(left_out.values()),
         findings.warnings,

@@ -10,7 +10,7 @@ from cvagraph_core.exposure.grid import default_grid, given_grid
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.market import Market
 from cvagraph_core.problems import Problem
-from cvagraph_core.trades.trade import LinearTrade, Trade
+from cvagraph_core.trades.trade import LinearTrade, Requirements, Trade
 from cvagraph_core.valuation.linear import flows_of
 from cvagraph_storage.settings import Settings
 
@@ -25,14 +25,14 @@ def job_grid(
     settings: Settings,
     market: Market,
     trades: Sequence[Trade],
+    requirements: Sequence[Requirements],
     sets: Sequence[NettingSet],
     findings: checks.Findings,
 ) -> Floats:
-    sound = () if findings.problems else trades
-    last_payments = [trade.requirements(market).last_payment for trade in sound]
+    last_payments = [each.last_payment for each in requirements]
     last = max([0.0, *last_payments])
     if settings.simulation.grid is None:
-        jumps = _jumps(sound, market)
+        jumps = _jumps(trades, requirements, market)
         # Collateral follows each jump, and comes back after the last payment, a margin period later.
         mpors = {terms.mpor(market) or 0.0 for terms in sets} | {0.0}
         jumps = [time + mpor for time in jumps for mpor in mpors]
@@ -55,9 +55,9 @@ def outlives(last_payment: float, grid: Floats) -> bool:
     return bool(last_payment > grid[-1] + _NEGLIGIBLE_TAIL)
 
 
-def _jumps(trades: Sequence[Trade], market: Market) -> list[float]:
+def _jumps(trades: Sequence[Trade], requirements: Sequence[Requirements], market: Market) -> list[float]:
     """When exposure jumps. In a large book each payment is a small step, and their errors cancel."""
-    times = [time for trade in trades for time in trade.jump_times(market)]
+    times = [time for each in requirements for time in each.own_dates]
     if len(trades) <= _SMALL_BOOK:
         times += [market.time(trade.maturity) for trade in trades] * _COUPONS_IN_A_MATURITY
         linear = [trade for trade in trades if isinstance(trade, LinearTrade)]

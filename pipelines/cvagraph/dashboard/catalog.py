@@ -3,7 +3,7 @@
 import re
 import threading
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
@@ -17,7 +17,7 @@ from cvagraph.runs.stored_run import Run, cube_of, open_run
 from cvagraph_core.problems import CvagraphError, unknown
 from cvagraph_storage.folder import StoreError
 from cvagraph_storage.latest import LATEST, run_folder
-from cvagraph_storage.manifest import MANIFEST, read_manifest
+from cvagraph_storage.manifest import MANIFEST, Manifest, read_manifest
 
 Result = TypeVar("Result")
 
@@ -53,21 +53,21 @@ class RunCatalog:
         if next(self.manifests(), None) is None:
             raise StoreError(f"{self.folder.url} holds no run. Give a run's folder, or a folder of runs.")
 
-    def manifests(self) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    def manifests(self) -> Iterator[tuple[str, Manifest]]:
         """By name, from the last. A lone run's name is empty."""
         for name in self._names():
             try:
                 if (self.folder / name).exists(MANIFEST):
                     yield name, read_manifest(self.folder / name)
             except StoreError as error:
-                yield name, {"state": "unreadable", "reason": str(error)}
+                yield name, {"state": "unreadable", "warnings": [str(error)]}
 
-    def manifest(self, name: str) -> Mapping[str, Any]:
+    def manifest(self, name: str) -> Manifest:
         if name not in (names := self._names()):
             raise CvagraphError(f"The run {unknown(name, names, 'It may have been deleted.')}")
         return read_manifest(self.folder / name)
 
-    def open(self, name: str, manifest: Mapping[str, Any]) -> OpenRun:
+    def open(self, name: str, manifest: Manifest) -> OpenRun:
         return self._opened(name, manifest.get("checksum"))
 
     def compute(self, stage: str, function: Callable[..., Result], *arguments: Any) -> Result:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 from urllib.parse import urlencode
 
 import pandas as pd
@@ -14,6 +14,7 @@ from cvagraph.reporting.charts.chart import Chart
 from cvagraph.reporting.charts.interactive import bokeh_item
 from cvagraph.reporting.pages.tables import Column
 from cvagraph_core.registry import Registry
+from cvagraph_storage.manifest import Manifest
 
 VIEWS: Registry[type["View"]] = Registry("cvagraph.dashboard.views")
 """By the path of their address."""
@@ -71,7 +72,7 @@ class View:
     def for_bokeh(chart: Chart) -> str:
         return json.dumps(bokeh_item(chart), separators=(",", ":"))
 
-    def _chosen_run(self) -> tuple[str, Mapping[str, Any]]:
+    def _chosen_run(self) -> tuple[str, Manifest]:
         """The one asked for, else the last that is complete, else the last."""
         if name := self.arguments.get("run"):
             return name, self.catalog.manifest(name)

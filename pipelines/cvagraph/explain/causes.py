@@ -156,7 +156,10 @@ class Causes:
         return self._with_trades(now, {**self.after.trades, **now.trades})
 
     def settings(self, now: Version) -> Version:
-        simulation = _taking(self.after.settings.simulation, now.settings.simulation, *DRAWS)
+        old, new = now.settings.simulation, self.after.settings.simulation
+        simulation = _taking(new, old, *DRAWS)
+        if new.estimator_keys == old.estimator_keys:  # the budgets that it reached are then noise too
+            simulation = _taking(simulation, old, "budgets")
         indices = now.settings.indices | self.after.settings.indices
         settings = self.after.settings.model_copy(update={"simulation": simulation, "indices": indices})
         return replace(now, settings=_taking(settings, now.settings, "as_of"))

@@ -63,10 +63,11 @@ class Version:
             name: [row for rows in getattr(self, name).values() for row in rows]
             for name in ("curves", "pools", "shocks")
         }
+        drivers = {name for factor in self.factors.values() for name in factor.driver_names}
         records["correlations"] = [
             Correlation(first=first, second=second, correlation=correlation)
             for (first, second), correlation in self.correlations.items()
-            if first in self.factors and second in self.factors
+            if first in drivers and second in drivers
         ]
         tables: dict[str, Any] = {
             name: _table(name, tuple(rows)) for name, rows in (records | {"stress": ()}).items()

@@ -64,8 +64,9 @@ def _run(night: Night) -> Run:
         run = open_run(folder.url)
     else:
         with night.cluster() as client:
-            marks = {series.MARK: name}
-            run = execute(book, folder, client, xlsx=night.xlsx, watchers=[log_progress], marks=marks)
+            run = execute(
+                book, folder, client, xlsx=night.xlsx, watchers=[log_progress], marks={"nightly": name}
+            )
     for warning in run.warnings:
         log("warning", "warning", message=warning)
     for row in breaches(run):

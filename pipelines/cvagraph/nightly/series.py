@@ -1,10 +1,9 @@
 """A folder of dated runs: which one tonight's is, which is the latest, and which may go."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from cvagraph.book.book import Book
 from cvagraph.engine.plan import make_plan
@@ -14,10 +13,7 @@ from cvagraph.runs.verification import damage
 from cvagraph_storage.folder import RunFolder, StoreError
 from cvagraph_storage.latest import latest_name, point_latest
 from cvagraph_storage.lease import FolderInUseError, hold, is_lease
-from cvagraph_storage.manifest import read_manifest
-
-MARK = "nightly"
-"""The manifest's key for the name that this job gave a run. A copy under another name is not its own."""
+from cvagraph_storage.manifest import Manifest, read_manifest
 
 _NAME = re.compile(r"(\d{4}-\d\d-\d\d)(?:\.(\d+))?")
 
@@ -74,10 +70,10 @@ def _order(name: str) -> tuple[str, int]:
     return day, int(attempt or 1)
 
 
-def _own_manifest(runs: RunFolder, name: str) -> Mapping[str, Any]:
+def _own_manifest(runs: RunFolder, name: str) -> Manifest:
     """Empty unless the nightly job made this very folder."""
     if not (runs.is_local and Path(runs.locate(name)).is_symlink()):
         with suppress(StoreError):
             manifest = read_manifest(runs / name)
-            return manifest if manifest.get(MARK) == name else {}
+            return manifest if manifest.get("nightly") == name else {}
     return {}

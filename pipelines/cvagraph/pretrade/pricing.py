@@ -124,7 +124,7 @@ class DealPricer:
             outlives(deal.before.last_payment, book.grid) for deal in self.deals
         ):
             return ()
-        jumps = (time for trade in new for time in trade.jump_times(book.market))
+        jumps = (time for trade in new for time in trade.requirements(book.market).own_dates)
         horizon = max(deal.alone.last_payment + (deal.alone.mpor or 0.0) for deal in self.deals)
         wanted = default_grid(book.market.as_of, horizon, jumps, book.timing.flows_included)
         clear = max(book.grid[-1], *(deal.before.horizon for deal in self.deals))

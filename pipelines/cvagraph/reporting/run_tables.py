@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -10,7 +10,7 @@ from cvagraph.reporting.charts.cva import ranking_chart, trades_chart
 from cvagraph.reporting.charts.exposure import book_profile, profile_chart
 from cvagraph_core.problems import CvagraphError, unknown
 from cvagraph_storage.folder import RunFolder, StoreError
-from cvagraph_storage.manifest import read_vouched, same_run
+from cvagraph_storage.manifest import Manifest, read_vouched, same_run
 from cvagraph_storage.spreadsheets import frame_from_csv
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class RunTables:
     """All that a page needs of a run."""
 
     def __init__(
-        self, folder: RunFolder, manifest: Mapping[str, Any], tables: Mapping[str, pd.DataFrame] | None = None
+        self, folder: RunFolder, manifest: Manifest, tables: Mapping[str, pd.DataFrame] | None = None
     ) -> None:
         self._folder, self._tables = folder, dict(tables or {})
         self.manifest = manifest

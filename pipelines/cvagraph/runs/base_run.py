@@ -64,18 +64,16 @@ def with_effort_of(run: Run, job: Job, paths: int) -> Job:
     The budgets that its estimator reached stay, unless the job asks for another estimator. They grow with
     the paths, as a budget that is not given does.
     """
-    settings, changed = run.manifest["settings"], read_settings(job._settings)[0]
-    keys = ("estimator", "stepping", "budget")
-    is_same = changed is not None and all(
-        getattr(changed.simulation, key) == settings["simulation"][key] for key in keys
-    )
-    growth = 1.0 if settings["simulation"]["budget"] else paths / run.manifest["paths"]
+    settings, changed = (read_settings(each._settings)[0] for each in (run.job, job))
+    assert settings is not None
+    is_same = changed is not None and changed.simulation.estimator_keys == settings.simulation.estimator_keys
+    growth = 1.0 if settings.simulation.budget else paths / run.manifest["paths"]
     budgets = {name: _grown(budget, growth) for name, budget in budgets_of(run).items()} if is_same else {}
     simulation = same_effort(paths, budgets) | {
         "budgets": budgets or None,
-        "seed": settings["simulation"]["seed"],
+        "seed": settings.simulation.seed,
     }
-    return job.with_settings({"simulation": simulation, "skip_bad_trades": settings["skip_bad_trades"]})
+    return job.with_settings({"simulation": simulation, "skip_bad_trades": settings.skip_bad_trades})
 
 
 def _grown(budget: Budget, growth: float) -> Budget:

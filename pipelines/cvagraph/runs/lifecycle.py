@@ -9,7 +9,6 @@ so that however a process ends, the next one can tell what it has found.
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 from cvagraph.engine.stages.receipt import RECEIPTS
 from cvagraph.reporting.run_tables import INPUTS
@@ -17,7 +16,7 @@ from cvagraph.runs.provenance import changes
 from cvagraph_core.problems import CvagraphError
 from cvagraph_storage.cube import CUBE
 from cvagraph_storage.folder import RunFolder, side_by_side
-from cvagraph_storage.manifest import MANIFEST, read_manifest, write_manifest
+from cvagraph_storage.manifest import MANIFEST, Manifest, read_manifest, write_manifest
 
 REPLACEMENT = ".replacement"
 
@@ -38,9 +37,7 @@ def draft_folder(folder: RunFolder, overwrite: bool) -> RunFolder:
     return folder / REPLACEMENT
 
 
-def start(
-    folder: RunFolder, manifest: Mapping[str, Any], inputs: Mapping[str, bytes], overwrite: bool
-) -> None:
+def start(folder: RunFolder, manifest: Manifest, inputs: Mapping[str, bytes], overwrite: bool) -> None:
     """Begin a run, keeping the finished blocks of an earlier attempt at the same one."""
     if folder.exists(MANIFEST):
         earlier = read_manifest(folder)

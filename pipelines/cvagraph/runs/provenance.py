@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from datetime import UTC, datetime
 from itertools import zip_longest
-from typing import Any
 
 from cvagraph.book.book import Book
 from cvagraph.cluster.release import release, release_changes, versions_of
@@ -16,10 +15,10 @@ from cvagraph.runs.base_run import setting_changes
 from cvagraph.runs.session import DRAWS_VERSION
 from cvagraph_storage.folder import MissingFileError, RunFolder
 from cvagraph_storage.job.job_file import JOB_FILE
-from cvagraph_storage.manifest import sha256
+from cvagraph_storage.manifest import Manifest, sha256
 
 
-def describe(book: Book, plan: Plan, inputs: Mapping[str, bytes], base_run: BaseRun | None) -> dict[str, Any]:
+def describe(book: Book, plan: Plan, inputs: Mapping[str, bytes], base_run: BaseRun | None) -> Manifest:
     """The manifest of a run that is starting."""
     return {
         "state": "running",
@@ -39,7 +38,7 @@ def describe(book: Book, plan: Plan, inputs: Mapping[str, bytes], base_run: Base
 
 
 def changes(
-    folder: RunFolder, earlier: Mapping[str, Any], manifest: Mapping[str, Any], inputs: Mapping[str, bytes]
+    folder: RunFolder, earlier: Manifest, manifest: Manifest, inputs: Mapping[str, bytes]
 ) -> list[str]:
     """Whatever could give the run in `folder` other numbers than the one that `manifest` describes."""
     found = [

@@ -1,8 +1,5 @@
 """The publish stage: tables, report, and last of all the manifest that says "complete"."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -18,27 +15,27 @@ from cvagraph.runs.stored_run import BATCHES, REPORT, Run
 from cvagraph_core.xva.adjustments import ADJUSTMENTS
 from cvagraph_storage.cube import CUBE, Cube
 from cvagraph_storage.folder import RunFolder, side_by_side
-from cvagraph_storage.manifest import sha256, write_manifest
+from cvagraph_storage.manifest import Manifest, sha256, write_manifest
 from cvagraph_storage.spreadsheets import csv_text, workbook_bytes
 
 WORKBOOK = "results.xlsx"
 
 
 def publish(
-    folder: RunFolder, started: Mapping[str, Any], engine: Engine, results: Results, xlsx: bool
+    folder: RunFolder, started: Manifest, engine: Engine, results: Results, xlsx: bool
 ) -> dict[str, pd.DataFrame]:
     with engine.executor.timed("publish"):
         tables = result_tables(engine.book, results)
         tables |= breach_tables(engine.book, tables["counterparty_profiles"])
         names = [*(f"{name}.csv" for name in tables), *[WORKBOOK] * xlsx, BATCHES, REPORT]
         # Named before they are written, so that the next attempt knows them for its own.
-        write_manifest(folder, {**started, "files": dict.fromkeys(names)})
+        write_manifest(folder, {**started, "files": dict.fromkeys(names, "")})
         for name, table in tables.items():
             folder.write_bytes(f"{name}.csv", csv_text(table).encode())
         if xlsx:
             folder.write_bytes(WORKBOOK, workbook_bytes(tables, engine.book.settings.currency))
         _write_batches(folder, engine.book, results)
-        manifest = {
+        manifest: Manifest = {
             **started,
             "state": "complete",
             "paths": engine.paths,

@@ -21,6 +21,7 @@ from cvagraph_core.risk.error_batches import strands
 from cvagraph_core.risk.gradient import MarketAxis, axes, coordinates
 from cvagraph_core.risk.losses import Obligor, csas_of
 from cvagraph_core.risk.today import todays_part
+from cvagraph_core.valuation.method import METHODS
 
 _MOST_BLOCKS_KEPT = 4
 _MOST_BUMPS_IN_TASK = 6
@@ -41,7 +42,7 @@ class Bumped:
 
 def compiled_trades(engine: Engine) -> Bools:
     """(trade,): whether the adjoint pass reaches it."""
-    linear = [(part, prepared) for part, prepared in engine.parts if part.method == "linear"]
+    linear = [(part, prepared) for part, prepared in engine.parts if METHODS[part.method].is_compiled]
     asked = (engine.executor.submit("trace", tasks.compiled_trades, prepared) for _, prepared in linear)
     compiled = np.zeros(len(engine.book.trades), dtype=bool)
     for (part, _), answer in zip(linear, engine.executor.results("trace", asked, len(linear)), strict=True):

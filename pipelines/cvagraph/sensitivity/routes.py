@@ -50,7 +50,7 @@ def sensitivities(engine: Engine, results: Results) -> Results:
                 directions[row] = direction(book, sides)
             reached = index.trades(moves)
             if (others := reached[~compiled[reached]]).size:
-                bumped.append(Bumped(row, sides, index.holding(others), frozenset(others.tolist())))
+                bumped.append(Bumped(row, sides, index.sets_of_trades(others), frozenset(others.tolist())))
         if len(credit.obligors) < len(book.sets_of):
             owners = {book.netting_sets[name].counterparty for name in index.sets(moves)}
             reruns += [(row, sides, apart)] if (apart := owners - credit.obligors.keys()) else []

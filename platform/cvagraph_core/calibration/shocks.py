@@ -72,7 +72,7 @@ def quote_faults(market: Market, defaults: JointDefaults, quotes: Sequence[Tranc
             )
         else:
             pool, layers = pool_of(defaults, defaults.pools[quote.pool]), quote.tranche(market).layers
-            for reason in pool.reasons(layers):
+            for reason in pool.unsupported_reasons(layers):
                 yield Fault(position, "pool", f"{quote.pool} cannot be priced: {reason}")
             if (
                 pool.filled(layers, np.ones((len(pool.copula.names), 1), bool)).sum()

@@ -98,7 +98,7 @@ class Pool:
         sums = {part: tally.so_far(alive) for part, tally in self.tallies.items()}
         return np.array([np.clip(sums[layer.part] - layer.lower, 0, layer.width) for layer in layers])
 
-    def reasons(self, layers: Sequence[Layer]) -> Iterator[str]:
+    def unsupported_reasons(self, layers: Sequence[Layer]) -> Iterator[str]:
         """Why the recursion would take too long over these layers, with the remedy."""
         lattices = [
             self.tallies[part].most / self.tallies[part].unit

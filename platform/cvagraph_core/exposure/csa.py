@@ -13,7 +13,7 @@ from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Bools, Floats, Time
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.jit import kernel
 from cvagraph_core.market.market import Market
-from cvagraph_core.trades.trade import Trade
+from cvagraph_core.trades.trade import Requirements
 from cvagraph_core.valuation.dates import Timing
 
 CUBE_ARRAYS = {
@@ -79,8 +79,10 @@ class Csa:
     """The model time of the last flow that any of the trades can have; 0 if none is left."""
 
     @classmethod
-    def prepare(cls, terms: NettingSet, trades: Iterable[Trade], market: Market, timing: Timing) -> Self:
-        last_payment = max([0.0, *(trade.requirements(market).last_payment for trade in trades)])
+    def prepare(
+        cls, terms: NettingSet, trades: Iterable[Requirements], market: Market, timing: Timing
+    ) -> Self:
+        last_payment = max([0.0, *(trade.last_payment for trade in trades)])
         return cls(terms, terms.mpor(market), timing, last_payment)
 
     def amended(self, **cells: object) -> Self:

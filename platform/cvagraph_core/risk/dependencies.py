@@ -138,7 +138,7 @@ class DependencyIndex:
         reached = [np.array(own)[self._ends[own] >= time] for time, own in felt if time < np.inf]
         return np.sort(np.concatenate([np.zeros(0, dtype=int), *reached]))
 
-    def holding(self, trades: Ints) -> set[str]:
+    def sets_of_trades(self, trades: Ints) -> set[str]:
         """The netting sets whose CVA depends on these trades' values."""
         return self._with_siblings({self._set_of[position] for position in trades.tolist()})
 
@@ -149,7 +149,7 @@ class DependencyIndex:
 
     def exposures(self, moves: MarketMoves) -> set[str]:
         """The netting sets whose values, or whose paths of default, differ through the market."""
-        sets = self.holding(self.trades(moves))
+        sets = self.sets_of_trades(self.trades(moves))
         for name in self._sets_of if moves.market or moves.pairs else ():
             link = [self._link[name]] if name in self._link else []
             for own in self._sets_of[name]:

@@ -80,9 +80,6 @@ class Trade(Record):
         end = market.time(self.maturity)
         return Requirements(self.market_names(), end, end)
 
-    def jump_times(self, market: Market) -> Iterable[float]:
-        return self.requirements(market).own_dates
-
 
 class LinearTrade(Trade):
     """A trade that is a sum of cash flows, which is all that the compiled valuer needs to know."""

@@ -50,7 +50,7 @@ class CreditRecursion(Method[CreditTrade]):
                 continue
             members = trade.members(market, defaults)
             if all(member.defaulted or member.name in market.survival for member in members):
-                for reason in pool(members).reasons(trade.tranche(market).layers):
+                for reason in pool(members).unsupported_reasons(trade.tranche(market).layers):
                     yield Fault(position, "underlying", f"{trade.underlying} cannot be priced: {reason}")
 
     def reference_pricer(self, trade: CreditTrade, context: Context) -> ReferencePricer:

@@ -83,8 +83,8 @@ def test_a_name_listed_as_defaulted_prices_like_one_that_defaulted_on_the_path()
 
 def test_recoveries_that_need_too_fine_a_lattice_stop_a_tranche_but_not_an_index():
     pool = replace(overlapping(), recoveries=[0.4, 0.412345, 0.4, 0.4, 0.4]).pool()
-    assert "Round them" in next(pool.reasons([Layer("loss", 0, 0.1)]))
-    assert not list(pool.reasons([Layer("loss", 0, 1), Layer("recovery", 0, 1)]))
+    assert "Round them" in next(pool.unsupported_reasons([Layer("loss", 0, 0.1)]))
+    assert not list(pool.unsupported_reasons([Layer("loss", 0, 1), Layer("recovery", 0, 1)]))
 
 
 @pytest.mark.parametrize(("across", "crossing"), [([], 0), ([np.arange(40) % 4 == 0], 1)])

@@ -1,6 +1,5 @@
 """CVA from run to run, and what moved it between two of them."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -16,6 +15,7 @@ from cvagraph.reporting.charts.cva import MEASURES, estimate_marks
 from cvagraph.reporting.charts.marks import ERROR_BAR, Axis
 from cvagraph.reporting.pages.tables import Column
 from cvagraph.runs.stored_run import Run
+from cvagraph_storage.manifest import Manifest
 
 _FIGURES = ["cva_i", "cva_i_se", "cva_w", "cva_w_se"]
 _COLUMNS = [
@@ -83,7 +83,7 @@ def history_chart(rows: pd.DataFrame, currency: str) -> Chart:
     return Chart(title, x, y, marks, tips=list(rows["run"]))
 
 
-def _row(name: str, manifest: Mapping[str, Any], currency: str | None) -> dict[str, Any]:
+def _row(name: str, manifest: Manifest, currency: str | None) -> dict[str, Any]:
     """Without figures if the run is not complete, or is in another currency."""
     row = {"run": name, "as_of": manifest.get("as_of", ""), "state": manifest.get("state")}
     if row["state"] != "complete":
