@@ -39,7 +39,8 @@ class Simulation(Record):
     """The same job and seed give the same numbers."""
     grid: str | tuple[date, ...] | EqualSteps | None = None
     """The exposure dates: steps from `as_of` such as `"12x1M, 36x3M"`, a list of dates, or
-    `{ steps = 100, horizon = "1Y" }`. By default, fine at first and coarser up to the last maturity."""
+    `{ steps = 100, horizon = "1Y" }`. By default, fine at first and then coarser, up to the last payment
+    plus the longest margin period of risk."""
     sampler: str = "sobol"
     """`sobol`, `pseudo`, `antithetic`, `stratified` or `latin-hypercube`."""
     measure: Literal["risk-neutral", "real-world"] = "risk-neutral"
@@ -66,14 +67,15 @@ class Simulation(Record):
     control_variate: bool = False
     """Take out of CVA the noise that a fit to the simulated factors explains."""
     precision: Level | None = None
-    """Add paths until each CVA's standard error is under this share of it, such as 0.005."""
+    """Add paths until each CVA's standard error is under this fraction of it, such as 0.005."""
     precision_floor: NonNegative = 0.0
     """With `precision`: a standard error under this amount is always small enough."""
     max_paths: Annotated[int, Field(ge=1)] | None = None
     """With `precision`: where to give up. By default 131,072, or `paths` if that is more."""
     grid_bias: Literal["auto", "probe", "extrapolate", "off"] = "auto"
     """How the time grid's bias is estimated: `probe` values a few paths between the dates, and `extrapolate`
-    is free but blind to a saw-tooth. `auto` probes, but for very fine grids and sets of costly options."""
+    is free but misses what coupons do between them. `auto` extrapolates on very fine grids and for sets of
+    costly options, and probes otherwise."""
 
     @property
     def is_from_cube(self) -> bool:
@@ -145,7 +147,7 @@ class Metrics(Record):
     own_name: str | None = None
     """Our own row of the counterparties table. It turns DVA on."""
     funding_spread: Rate = 0.0
-    """What borrowing costs us above the discount rate. It turns the funding cost on."""
+    """What borrowing costs us above the discount rate. It turns FVA (`funding_cost`) on."""
     lending_spread: Rate | None = None
     """What surplus cash earns us above the discount rate. By default, `funding_spread`."""
 

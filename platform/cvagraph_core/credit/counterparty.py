@@ -15,7 +15,7 @@ class Counterparty(Record):
     counterparty: str
     """Unique in the job."""
     recovery: Annotated[Fraction, Field(lt=1)] = 0.4
-    """The share of the exposure that is recovered at default."""
+    """The fraction of the exposure that is recovered at default."""
     proxy: str | None = None
     """The credit curve to use for a name that has none of its own."""
     wrong_way: str | None = None

@@ -33,7 +33,7 @@ class PoolMember(Record):
     name: str
     """A credit curve, unless the name has defaulted."""
     recovery: Fraction = USUAL_RECOVERY
-    """The share of the name's notional that is recovered; for a defaulted name, the share that was."""
+    """The fraction of the name's notional that is recovered, or that was if the name has defaulted."""
     defaulted: bool = False
     """Whether the name has defaulted and been settled. It keeps its weight, and its loss has used up
     that much of the pool's subordination."""

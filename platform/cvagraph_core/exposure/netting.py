@@ -22,19 +22,19 @@ class NettingSet(Record):
     netting: bool = True
     """`no` makes the exposure the sum of the trades' positive values."""
     collateral: Literal["one-way", "two-way"] | None = None
-    """Who posts: the counterparty alone, or both sides. Empty: nobody."""
+    """Who posts under the CSA: the counterparty alone, or both sides. Empty: there is no CSA."""
     threshold: NonNegative = 0.0
-    """The counterparty posts for the value above this."""
+    """The counterparty posts variation margin for the part of the set's value above this."""
     own_threshold: NonNegative = 0.0
-    """Under `two-way`, we post for what we owe above this."""
+    """Under `two-way`, we post variation margin for what we owe above this."""
     minimum_transfer: NonNegative = 0.0
-    """Smaller calls and returns are not made."""
+    """The minimum transfer amount (MTA). Smaller calls and returns are not made."""
     independent_amount: float = 0.0
-    """Held on top of the margin calls; negative if we posted it."""
+    """The independent amount (IA), held on top of variation margin; negative if we posted it."""
     balance: float | None = None
-    """Margin held today, without the independent amount; negative if posted. Empty: today's call."""
+    """Variation margin held today; negative if we posted it. Empty: what a call on today's value gives."""
     margin_period: Tenor | None = None
-    """The margin period of risk in calendar time, such as `14D`. Empty: none."""
+    """The margin period of risk (MPoR) in calendar time, such as `14D`. Empty: none."""
 
     @model_validator(mode="after")
     def _terms_belong_to_an_agreement(self) -> Self:

@@ -40,7 +40,7 @@ class LevyShare(Share):
 
 @FACTORS.register("merton")
 class Merton(LevyShare):
-    """A lognormal share with normal jumps in its log-price."""
+    """A lognormal equity with normal jumps in its log-price."""
 
     jump_intensity: Intensity
     """The expected number of jumps a year."""
@@ -56,7 +56,7 @@ class Merton(LevyShare):
 
 @FACTORS.register("kou")
 class Kou(LevyShare):
-    """A lognormal share with exponential jumps, up and down, in its log-price."""
+    """A lognormal equity with exponential jumps, up and down, in its log-price."""
 
     jump_intensity: Intensity
     """The expected number of jumps a year."""

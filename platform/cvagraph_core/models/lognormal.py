@@ -73,7 +73,7 @@ class Share(Tradable):
 
 @FACTORS.register("gbm")
 class GeometricBrownian(Share):
-    """A lognormal share: dS/S = (r − q) dt + σ dW in its own currency."""
+    """A lognormal equity: dS/S = (r − q) dt + σ dW in its own currency."""
 
 
 @FACTORS.register("fx")

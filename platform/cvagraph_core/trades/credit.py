@@ -101,7 +101,7 @@ class CdoTranche(CreditTrade):
     """Pays the losses of a pool between two levels. Recoveries write the pool down from the top."""
 
     attachment: Fraction
-    """The loss at which protection begins, as a share of the pool's original notional."""
+    """The loss at which protection begins, as a fraction of the pool's original notional."""
     detachment: Fraction
     """The loss at which it ends."""
     method: Literal["exact", "polynomial", "probit"] = "exact"

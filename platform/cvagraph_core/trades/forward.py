@@ -19,7 +19,7 @@ class Forward(LinearTrade):
     side: LongOrShort
     """`long` buys the underlying."""
     underlying: str
-    """A share, a commodity, or a currency pair such as `USDEUR` (dollars, priced in euros)."""
+    """An equity, a commodity, or a currency pair such as `USDEUR` (dollars, priced in euros)."""
     strike: float
     """The agreed price, in `currency`, which is the one that the underlying is quoted in."""
 

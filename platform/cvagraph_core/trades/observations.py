@@ -31,7 +31,7 @@ class ObservingTrade(Trade):
     """A trade whose payment at maturity depends on the closing levels of several days."""
 
     underlying: str
-    """A share, a commodity, or a currency pair such as `USDEUR`."""
+    """An equity, a commodity, or a currency pair such as `USDEUR`."""
     observations: Count | DateList
     """The days that count: dates, or a number of days equally spaced from `start` (or else the as-of date)
     up to `maturity`. The fixings table must hold the underlying's level on those that are past."""

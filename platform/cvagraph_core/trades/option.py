@@ -21,12 +21,13 @@ class Option(PayoffTerms):
     """An option on `notional` units, settled in cash when the holder exercises it."""
 
     underlying: Annotated[tuple[str, ...], Field(min_length=1)]
-    """A share, a commodity, or a currency pair such as `USDEUR`. Several, apart by spaces, make a basket."""
+    """An equity, a commodity, or a currency pair such as `USDEUR`. For a basket, several with spaces."""
     basket: Literal["geometric", "arithmetic", "max"] | None = None
     """How several underlyings become one level: an equally weighted mean, or the highest."""
     exercises: Literal["american"] | Count | DateList = 1
-    """When the holder may exercise: a count of rights, equally spaced from `start` (or else the as-of date)
-    up to `maturity`; or dates, to which `maturity` is added; or `american`. Past rights have lapsed."""
+    """When the holder may exercise: a number of exercise dates, equally spaced from `start` (or else the
+    as-of date) up to `maturity`; or a list of dates, to which `maturity` is added; or `american`. Past
+    exercise dates have lapsed."""
     method: Literal["cos", "sgbm", "srbm", "srm", "lsm"] | None = None
     """How the option is valued. Default: the most accurate that applies."""
     bundles: Annotated[int, Field(ge=1, le=1024)] | None = None

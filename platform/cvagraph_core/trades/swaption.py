@@ -50,7 +50,7 @@ class Swaption(SwapTerms):
     payoff: Literal["payer", "receiver"]
     """What the holder would do with the fixed leg."""
     exercises: DateList | None = None
-    """The days on which the holder may exercise. Default: the start. Past rights have lapsed, so an
+    """The days on which the holder may exercise. Default: the start. Past exercise dates have lapsed, so an
     exercised swaption must be booked as its swap."""
     settlement: Literal["physical", "cash"] = "physical"
     """`physical`: the holder enters the swap. `cash`: its value is paid on the day of exercise."""

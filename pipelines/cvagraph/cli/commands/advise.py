@@ -13,7 +13,7 @@ def advise(job: JobPath, /, *, precision: float | None = None, json: Json = Fals
     Parameters
     ----------
     precision
-        The error to aim at, as a share of CVA and with the grid's bias included. By default the job's
+        The error to aim at, as a fraction of CVA and with the grid's bias included. By default the job's
         own, or 0.005.
     """
     from cvagraph.analytics.estimation import advice

@@ -21,7 +21,7 @@ def compare(
     scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
-    """Split the change in CVA between two runs by cause, and list the largest movers.
+    """P&L explain: split the change in XVA between two runs by cause, and list the largest movers.
 
     Parameters
     ----------

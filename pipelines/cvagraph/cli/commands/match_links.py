@@ -6,7 +6,7 @@ from cvagraph_core.problems import InputError, Problem
 
 @COMMANDS.register("match-links")
 def match_links(run: RunPath, /, *, json: Json = False) -> None:
-    """For each share link in a run, find the b of the value link that gives the same CVA_W."""
+    """For each `share` wrong-way model in a run, find the b of a `value` model with the same CVA_W."""
     from cvagraph.calibration.wrong_way_matching import matching_links
     from cvagraph.cli import terminal
     from cvagraph.runs.stored_run import open_run

@@ -26,7 +26,7 @@ def reduce(
     xlsx: Xlsx = False,
     json: Json = False,
 ) -> int:
-    """Measure a run's stored paths again, for new credit curves, wrong-way settings or PFE levels.
+    """Recompute results from a run's cube, for new credit curves, wrong-way settings or PFE levels.
 
     Parameters
     ----------

@@ -42,7 +42,7 @@ def risk(
     xlsx: Xlsx = False,
     json: Json = False,
 ) -> int:
-    """Run a job, and add the sensitivities of its CVA and its stress scenarios.
+    """Run a job, and add the sensitivities (Greeks) of its CVA and its stress scenarios.
 
     Parameters
     ----------
