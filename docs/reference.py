@@ -1,4 +1,4 @@
-"""Rewrites the reference in inputs.md from the records' docstrings. Run as `python -m docs.reference`."""
+"""Rewrites the generated parts of inputs.md and commands.md. Run as `python -m docs.reference`."""
 
 import inspect
 import json
@@ -9,8 +9,10 @@ from pathlib import Path
 from types import NoneType
 from typing import Any, get_args, get_origin
 
+from cyclopts import App, Argument, Parameter
 from pydantic.fields import FieldInfo
 
+from cvagraph.cli.commands import COMMANDS
 from cvagraph_core.market.index import BUILT_IN_INDICES
 from cvagraph_core.records import Record
 from cvagraph_storage.job import TABLES
@@ -20,6 +22,8 @@ from cvagraph_storage.tables.keywords import SYNONYMS
 
 PAGE = Path(__file__).with_name("inputs.md")
 MARKER = "<!-- What follows is generated from the records' docstrings by `python -m docs.reference`. -->"
+COMMANDS_PAGE = PAGE.with_name("commands.md")
+COMMANDS_MARKER = "<!-- What follows is generated from the commands' help by `python -m docs.reference`. -->"
 
 _TYPE_NAMES = {str: "text", float: "number", int: "whole number", bool: "true or false", date: "date"}
 _LEADING = ("swap", "forward", "option", "swaption", "hull-white", "fx", "gbm")
@@ -38,6 +42,41 @@ def reference() -> str:
     synonyms = ([f"`{word}`", ", ".join(others)] for word, *others in SYNONYMS)
     blocks += ["## Synonyms", _table(["keyword", "also written"], synonyms)]
     return "\n\n".join(blocks) + "\n"
+
+
+def command_reference() -> str:
+    app = App(default_parameter=Parameter(negative=()))
+    overview, blocks = [], []
+    for name, command in COMMANDS.items():
+        app.command(command, name=name)
+        arguments = app[name].assemble_argument_collection(
+            default_parameter=app.default_parameter, parse_docstring=True
+        )
+        description = (inspect.getdoc(command) or "").partition("\nParameters\n")[0].strip()
+        overview.append([f"[`{name}`](#{name})", description.partition("\n")[0]])
+        usage = " ".join(filter(None, ["cvagraph", name, *map(_usage, arguments), "[OPTIONS]"]))
+        table = _table(["argument", "default", "meaning"], map(_argument_entry, arguments))
+        blocks += [f"## `{name}`", description, f"```text\n{usage}\n```", table]
+    return "\n\n".join([_table(["command", "does"], overview), *blocks]) + "\n"
+
+
+def _spelling(argument: Argument) -> str:
+    if argument.is_positional_only() or argument.is_flag() or bool in get_args(argument.hint):
+        return ", ".join(argument.names)
+    return f"{argument.name} {argument.name.removeprefix('--').upper()}"
+
+
+def _usage(argument: Argument) -> str:
+    """Empty for an option that may be left out."""
+    if argument.required:
+        return _spelling(argument)
+    return f"[{argument.name}]" if argument.is_positional_only() else ""
+
+
+def _argument_entry(argument: Argument) -> tuple[str, str, str]:
+    value = argument.field_info.default
+    default = "required" if argument.required else f"`{value}`" if value else ""
+    return f"`{_spelling(argument)}`", default, _one_line(argument.parameter.help or "")
 
 
 def _section(record: type[Record], path: str) -> Iterator[str]:
@@ -148,6 +187,11 @@ def _table(headings: list[str], rows: Iterable[Iterable[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def _rewrite(page: Path, marker: str, generated: str) -> None:
+    written = page.read_text(encoding="utf-8").partition(marker)[0]
+    page.write_text(f"{written}{marker}\n\n{generated}", encoding="utf-8")
+
+
 if __name__ == "__main__":
-    written = PAGE.read_text(encoding="utf-8").partition(MARKER)[0]
-    PAGE.write_text(f"{written}{MARKER}\n\n{reference()}", encoding="utf-8")
+    _rewrite(PAGE, MARKER, reference())
+    _rewrite(COMMANDS_PAGE, COMMANDS_MARKER, command_reference())

@@ -1,10 +1,12 @@
 import re
 from typing import get_args
 
+from cvagraph.cli import main
+from cvagraph.cli.commands import COMMANDS
 from cvagraph_core.records import Record
 from cvagraph_storage.job import TABLES
 from cvagraph_storage.settings import Settings
-from docs.reference import MARKER, PAGE, reference
+from docs.reference import COMMANDS_MARKER, COMMANDS_PAGE, MARKER, PAGE, command_reference, reference
 
 REMEDY = "run `python -m docs.reference`"
 
@@ -51,3 +53,20 @@ def test_every_column_and_key_says_what_it_means():
 
 def test_the_page_says_what_the_docstrings_say():
     assert PAGE.read_text(encoding="utf-8").partition(MARKER)[2].strip() == reference().strip(), REMEDY
+
+
+def test_the_commands_page_says_what_their_help_says():
+    written = COMMANDS_PAGE.read_text(encoding="utf-8").partition(COMMANDS_MARKER)[2]
+    assert written.strip() == command_reference().strip(), REMEDY
+
+
+def test_every_argument_says_what_it_means():
+    assert re.findall(r"^\| (`.+`) .*\|  \|$", command_reference(), re.MULTILINE) == []
+
+
+def test_the_commands_page_has_the_flags_that_the_program_lists(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
+    sections, flag = parts(command_reference(), 2)[1], re.compile(r"--[a-z][a-z-]+")
+    for name in COMMANDS:
+        main([name, "--help"])
+        assert set(flag.findall(capsys.readouterr().out)) == set(flag.findall(sections[f"`{name}`"])), name
