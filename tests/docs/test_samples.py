@@ -44,7 +44,7 @@ def scratch(tmp_path, monkeypatch):
 
 
 def serve_and_fetch(words):
-    command = [sys.executable, "-u", "-m", *words]
+    command = [sys.executable, "-u", "-m", *words, "--port", "0"]  # the usual port may be taken
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as server:
         try:
             address = next(
@@ -93,3 +93,21 @@ def test_the_pages_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+
+
+def test_the_diffs_on_extending_fit_the_source():
+    diffs = re.findall(r"^```diff\n(.*?)^```", (ROOT / "docs/extending.md").read_text(), re.DOTALL | re.M)
+    _, *files = re.split(r"^--- a/(.*)\n\+\+\+ .*\n", "".join(diffs), flags=re.MULTILINE)
+    assert files
+    for name, hunks in zip(files[::2], files[1::2], strict=True):
+        for hunk in re.split(r"^@@.*\n", hunks, flags=re.MULTILINE)[1:]:
+            before = "\n".join(line[1:] for line in hunk.splitlines() if not line.startswith("+"))
+            assert before in (ROOT / name).read_text(), name
+
+
+@pytest.mark.parametrize("page", PAGES, ids=named)
+def test_the_modules_that_a_page_names_exist(page):
+    folders = ("pipelines", "storage", "platform", "tests", "deploy")
+    modules = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    for name in re.findall(r"`([\w/]+\.py)`", page.read_text()):
+        assert any(module.endswith(f"/{name}") for module in modules), name
