@@ -1,4 +1,4 @@
-"""Named implementations of one idea: products, models, samplers, valuers, wrong-way links."""
+"""Named implementations of one idea: products, models, samplers, valuers, wrong-way models."""
 
 import importlib
 import pkgutil

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -119,7 +119,7 @@ class Cube:
 
     def read(self, name: str, *slices: slice, out: NDArray[Any] | None = None) -> NDArray[Any]:
         """A region of a variable or coordinate, whole along the axes that `slices` leaves out."""
-        with same_run(self.folder, self._receipts) if self._receipts else nullcontext():
+        with self.unreplaced():
             return self._read(name, slices, out)
 
     def _read(self, name: str, slices: tuple[slice, ...], out: NDArray[Any] | None) -> NDArray[Any]:
@@ -146,6 +146,10 @@ class Cube:
             if target is buffer:
                 part[...] = buffer[in_chunk]
         return result.astype("datetime64[D]") if name == "date" else result
+
+    def unreplaced(self) -> AbstractContextManager[None]:
+        """Around a read: raises StoreError if another run has taken the folder since this one was opened."""
+        return same_run(self.folder, self._receipts) if self._receipts else nullcontext()
 
     def confirm(self, key: str, checksum: int | None) -> None:
         """Raises StoreError unless the chunk is whole and, given a checksum from `write`, the same one."""

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypedDict, cast
 
 from cvagraph_storage.folder import MissingFileError, RunFolder, StoreError
@@ -95,7 +95,9 @@ def same_run(folder: RunFolder, receipts: str) -> Iterator[None]:
     try:
         yield
     finally:
-        now: Manifest = read_manifest(folder) if folder.exists(MANIFEST) else {}
+        now: Manifest = {}
+        with suppress(MissingFileError):
+            now = read_manifest(folder)
         if now.get("state") != "complete" or now.get("receipts") != receipts:
             raise StoreError(
                 f"The run in {folder.url} has been replaced or deleted since it was opened. Open it again."

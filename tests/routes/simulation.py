@@ -29,8 +29,8 @@ def collateral_held(case, days, value_at_call):
         if "balance" in terms:
             due = np.where(no_call_yet, terms["balance"], due)
         balance = np.where(np.abs(due - balance) >= terms.get("minimum_transfer", 0), due, balance)
-        ended = (today >= end) & ~no_call_yet
-        held[k] = np.where(ended, 0, balance + terms.get("independent_amount", 0))
+        ended = np.asarray(today >= end)
+        held[k] = np.where(ended & ~no_call_yet, 0, balance) + ~ended * terms.get("independent_amount", 0)
     return held
 
 

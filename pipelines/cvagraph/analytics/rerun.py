@@ -34,7 +34,7 @@ def inputs_of(book: Book) -> Inputs:
 
 
 def dependency_index(book: Book) -> DependencyIndex:
-    return DependencyIndex(market_state_of(book), book.netting_sets.values(), book.trades)
+    return DependencyIndex(market_state_of(book), book.netting_sets.values(), book.trades, book.requirements)
 
 
 def sets_reached(book: Book, index: DependencyIndex, moves: MarketMoves) -> set[str]:

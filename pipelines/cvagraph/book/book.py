@@ -83,12 +83,8 @@ class Book:
     @cached_property
     def csas(self) -> Mapping[str, Csa]:
         """By netting set."""
-        return {
-            name: Csa.prepare(
-                terms, [self.requirements[k] for k in self.trades_of[name]], self.market, self.timing
-            )
-            for name, terms in self.netting_sets.items()
-        }
+        needs = {name: [self.requirements[k] for k in own] for name, own in self.trades_of.items()}
+        return {name: self.csa(terms, needs[name]) for name, terms in self.netting_sets.items()}
 
     @property
     def rollups(self) -> Mapping[str, Mapping[str, Sequence[str]]]:
@@ -122,10 +118,8 @@ class Book:
     def trades_left_out(self, sets: Iterable[str]) -> int:
         return sum(self._left_out_of[name] for name in sets)
 
-    def csa(self, terms: NettingSet, trades: Iterable[Trade]) -> Csa:
-        return Csa.prepare(
-            terms, [trade.requirements(self.market) for trade in trades], self.market, self.timing
-        )
+    def csa(self, terms: NettingSet, trades: Iterable[Requirements]) -> Csa:
+        return Csa.prepare(terms, trades, self.market, self.timing)
 
     def credit(self, counterparty: str) -> CreditTerms:
         record = self.counterparties[counterparty]

@@ -100,7 +100,10 @@ def headings_for(adjustments: Sequence["Adjustment"], pattern: str = "{}") -> di
 def show_run(run: "Run", as_json: bool) -> None:
     import pandas as pd
 
+    from cvagraph.reporting.charts.numbers import amount
+    from cvagraph.reporting.pages.overview import shown
     from cvagraph.runs.stored_run import REPORT
+    from cvagraph_core.xva.adjustments import CVAS
 
     report = f"{run.path}/{REPORT}"
     if as_json:
@@ -134,6 +137,9 @@ def show_run(run: "Run", as_json: bool) -> None:
     )
     if left_out := len(run.manifest["trades_left_out"]):
         print(f"* Incomplete: {left_out:,} trades were left out. trades.csv says why.")
+    for each in (each for each in shown(run.totals) if each.name not in CVAS):
+        value, error = run.totals[each.name], run.totals[f"{each.name}_se"]
+        print(f"{each.label}: {amount(value)}" + ("" if error is None else f" ± {amount(error)}"))
     print(f"± is one standard error.\nReport: {report}")
 
 

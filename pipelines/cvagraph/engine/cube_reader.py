@@ -28,8 +28,9 @@ class CubeReader:
         return REAL_WORLD + "value" in self._cube.variables
 
     def exposure(self, csa: Csa, dates: range, real_world: bool = False) -> Exposure:
-        """As it was stored."""
-        return Exposure(**{name: self.amount(name, csa.name, dates, real_world) for name in csa.stores})
+        """As it was stored, but for the value at the margin call, which no reduction needs."""
+        names = (name for name in csa.stores if name != "margin_value")
+        return Exposure(**{name: self.amount(name, csa.name, dates, real_world) for name in names})
 
     def values(self, csa: Csa, real_world: bool = False) -> SetValues:
         """On all dates, for collateral to be called again. The set's neighbours are not kept."""

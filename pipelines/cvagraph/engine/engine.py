@@ -17,7 +17,7 @@ from cvagraph.engine.plan import Part, Plan
 from cvagraph.engine.results import Results
 from cvagraph.engine.running_cva import RunningCva
 from cvagraph.engine.stages.inherit import BaseRun, adopt, adopt_for_new_losses, is_sound
-from cvagraph.engine.stages.prepare import GroupTerms, PrepareRequest, cva_weights, prepare
+from cvagraph.engine.stages.prepare import GroupTerms, PrepareRequest, group_weights, prepare
 from cvagraph.engine.stages.receipt import RECEIPTS, Receipt, receipt_name
 from cvagraph.engine.stages.reduce import reduce
 from cvagraph.engine.stages.value import store_scenarios, value
@@ -133,7 +133,7 @@ class Engine(ScenarioRunner):
             csas = [self.book.csas[terms.netting_set] for terms in group.sets]
             credit = [self.book.credit(terms.counterparty) for terms in group.sets]
             terms = self.executor.share("plan", GroupTerms(group.first, csas, credit))
-            found.append((terms, self.executor.submit("prepare", cva_weights, self.simulator, terms)))
+            found.append((terms, self.executor.submit("prepare", group_weights, self.simulator, terms)))
         return found
 
     def _finished(self, names: Sequence[str]) -> set[str]:

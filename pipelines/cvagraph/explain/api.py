@@ -21,7 +21,7 @@ from cvagraph.explain.version import Version
 from cvagraph.explain.walk import End, walk
 from cvagraph.runs.stored_run import Run, budgets_of, open_run, xva_of
 from cvagraph_core.problems import CvagraphError
-from cvagraph_core.xva.adjustments import Xva
+from cvagraph_core.xva.adjustments import Xva, in_published_order
 from cvagraph_storage.folder import RunFolder
 from cvagraph_storage.lease import hold
 
@@ -123,9 +123,14 @@ def _caveats(before: Run, after: Run) -> Iterable[str]:
     for run in (before, after):
         if run.manifest["versions"].get("source") != release()["source"]:
             yield (
-                f"{run.path} was made by another release of cvagraph. Whatever has changed between "
-                "releases is "
-                "counted under the first and last causes: run its job again to keep it apart."
+                f"{run.path} was made by another release of cvagraph. Whatever has changed between releases "
+                "is counted under the first and last causes: run its job again to keep it apart."
+            )
+        adaptive = run.manifest["settings"]["simulation"]["precision"] and "estimator" in run.summary
+        if adaptive and "budgets" not in run.manifest:
+            yield (
+                f"{run.path} did not record the budgets that its estimator reached, so its causes are valued "
+                "on other samples, and the first and last hold their noise. Run its job again to avoid that."
             )
         if left_out := run.manifest["trades_left_out"]:
             sets = ", ".join(sorted({trade["netting_set"] for trade in left_out}))
@@ -170,6 +175,6 @@ def _tabulated(
         pd.DataFrame(parts, columns=["counterparty", "cause", *columns]).astype(
             dict.fromkeys(columns, float)
         ),
-        movers,
+        movers[in_published_order(movers)],
         warnings,
     )

@@ -19,7 +19,7 @@ from cvagraph.runs.stored_run import Run, open_run
 from cvagraph_core.arrays import INSTANT
 from cvagraph_core.exposure.grid import default_grid
 from cvagraph_core.sampling.estimate import Estimate
-from cvagraph_core.xva.adjustments import ADJUSTMENTS, CVA_I, CVA_W, CVAS, Adjustment, Xva
+from cvagraph_core.xva.adjustments import ADJUSTMENTS, CVA_I, CVA_W, CVAS, Adjustment, Xva, in_published_order
 from cvagraph_core.xva.spread import NO_SPREAD, FairSpread, fair_spread
 
 _warm: dict[tuple[str, str], PricingSession] = {}
@@ -51,7 +51,7 @@ def what_if(
             for together in _linked(session.book, deals)
             for row in DealPricer(session, together, multilevel).rows()
         ]
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows, columns=in_published_order(rows[0]))
 
 
 def _session(run: Run) -> PricingSession:

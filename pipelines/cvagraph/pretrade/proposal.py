@@ -41,12 +41,13 @@ def deal_in(book: Book, terms: NettingSet, new: Sequence[Trade] = (), unwound: S
     """The deal made of those of the trades that belong to this netting set."""
     name = terms.netting_set
     new, unwound = ([trade for trade in some if trade.netting_set == name] for some in (new, unwound))
-    gone = {trade.trade_id for trade in unwound}
-    kept = [trade for trade in book.trades_in(name) if trade.trade_id not in gone]
-    before = book.csas.get(name) or book.csa(terms, ())
-    return Deal(
-        new, unwound, kept, before, book.csa(terms, [*kept, *new]), book.csa(terms, new).amended(balance=None)
-    )
+    gone, needs = {trade.trade_id for trade in unwound}, [trade.requirements(book.market) for trade in new]
+    staying = [k for k in book.trades_of.get(name, ()) if book.trades[k].trade_id not in gone]
+    after = book.csa(terms, [*(book.requirements[k] for k in staying), *needs])
+    # A set that the deal opens holds nothing before it, whatever its terms.
+    before = book.csas.get(name) or book.csa(terms, ()).amended(collateral=None)
+    alone = book.csa(terms, needs).amended(balance=None)
+    return Deal(new, unwound, [book.trades[k] for k in staying], before, after, alone)
 
 
 def read_deals(

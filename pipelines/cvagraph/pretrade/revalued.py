@@ -42,13 +42,13 @@ def multilevel_spread(book: Book, deal: Deal, on_grid: FairSpread) -> tuple[Esti
     Newton step finishes the job, and no level is drawn twice.
     """
     simulation = book.settings.simulation.model_copy(update=_MULTILEVEL)
-    if reason := unsupported_reason(book, deal.before, simulation):
+    if reason := unsupported_reason(book, deal.after, simulation):
         return NO_SPREAD.spread, f"There is no multilevel spread: {reason}."
     if math.isnan(on_grid.spread.value):
         return NO_SPREAD.spread, ""
     after = [*deal.kept, *(with_spread(trade, on_grid.spread.value) for trade in deal.new)]
     sides = {"after": after, "before": [*deal.kept, *deal.unwound]}
-    sets = [deal.before.terms.model_copy(update={"netting_set": side}) for side in sides]
+    sets = [getattr(deal, side).terms.model_copy(update={"netting_set": side}) for side in sides]
     trades = [trade.model_copy(update={"netting_set": side}) for side in sides for trade in sides[side]]
     both = book.holding(sets, trades)
     difference = Subject(both, list(both.csas.values()), (1.0, -1.0))

@@ -57,6 +57,7 @@ def result_tables(book: Book, results: Results) -> dict[str, pd.DataFrame]:
 
 def _headline(book: Book, results: Results, result: XvaResult, sets: Sequence[str]) -> dict[str, Any]:
     grid, ee, trades = book.grid, result.profiles["ee"], [k for name in sets for k in book.trades_of[name]]
+    discount = book.market.discount[book.market.currency](grid)
     lives = {name: _life(book, name) for name in sets}
 
     def first_year(profile: str) -> float:
@@ -70,7 +71,7 @@ def _headline(book: Book, results: Results, result: XvaResult, sets: Sequence[st
         "epe": first_year("ee"),
         "eepe": first_year("effective_ee"),
         "lifetime_epe": time_average(grid, ee, max(lives.values())),
-        "effective_maturity": effective_maturity(grid, ee, book.market.discount[book.market.currency](grid)),
+        "effective_maturity": effective_maturity(grid, ee, result.profiles["effective_ee"], discount),
         "peak_pfe": result.peak_pfe,
         "trades": len(trades),
         "trades_left_out": book.trades_left_out(sets),
@@ -78,8 +79,10 @@ def _headline(book: Book, results: Results, result: XvaResult, sets: Sequence[st
 
 
 def _life(book: Book, netting_set: str) -> float:
-    maturities = (trade.maturity for trade in book.trades_in(netting_set))
-    return float(book.market.time(max(maturities, default=book.market.as_of)))
+    """To the last maturity. A trade that settles early, as a FRA does, ends with its payment."""
+    own = book.trades_of[netting_set]
+    ends = (min(book.market.time(book.trades[k].maturity), book.requirements[k].last_payment) for k in own)
+    return float(max(ends, default=0.0))
 
 
 def _profiles(book: Book, key: str, rows: Mapping[str, XvaResult]) -> pd.DataFrame:
@@ -102,9 +105,7 @@ def _profiles(book: Book, key: str, rows: Mapping[str, XvaResult]) -> pd.DataFra
 
 
 def _trades(book: Book, results: Results) -> pd.DataFrame:
-    matured = np.array([trade.maturity <= book.market.as_of for trade in book.trades], dtype=bool) & (
-        results.npv == 0
-    )
+    matured = np.array([each.last_payment for each in book.requirements]) <= book.timing.cutoff(0.0)
     marginal = np.zeros(len(book.trades))
     for name, positions in book.trades_of.items():
         live = [k for k in positions if not matured[k]]

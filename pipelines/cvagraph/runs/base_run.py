@@ -69,6 +69,8 @@ def with_effort_of(run: Run, job: Job, paths: int) -> Job:
     is_same = changed is not None and changed.simulation.estimator_keys == settings.simulation.estimator_keys
     growth = 1.0 if settings.simulation.budget else paths / run.manifest["paths"]
     budgets = {name: _grown(budget, growth) for name, budget in budgets_of(run).items()} if is_same else {}
+    if changed is not None and changed.simulation.budgets != settings.simulation.budgets:
+        budgets |= changed.simulation.budgets
     simulation = same_effort(paths, budgets) | {
         "budgets": budgets or None,
         "seed": settings.simulation.seed,
@@ -121,7 +123,7 @@ def _value_changes(before: Book, after: Book) -> Iterator[Problem]:
 
 def _reference_names(book: Book) -> set[str]:
     """The credit names whose defaults are simulated, for the trades that depend on them."""
-    underlyings = {getattr(trade, "underlying", None) for trade in book.trades}
+    underlyings = {name for each in book.requirements for name in each.names.credit}
     members = {member.name for member in book.tables.pools.records}
     shocked = {name for shock in book.tables.shocks.records for name in shock.names}
     return {name for name in book.market.survival if name in underlyings | members | shocked}

@@ -31,10 +31,8 @@ class RunSession(ScenarioRunner):
         self._kept: dict[range, Scenarios] = {}
         if run.manifest.get("draws", 1) != DRAWS_VERSION or not self._draws_the_cube(run):
             raise CvagraphError(
-                f"This installation does not draw the scenarios that are stored in {run.path}, so "
-                "nothing can "
-                "be added to them. Use the release that made it, or run its job again: it is in "
-                f"{run.path}/inputs."
+                f"This installation does not draw the scenarios that are stored in {run.path}, so nothing "
+                "can be added to them. Use the release that made it, or run the job in its inputs again."
             )
 
     def scenarios(self, paths: range) -> Scenarios:

@@ -16,6 +16,7 @@ from cvagraph_core.problems import Fault, InputError
 from cvagraph_core.risk.dependencies import moves_between
 from cvagraph_core.risk.shifts import MarketState
 from cvagraph_core.valuation.method import METHODS
+from cvagraph_core.xva.adjustments import in_published_order
 
 
 def scenarios(book: Book) -> dict[str, MarketState]:
@@ -93,4 +94,5 @@ def _table(book: Book, base: Results, stressed: Mapping[str, Results], level: st
     members = book.rollups[level].items()
     rows = [row(scenario, results, *each) for scenario, results in stressed.items() for each in members]
     # With no scenario, a row that is then dropped gives the columns their names and types.
-    return pd.DataFrame(rows or [row("", base, *next(iter(members)))]).head(len(rows))
+    table = pd.DataFrame(rows or [row("", base, *next(iter(members)))]).head(len(rows))
+    return table[in_published_order(table)]

@@ -35,7 +35,7 @@ BASKET = replace(TEN_SHARES, dates=40, own=(0.6, 0.5))
 
 
 @dataclass(frozen=True)
-class Sweep:
+class ParameterSweep:
     title: str
     parameter: str
     values: Sequence[float]
@@ -99,7 +99,7 @@ def _with_vol(case: Case, vol: float) -> Case:
     return replace(case, vols=[vol] * len(case.vols))
 
 
-RIGHTS = Sweep(
+RIGHTS = ParameterSweep(
     "Table 4.1: CVA by the number of rights",
     "rights",
     PUBLISHED_RIGHTS["rights"].tolist(),
@@ -108,27 +108,29 @@ RIGHTS = Sweep(
 )
 ONE_SHARE_SWEEPS = (
     RIGHTS,
-    Sweep("Figure 4.5: CVA by vol", "vol", (0.2, 0.4, 0.6, 0.8), OWN_SHARE_PUT, market=_with_vol),
-    Sweep("Figure 4.8: CVA by strike", "strike", (90, 95, 100, 105, 110), OWN_SHARE_PUT, "strike"),
+    ParameterSweep("Figure 4.5: CVA by vol", "vol", (0.2, 0.4, 0.6, 0.8), OWN_SHARE_PUT, market=_with_vol),
+    ParameterSweep("Figure 4.8: CVA by strike", "strike", (90, 95, 100, 105, 110), OWN_SHARE_PUT, "strike"),
 )
 BASKET_SWEEPS = (
-    Sweep("Figure 5.6: CVA by vol", "vol", (0.2, 0.4, 0.6, 0.8), BASKET, market=_with_vol),
-    Sweep(
+    ParameterSweep("Figure 5.6: CVA by vol", "vol", (0.2, 0.4, 0.6, 0.8), BASKET, market=_with_vol),
+    ParameterSweep(
         "Figure 5.7: CVA by correlation",
         "correlation",
         (0.25, 0.5, 0.75, 0.95),
         BASKET,
         market=lambda case, rho: replace(case, correlation=rho),
     ),
-    Sweep(
+    ParameterSweep(
         "Figure 5.9a: CVA by strike",
         "strike",
         (30, 35, 40, 45, 50),
         replace(_with_vol(BASKET, 0.4), correlation=0.6),
         "strike",
     ),
-    Sweep("Figure 5.9b: CVA by the number of rights", "rights", (1, 2, 5, 10, 20, 40), BASKET, "exercises"),
-    Sweep(
+    ParameterSweep(
+        "Figure 5.9b: CVA by the number of rights", "rights", (1, 2, 5, 10, 20, 40), BASKET, "exercises"
+    ),
+    ParameterSweep(
         "Figure 5.2b: CVA by correlation with the writer",
         "correlation",
         (-0.8, -0.4, 0.0, 0.4, 0.8),
@@ -139,7 +141,7 @@ BASKET_SWEEPS = (
 
 
 def _swept(
-    client: Client, sweeps: Sequence[Sweep], paths: int
+    client: Client, sweeps: Sequence[ParameterSweep], paths: int
 ) -> tuple[dict[str, pd.DataFrame], list[Chart]]:
     done = {sweep.title: sweep.run(client, paths) for sweep in sweeps}
     return {title: table for title, (table, _) in done.items()}, [

@@ -1,1 +1,1 @@
-"""Default: counterparties, wrong-way links and joint defaults."""
+"""Defaults of names and pools: common shocks, loss laws, and the legs of credit trades."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from cvagraph_core.arrays import Floats
 from cvagraph_core.exposure.block import BlockExposure, PreparedTrades
+from cvagraph_core.exposure.csa import Csa
 from cvagraph_core.jit import kernel
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.valuation.dates import Dates
@@ -20,6 +21,7 @@ def loss_by_path(found: BlockExposure, deflator: Floats, weights: Floats) -> Flo
 
 
 def contributions(
+    csas: Sequence[Csa],
     prepared: Sequence[PreparedTrades],
     found: BlockExposure,
     scenarios: Scenarios,
@@ -28,8 +30,8 @@ def contributions(
 ) -> list[Floats]:
     """By valuer, each trade's contribution to CVA, summed over the paths.
 
-    Where there is exposure, a trade contributes its own value, less a share of the collateral in
-    proportion to its value at the margin call.
+    Where there is exposure, a trade contributes its own value, less a share of the variation margin
+    in proportion to its value at the margin call.
     """
 
     def rows_of(number: int, dates: Dates) -> Floats:
@@ -54,7 +56,9 @@ def contributions(
             for row, k in enumerate(trades.sets):
                 collateral, value_at_call = found.sets[k].collateral, found.sets[k].margin_value
                 assert collateral is not None and value_at_call is not None
-                _times_covered_share(by_path[row], collateral, value_at_call)
+                _times_covered_share(
+                    by_path[row], collateral, np.float32(csas[k].terms.independent_amount), value_at_call
+                )
             part = part - attribute(number, trades.on_calls, by_path)
         parts.append(part)
     return parts
@@ -86,8 +90,11 @@ def _where_exposed(net: Floats, weights: Floats, deflator: Floats, out: Floats) 
 
 
 @kernel
-def _times_covered_share(weights: Floats, collateral: Floats, value_at_call: Floats) -> None:
+def _times_covered_share(
+    weights: Floats, collateral: Floats, independent: np.float32, value_at_call: Floats
+) -> None:
     for date in range(len(weights)):
         for p in range(weights.shape[1]):
-            share = collateral[date, p] / value_at_call[date, p] if value_at_call[date, p] else np.float32(0)
+            margin, value = collateral[date, p] - independent, value_at_call[date, p]
+            share = margin / value if value else np.float32(0)
             weights[date, p] *= min(max(share, np.float32(0)), np.float32(1))

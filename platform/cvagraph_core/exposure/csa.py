@@ -76,13 +76,13 @@ class Csa:
     """The margin period of risk in model time; None without collateral."""
     timing: Timing
     last_payment: float
-    """The model time of the last flow that any of the trades can have; 0 if none is left."""
+    """The model time of the last flow that any of the trades can have. It may be past."""
 
     @classmethod
     def prepare(
         cls, terms: NettingSet, trades: Iterable[Requirements], market: Market, timing: Timing
     ) -> Self:
-        last_payment = max([0.0, *(trade.last_payment for trade in trades)])
+        last_payment = max((trade.last_payment for trade in trades), default=-np.inf)
         return cls(terms, terms.mpor(market), timing, last_payment)
 
     def amended(self, **cells: object) -> Self:
@@ -97,7 +97,8 @@ class Csa:
     @property
     def horizon(self) -> float:
         """No default from this time on costs either party anything."""
-        return self.last_payment + (self.mpor or 0.0) + self.timing.flows_included / DAYS_PER_YEAR
+        last = self.last_payment if self.terms.balance is None else max(self.last_payment, 0.0)
+        return max(last + (self.mpor or 0.0) + self.timing.flows_included / DAYS_PER_YEAR, 0.0)
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -150,17 +151,19 @@ class Csa:
         return np.asarray((time < (self.mpor or 0.0) - INSTANT) | (time == 0))
 
     def has_ended(self, time: Time) -> Bools:
-        """Whether everything has been handed back, because the last call found no payment left to make."""
-        _, cutoff = self.timing.margin_call(time, self.mpor or 0.0)
-        return (cutoff >= self.last_payment) & ~self.is_opening(time)
+        """Whether the last payment, and the margin call that follows it, are both past."""
+        settled = time if self.timing.flows_returned else time - (self.mpor or 0.0)
+        return np.asarray(self.timing.cutoff(settled) >= self.last_payment)
 
     def _exposure(self, time: Time, values: SetValues, last_balance: Floats | None) -> Exposure:
         needed = {name: getattr(values, name) for name in self.needs}
         if not self.terms.collateral:
             return Exposure(**needed)
         held = self._variation_margin(time, needed["margin_value"], last_balance)
-        held += self.terms.independent_amount
-        held[self.has_ended(time)] = 0
+        ended = self.has_ended(time)
+        held[ended & ~self.is_opening(time)] = 0
+        if self.terms.independent_amount:
+            held[~ended] += self.terms.independent_amount
         return Exposure(**needed, collateral=held)
 
     def _variation_margin(self, time: Time, margin_value: Floats, last_balance: Floats | None) -> Floats:

@@ -29,18 +29,18 @@ from cvagraph_core.xva.adjustments import CVA_I, CVAS
 
 @dataclass(frozen=True)
 class Traced:
-    """A holding, and if it is compiled, the flows behind its terms, by unit."""
+    """Prepared trades, and if they are compiled, the flows behind their terms, by unit."""
 
-    holding: PreparedTrades
+    prepared: PreparedTrades
     flows: Mapping[str, Sequence[Flows]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, holding: PreparedTrades, flows: Sequence[Flows], model: Model) -> Self:
+    def of(cls, prepared: PreparedTrades, flows: Sequence[Flows], model: Model) -> Self:
         by_unit = defaultdict(list)
         for some in flows:
             if len(some.pay):
                 by_unit[unit_of(some, model)].append(some)
-        return cls(holding, dict(by_unit))
+        return cls(prepared, dict(by_unit))
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class _Block:
     def __init__(self, obligors: Sequence[Obligor], traced: Sequence[Traced], scenarios: Scenarios) -> None:
         self._obligors, self._traced, self._scenarios = obligors, traced, scenarios
         self.sets = csas_of(obligors)
-        self._valued = [valued(each.holding, scenarios) for each in traced]
+        self._valued = [valued(each.prepared, scenarios) for each in traced]
         self._found = exposures(self.sets, self._valued, scenarios).sets
         self._deflator = scenarios.deflator(scenarios.grid[:, None]).astype(np.float32)
         self._later_deflator = self._deflator * (scenarios.grid > 0)[:, None]
@@ -145,7 +145,7 @@ class _Block:
     def _through_flows(
         self, traced: Traced, block: PreparedTrades, dates: Dates, outputs: Sequence[int], weights: Floats
     ) -> None:
-        valuer, by_row = traced.holding.valuer, np.array(outputs)
+        valuer, by_row = traced.prepared.valuer, np.array(outputs)
         assert isinstance(valuer, Compiled)
         self.total.add_discounting(
             by_row, dates.times, -_dots(weights, block.valuer.values(self._scenarios, dates))

@@ -15,7 +15,7 @@ from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.models.model import Model
 from cvagraph_core.risk.shifts import MarketState
-from cvagraph_core.trades.trade import MarketNames, Trade
+from cvagraph_core.trades.trade import MarketNames, Requirements, Trade
 from cvagraph_core.xva.wrong_way.model import wrong_way_model
 
 Key = TypeVar("Key")
@@ -98,7 +98,11 @@ class DependencyIndex:
     """The dependencies of a book's trades and netting sets."""
 
     def __init__(
-        self, market_state: MarketState, sets: Iterable[NettingSet], trades: Sequence[Trade]
+        self,
+        market_state: MarketState,
+        sets: Iterable[NettingSet],
+        trades: Sequence[Trade],
+        requirements: Sequence[Requirements],
     ) -> None:
         model, mpor = market_state.model, {}
         self._sets_of: dict[str, list[str]] = defaultdict(list)
@@ -107,8 +111,7 @@ class DependencyIndex:
             mpor[terms.netting_set] = terms.mpor(model.market) or 0.0
 
         alike, ends = defaultdict(list), []
-        for position, trade in enumerate(trades):
-            needs = trade.requirements(model.market)
+        for position, (trade, needs) in enumerate(zip(trades, requirements, strict=True)):
             alike[needs.names].append(position)
             # Collateral is at risk for a margin period after the last payment, and that loss is discounted.
             ends.append(max(needs.curve_horizon, needs.last_payment + mpor.get(trade.netting_set, 0.0)))

@@ -1,6 +1,6 @@
 """The independent parts of a run's paths from which a sensitivity gets its error.
 
-Each costs the adjoint pass one sweep over the cash flows, so a sampler's batches are folded into sixteen.
+Each costs the adjoint pass one sweep over the cash flows, so a sampler's batches are merged into sixteen.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ ERROR_BATCHES = 16
 
 
 def by_error_batch(by_batch: Floats) -> Floats:
-    """(..., fold), from (..., batch)."""
+    """(..., error batch), from (..., batch)."""
     return by_batch.reshape(*by_batch.shape[:-1], -1, ERROR_BATCHES).sum(axis=-2)
 
 
@@ -23,18 +23,18 @@ def error_batch_sizes(sampler: Sampler, paths: int) -> Ints:
 
 
 def error_batch_totals(samples: Floats, sampler: Sampler, first_path: int = 0) -> Floats:
-    """(..., fold) sums of (..., path) samples."""
+    """(..., error batch) sums of (..., path) samples."""
     return by_error_batch(batch_totals(samples, sampler, first_path))
 
 
 def as_totals(estimate: Estimate, sizes: Ints) -> Floats:
-    """(fold,): totals that have the estimate's mean and error. NaN deviations show as a single fold."""
+    """(error batch,): totals that have the estimate's mean and error. NaN deviations count as 0."""
     deviations = np.nan_to_num(by_error_batch(estimate.deviations))
     return sizes * estimate.value + deviations * sizes.sum() * np.sqrt(1 - 1 / ERROR_BATCHES)
 
 
 def strands(sampler: Sampler, paths: int, longest: int) -> list[tuple[int, range]]:
-    """All the paths, as evenly spaced runs of at most `longest`, each with the one fold that it lies in."""
+    """All the paths, as evenly spaced runs of at most `longest`, each with its error batch."""
     period = ERROR_BATCHES * int(
         np.argmax(sampler.batch(np.arange(ERROR_BATCHES)) > 0)
     )  # an antithetic pair takes two paths

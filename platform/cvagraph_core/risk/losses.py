@@ -90,7 +90,7 @@ class Valued:
         return self.source.attribute(scenarios, dates, weights)
 
 
-def valued(holding: PreparedTrades, scenarios: Scenarios) -> PreparedTrades:
-    schedules = dict.fromkeys(dates for dates in (holding.on_grid, holding.on_calls) if dates is not None)
-    rows = {dates: holding.valuer.values(scenarios, dates) for dates in schedules}
-    return replace(holding, valuer=Valued(holding.valuer, rows))
+def valued(prepared: PreparedTrades, scenarios: Scenarios) -> PreparedTrades:
+    schedules = dict.fromkeys(dates for dates in (prepared.on_grid, prepared.on_calls) if dates is not None)
+    rows = {dates: prepared.valuer.values(scenarios, dates) for dates in schedules}
+    return replace(prepared, valuer=Valued(prepared.valuer, rows))

@@ -24,11 +24,11 @@ def todays_part(
     sets, bumps = csas_of(obligors), next(iter(jacobian.values())).shape[1]
     sides = np.zeros((len(sets), 2, bumps))
     for each in traced:
-        holding = each.holding
-        today = holding.valuer.values(scenarios, holding.on_grid)[:, 0, :1, None]
+        prepared = each.prepared
+        today = prepared.valuer.values(scenarios, prepared.on_grid)[:, 0, :1, None]
         moves = _moves(each, scenarios, jacobian) + np.zeros((len(today), bumps))
         rows = today + np.stack([moves, -moves], axis=1)
-        np.add.at(sides, holding.sets, rows if holding.netted else np.maximum(rows, 0))
+        np.add.at(sides, prepared.sets, rows if prepared.netted else np.maximum(rows, 0))
     up, down = np.stack([_exposure(csa, side) for csa, side in zip(sets, sides, strict=True)], axis=1)
     rates = [cva_weights(obligor.credit)[:, 0] for obligor in obligors for _ in obligor.csas]
     return np.transpose(rates)[:, :, None] * (up - down) / 2
@@ -36,11 +36,11 @@ def todays_part(
 
 def _moves(traced: Traced, scenarios: Scenarios, jacobian: Mapping[MarketAxis, Floats]) -> Floats:
     """(row, bump): of today's values."""
-    valuer, gradient = traced.holding.valuer, Gradient(scenarios.model, len(traced.holding.sets))
+    valuer, gradient = traced.prepared.valuer, Gradient(scenarios.model, len(traced.prepared.sets))
     for unit, flows in traced.flows.items():
         assert isinstance(valuer, Compiled)
         terms = valuer.terms[unit]
-        gradient.add_flows(flows, valuer.rows, terms.today * (terms.pay > traced.holding.on_grid.cutoffs[0]))
+        gradient.add_flows(flows, valuer.rows, terms.today * (terms.pay > traced.prepared.on_grid.cutoffs[0]))
     return np.sum([table @ jacobian[axis] for axis, table in gradient.by_axis.items()], axis=0)
 
 

@@ -102,7 +102,7 @@ class Defaults:
 class HazardFit:
     hazard: Hazard
     multipliers: Mapping[str, Floats]
-    """By netting set: λ as (date, fold) totals."""
+    """By netting set: λ as (date, error batch) totals."""
     expected_loss: Mapping[str, float]
     """By netting set, before recovery."""
 

@@ -73,6 +73,15 @@ CVAS = (CVA_I.name, CVA_W.name)
 """Those that have sensitivities, and that every table shows even where they are 0."""
 
 
+def in_published_order(columns: Iterable[str]) -> list[str]:
+    """With those of the other adjustments last, so that a new adjustment moves no column of a file."""
+    others = [each.name for each in ADJUSTMENTS if each.name not in CVAS]
+    return sorted(
+        columns,
+        key=lambda column: next((k for k, name in enumerate(others) if f"_{name}_" in f"_{column}_"), -1),
+    )
+
+
 class Xva(Mapping[str, Estimate]):
     """Every adjustment of some netting sets, or a change in each, by name. One that is not given is 0."""
 

@@ -45,6 +45,9 @@ def test_collateral_is_what_a_margin_clerk_would_work_out(terms, expected):
         ({"last_payment": 0.2}, [-10, -10, -10, 0, 0, 0]),
         ({"last_payment": 0.2, "mpor": 0.1}, [-10, -10, -10, -10, 0, 0]),
         ({"last_payment": 0.2, "mpor": 0.1, "returned": True}, [-10, -10, -10, 0, 0, 0]),
+        ({"last_payment": -0.05, "mpor": 0.1}, [-10, 0, 0, 0, 0, 0]),
+        ({"last_payment": -np.inf, "mpor": 0.1}, [0] * 6),
+        ({"last_payment": -5.0, "mpor": 0.1, "balance": -5}, [-5, -5, 0, 0, 0, 0]),
         ({"last_payment": 0.0, "mpor": 0.1, "balance": -5}, [-15, -15, 0, 0, 0, 0]),
         (
             {"last_payment": 0.2, "mpor": 0.1, "balance": -5, "minimum_transfer": 8},

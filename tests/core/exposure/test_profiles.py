@@ -47,8 +47,8 @@ def test_the_basel_summaries_of_a_profile_worked_by_hand():
     assert time_average(grid, ee, 1) == 3
     assert time_average(grid, effective(ee), 1) == 4
     assert time_average(grid, ee, 0.75) == pytest.approx((0.5 * 4 + 0.25 * 2) / 0.75)
-    assert effective_maturity(grid, ee, np.array([1, 1, 1, 0.5])) == 1 + 2 * 3 * 0.5 / 4
-    assert effective_maturity(grid, np.array([0.0, 0, 0, 3]), np.ones(4)) == 5
+    assert effective_maturity(grid, ee, effective(ee), np.array([1, 1, 1, 0.5])) == 1 + 2 * 3 * 0.5 / 4
+    assert effective_maturity(grid, *[np.array([0.0, 0, 0, 3])] * 2, np.ones(4)) == 5
 
 
 def test_monthly_steps_from_a_months_end_do_not_drift():

@@ -16,7 +16,10 @@ def is_felt(row, name, beyond, **tables):
     """Whether the trade's set feels a curve or factor that differs only beyond that time."""
     book = load_book(small_job([row], **tables))
     index = DependencyIndex(
-        MarketState(book.model, book.counterparties), book.netting_sets.values(), book.trades
+        MarketState(book.model, book.counterparties),
+        book.netting_sets.values(),
+        book.trades,
+        book.requirements,
     )
     return index.sets(MarketMoves({name: beyond}, {}, frozenset(), frozenset())) == {"NS"}
 

@@ -4,12 +4,12 @@ import pytest
 
 import cvagraph
 from cvagraph.cli import main
-from tests.jobs import flat, small_job, swap
+from tests.jobs import flat, forward, small_job
 
 NOTHING = [{"scenario": "nil", "risk": "credit", "name": "CPTY", "absolute": 1e-9}]
 ADAPTIVE = {
     "efficient": {"estimator": "efficient", "precision": 0.02},
-    "unbiased": {"estimator": "unbiased", "precision": 0.03},
+    "unbiased": {"estimator": "unbiased", "stepping": "direct-jump", "precision": 0.03},
     "multilevel": {"estimator": "multilevel", "precision": 0.02},
 }
 
@@ -17,7 +17,7 @@ ADAPTIVE = {
 def job_of(simulation, hazard=0.02, **tables):
     usual = {"paths": 128, "sampler": "pseudo", "grid": "8x3M", "grid_bias": "off"}
     curves = [flat("EUR", 0.03), flat("CPTY", hazard, "hazard"), flat("BANK", 0.01, "hazard")]
-    return small_job([swap(maturity="2027-01-15")], usual | simulation, curves=curves, **tables)
+    return small_job([forward()], usual | simulation, curves=curves, **tables)
 
 
 @pytest.fixture(scope="module", params=ADAPTIVE)
@@ -40,7 +40,7 @@ def test_explain_finds_a_tiny_cause_tiny(precise, run_job, client):
     job = job_of(
         ADAPTIVE[name], hazard=0.02 + 1e-9, netting_sets=[{"netting_set": "NS", "counterparty": "CPTY"}]
     )
-    after = run_job(job.with_tables(trades=[swap(maturity="2027-01-15"), swap("NEW", maturity="2027-01-15")]))
+    after = run_job(job.with_tables(trades=[forward(), forward("NEW")]))
     causes = cvagraph.compare(before, after, client).causes.set_index("cause")["cva_i"]
     assert abs(causes["credit"]) < 0.01 * before.totals["cva_i_se"]
     assert causes["new_trades"] == pytest.approx(before.totals["cva_i"], rel=1e-4)

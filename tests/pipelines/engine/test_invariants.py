@@ -100,8 +100,8 @@ def test_the_memory_that_a_run_takes_stays_within_the_plan_while_its_cube_grows(
 
     monkeypatch.setattr("cvagraph.cluster.connection.CPU_COUNT", 1)
     with connect() as one_thread:
-        cvagraph.run(mixed_job(sets, trades=trades), tmp_path / "kernels", one_thread)
-        (small, _), (large, planned) = peak_and_plan(20_000), peak_and_plan(80_000)
+        peak_and_plan(64)  # loads the kernels
+        (small, _), (large, planned) = peak_and_plan(20_000), peak_and_plan(60_000)
     allowed = planned["memory_per_thread"] + planned["memory_per_worker"]
     assert allowed / 2 < large < allowed < planned["disk"]
     assert large < 1.2 * small

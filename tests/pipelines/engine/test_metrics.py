@@ -181,7 +181,7 @@ def test_what_the_contributions_leave_is_the_cva_of_an_independent_amount(client
     grid, discount = cube.read("time"), cube.read("deflator").mean(axis=1, dtype=float)
     at_risk = 1e8 * discount * (grid < (1497 + 14) / 365)
     loss = 0.6 * -np.diff(np.exp(-0.02 * grid)) @ (at_risk[1:] + at_risk[:-1]) / 2
-    assert cva - parts == pytest.approx(loss, rel=1e-3)
+    assert cva - parts == pytest.approx(loss, rel=1e-5)
 
 
 def test_what_no_trade_causes_is_spread_by_the_size_of_the_contributions():

@@ -7,6 +7,9 @@ import pytest
 
 import cvagraph
 from cvagraph import CvagraphError
+from cvagraph.book.book import load_book
+from cvagraph.pipeline import execute
+from cvagraph.runs.base_run import base_run_of
 from cvagraph_core.sampling import draws
 from cvagraph_storage.folder import RunFolder
 from cvagraph_storage.manifest import write_manifest
@@ -76,3 +79,20 @@ def test_an_open_run_refuses_to_read_the_one_that_has_replaced_it(stored, client
     cvagraph.run(job_of(2), stored.path, client, overwrite=True)
     with pytest.raises(CvagraphError, match="replaced"):
         use(run, lazy)
+
+
+def test_a_run_is_not_built_on_one_that_has_been_replaced_meanwhile(stored, client, tmp_path):
+    book = load_book(stored.job)
+    base_run = base_run_of(stored, book)
+    cvagraph.run(job_of(2), stored.path, client, overwrite=True)
+    with pytest.raises(CvagraphError, match="replaced"):
+        execute(book, RunFolder(tmp_path), client, base_run=base_run)
+
+
+def test_a_set_that_a_deal_opens_holds_nothing_before_it(stored, run_job):
+    terms = {"netting_set": "NEW", "counterparty": "CPTY", "collateral": "two-way", "margin_period": "14D"}
+    sets, deal = [terms | {"independent_amount": -1e6, "balance": -1e5}], [swap("DEAL", netting_set="NEW")]
+    priced = cvagraph.what_if(stored, deal, netting_sets=sets).iloc[0]
+    alone = run_job(job_of(1).with_tables(trades=deal, netting_sets=sets))
+    assert priced["peak_pfe_before"] == 0
+    assert priced["incremental_cva_i"] == pytest.approx(alone.totals["cva_i"], rel=1e-5)

@@ -64,7 +64,7 @@ def unsupported_reason(book: Book, csa: Csa, simulation: Simulation) -> str | No
         return "without a credit curve, the law of the default time is known only from whole paths"
     if not simulation.is_on_one_grid and (terms := csa.unsupported(PATH_INDEPENDENT_TERMS)):
         term = terms[0].replace("_", " ")
-        return f"a {term} makes collateral depend on every earlier call, and so on the grid"
+        return f"a {term} needs the margin calls of whole paths, on one grid"
     return None
 
 

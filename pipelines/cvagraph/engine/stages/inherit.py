@@ -9,6 +9,7 @@ from cvagraph.engine.stages.receipt import Receipt
 from cvagraph.engine.stages.value import receipt_of
 from cvagraph_core.arrays import Floats
 from cvagraph_core.exposure.block import BlockExposure, PreparedTrades
+from cvagraph_core.exposure.csa import Exposure
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import StoreError
@@ -35,12 +36,12 @@ def is_sound(cube: Cube, name: str) -> bool:
     return True
 
 
-def adopt(base_run: Cube, cube: Cube, name: str) -> Receipt:
-    return _copy_chunks(base_run, cube, name).write(cube.folder, name)
+def adopt(source: Cube, cube: Cube, name: str) -> Receipt:
+    return _copy_chunks(source, cube, name).write(cube.folder, name)
 
 
 def adopt_for_new_losses(
-    base_run: Cube,
+    source: Cube,
     cube: Cube,
     name: str,
     scenarios: Scenarios,
@@ -49,15 +50,19 @@ def adopt_for_new_losses(
     *prepared: PreparedTrades,
 ) -> Receipt:
     """As `value`, with the exposures read instead of computed."""
-    checksums = _copy_chunks(base_run, cube, name).checksums
+    checksums = _copy_chunks(source, cube, name).checksums
     stored = CubeReader(cube, range(int(scenarios.paths[0]), int(scenarios.paths[-1]) + 1))
-    found = BlockExposure([stored.exposure(csa, stored.dates) for csa in group.csas])
+    arrays = (
+        {name: stored.amount(name, csa.name, stored.dates) for name in csa.stores} for csa in group.csas
+    )
+    found = BlockExposure([Exposure(**each) for each in arrays])
     return receipt_of(checksums, found, scenarios, group, weights, prepared).write(cube.folder, name)
 
 
-def _copy_chunks(base_run: Cube, cube: Cube, name: str) -> Receipt:
-    receipt = Receipt.read(base_run.folder, name)
-    for key, checksum in receipt.checksums.items():
-        base_run.confirm(key, checksum)
-        cube.copy_from(base_run, key)
+def _copy_chunks(source: Cube, cube: Cube, name: str) -> Receipt:
+    with source.unreplaced():
+        receipt = Receipt.read(source.folder, name)
+        for key, checksum in receipt.checksums.items():
+            source.confirm(key, checksum)
+            cube.copy_from(source, key)
     return receipt

@@ -36,11 +36,11 @@ class PrepareRequest:
         return cls(part, [book.trades[k] for k in part.trades], book.timing, plain)
 
 
-def prepare(simulator: Simulator, order: PrepareRequest) -> PreparedTrades:
-    part, method = order.part, METHODS[order.part.method]()
-    context = Context(simulator.model, simulator.grid, simulator.seed, order.timing, part.mpor)
-    valuer = (method.prepare_plain if order.plain else method.prepare)(
-        order.trades, np.array(part.rows), context
+def prepare(simulator: Simulator, request: PrepareRequest) -> PreparedTrades:
+    part, method = request.part, METHODS[request.part.method]()
+    context = Context(simulator.model, simulator.grid, simulator.seed, request.timing, part.mpor)
+    valuer = (method.prepare_plain if request.plain else method.prepare)(
+        request.trades, np.array(part.rows), context
     )
     on_calls = None if part.mpor is None else context.on_calls
     by_trade = len(part.sets) == len(part.trades)
@@ -56,7 +56,7 @@ class GroupTerms:
     credit: Sequence[CreditTerms]
 
 
-def cva_weights(simulator: Simulator, group: GroupTerms) -> Floats:
+def group_weights(simulator: Simulator, group: GroupTerms) -> Floats:
     """(set, date), for marginal CVA and the running estimate."""
     distinct = {credit.counterparty: credit for credit in group.credit}
     weights = {key: CVA_I.weights(_with_pilot(simulator, credit)) for key, credit in distinct.items()}

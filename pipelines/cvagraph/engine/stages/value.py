@@ -63,7 +63,7 @@ def receipt_of(
     deflator = scenarios.remembered(
         "deflator on the grid", lambda: scenarios.deflator(scenarios.grid[:, None]).astype(np.float32)
     )
-    parts = contributions(prepared, found, scenarios, deflator, weights)
+    parts = contributions(group.csas, prepared, found, scenarios, deflator, weights)
     loss = loss_by_path(found, deflator, weights)
     by_batch = batch_totals(loss, scenarios.sampler, int(scenarios.paths[0]))
     return Receipt(checksums, np.concatenate([[], *parts]), by_batch)
