@@ -19,6 +19,7 @@ from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.market import Market
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Simulator
+from cvagraph_core.models.tiers import DRAWS_VERSION
 from cvagraph_core.problems import InputError, unknown
 from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_core.trades.trade import Requirements, Trade
@@ -59,6 +60,8 @@ class Book:
     left_out: Sequence[LeftOut]
     warnings: Sequence[str]
     seconds_to_read: float = 0.0
+    draws: int = DRAWS_VERSION
+    """Their version: an earlier one for the book of a run that an earlier release stored."""
 
     @property
     def market(self) -> Market:
@@ -104,7 +107,7 @@ class Book:
     def simulator(self) -> Simulator:
         simulation = self.settings.simulation
         return Simulator(
-            self.model, self.grid, SAMPLERS[simulation.sampler](simulation.seed), simulation.seed
+            self.model, self.grid, SAMPLERS[simulation.sampler](simulation.seed), simulation.seed, self.draws
         )
 
     @cached_property

@@ -9,9 +9,10 @@ from typing import Any
 
 from cvagraph.book.book import Book
 from cvagraph.cluster.executor import Executor
-from cvagraph.engine.plan import affordable_paths, split
+from cvagraph.engine.plan import MOST_OWN_DAYS_MEMORY, affordable_paths, own_days_memory, split
 from cvagraph.engine.stages.value import simulate
 from cvagraph_core.arrays import Floats
+from cvagraph_core.models.paths import USUAL_MEMORY
 from cvagraph_core.sampling.errors import batch_sizes
 from cvagraph_core.sampling.estimate import Estimate
 
@@ -78,7 +79,8 @@ class ScenarioRunner:
         return split(range(self.paths), self._block_paths)
 
     def scenarios(self, paths: range) -> Any:
-        return self.executor.submit("simulate", simulate, self.simulator, paths, self._mpors)
+        memory = USUAL_MEMORY + min(self._own_days_memory * len(paths), MOST_OWN_DAYS_MEMORY)
+        return self.executor.submit("simulate", simulate, self.simulator, paths, self._mpors, memory)
 
     def sum(
         self,
@@ -94,6 +96,10 @@ class ScenarioRunner:
     def mean(self, totals: Floats) -> Estimate:
         """From (batch,) totals over all the paths."""
         return Estimate.of_batches(totals, batch_sizes(self.book.simulator.sampler, self.paths))
+
+    @cached_property
+    def _own_days_memory(self) -> int:
+        return own_days_memory(self.book)
 
     @cached_property
     def _mpors(self) -> tuple[float, ...]:

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from cvagraph.book.book import Book
+from cvagraph_core.arrays import DAYS_PER_YEAR
 from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.trades.trade import Requirements
 from cvagraph_core.valuation.method import METHODS
 
 _TASK_CELLS = 14_000_000
@@ -15,6 +17,9 @@ _LONG_GRID = 400
 """Beyond this many dates tasks get twice the room, since each pays a fixed cost per date."""
 _WINDOW_CELLS = 1 << 21
 """In each (date, path) array of a reduce task."""
+MOST_OWN_DAYS_MEMORY = 1 << 31
+"""Bytes in one block. All its tasks on a worker share them."""
+_MIDPOINTS_A_DAY = 4
 _MOST_SETS_IN_GROUP = 64
 """Enough rows for the matrix product to outweigh building its basis."""
 _COSTLY, _MOST_APART = 100.0, 16
@@ -87,7 +92,29 @@ def split(paths: range, step: int) -> list[range]:
 
 def affordable_paths(book: Book, dates: int, rows: int = 1, cells: int = _TASK_CELLS) -> int:
     """The most paths in a block whose task keeps `rows` values, and the factors' state, on each date."""
-    return min(max(cells // (dates * max(rows, 4 * book.model.state.size, 1)), 32), 16_384)
+    return min(max(cells // (dates * max(rows, _state_rows(book), 1)), 32), 16_384)
+
+
+def _state_rows(book: Book) -> int:
+    """As how many rows of values the factors' state counts, with the draws that make it."""
+    tiers = book.model.tiers(book.draws)
+    return 4 * tiers.core.size + len(tiers.equities) // 4
+
+
+def own_days_memory(book: Book) -> int:
+    """Bytes a path, for the states on the days that trades watch and on those that lead up to them."""
+    tiers, model = book.model.tiers(book.draws), book.model
+    apart = {name for name in model.factors if tiers.rows[model.component[name]] >= tiers.core.size}
+    watching = [each for each in book.requirements if each.days_watched]
+    on_equities = [each for each in watching if not apart.isdisjoint(each.names.factors)]
+
+    def days(trades: Sequence[Requirements]) -> int:
+        last = max((each.last_payment for each in trades), default=0.0)
+        return min(
+            _MIDPOINTS_A_DAY * sum(each.days_watched for each in trades), int(max(last, 0) * DAYS_PER_YEAR)
+        )
+
+    return 8 * tiers.core.size * days(watching) + 4 * len(tiers.equities) * days(on_equities)
 
 
 def make_plan(book: Book, shape: Shape | None = None) -> Plan:
@@ -99,10 +126,11 @@ def make_plan(book: Book, shape: Shape | None = None) -> Plan:
     )
     groups = [Group(first, some, list(parts_of(book, some, shape.group_sets))) for first, some in members]
 
-    dates, state = len(book.grid), book.model.state.size
+    dates = len(book.grid)
     stored = [name for csa in book.csas.values() for name in csa.stores]
     arrays = 2 + 2 * len(set(stored))
-    valuing = dates * shape.block_paths * (4 * arrays * shape.group_sets + 8 * 8 * state)
+    valuing = dates * shape.block_paths * (4 * arrays * shape.group_sets + 4 * 4 * _state_rows(book))
+    valuing += min(own_days_memory(book) * shape.block_paths, MOST_OWN_DAYS_MEMORY)
     reducing = shape.chunk_dates * simulation.paths * 4 * (3 * shape.chunk_sets + 12)
     valuers = int(sum(min(METHODS[name].cost, 50) for name in book.methods) * 6000)
     layers = (len(stored) + len(book.model.factors) + 1) * (1 + book.metrics.real_world)
@@ -118,6 +146,7 @@ def choose_shape(book: Book) -> Shape:
     # At least four blocks, so that even one netting set keeps several cores busy.
     cells = _TASK_CELLS * (2 if dates > _LONG_GRID else 1)
     block = min(affordable_paths(book, dates, group_sets, cells), simulation.paths // 4)
+    block = min(block, MOST_OWN_DAYS_MEMORY // max(own_days_memory(book), 1))
     block_paths = simulation.block_paths or 1 << max(block, 256).bit_length() - 1
     chunk_dates = min(max(_WINDOW_CELLS // simulation.paths, 1), dates)
     windows = -(-dates // chunk_dates)

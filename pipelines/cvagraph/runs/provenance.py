@@ -12,7 +12,6 @@ from cvagraph.engine.plan import Plan
 from cvagraph.engine.stages.inherit import BaseRun
 from cvagraph.reporting.run_tables import INPUTS
 from cvagraph.runs.base_run import setting_changes
-from cvagraph.runs.session import DRAWS_VERSION
 from cvagraph_storage.folder import MissingFileError, RunFolder
 from cvagraph_storage.job.job_file import JOB_FILE
 from cvagraph_storage.manifest import Manifest, sha256
@@ -26,7 +25,7 @@ def describe(book: Book, plan: Plan, inputs: Mapping[str, bytes], base_run: Base
         "as_of": book.settings.as_of.isoformat(),
         "currency": book.settings.currency,
         "seed": book.settings.simulation.seed,
-        "draws": DRAWS_VERSION,
+        "draws": book.draws,
         "settings": book.settings.model_dump(mode="json"),
         "shape": asdict(plan.shape),
         "inputs": {name: sha256(data) for name, data in inputs.items()},

@@ -12,10 +12,8 @@ from cvagraph.runs.stored_run import Run, cube_of
 from cvagraph_core.arrays import Floats
 from cvagraph_core.exposure.profiles import BatchSums
 from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.models.tiers import DRAWS_VERSION
 from cvagraph_core.problems import CvagraphError
-
-DRAWS_VERSION = 1
-"""Raised when a release draws other paths from the same job and seed. A run without one has version 1."""
 
 _KEPT_SCENARIO_BYTES = 128 << 20
 _PATHS_COMPARED = 16
@@ -26,10 +24,11 @@ class RunSession(ScenarioRunner):
 
     def __init__(self, run: Run) -> None:
         self.cube = CubeReader(cube_of(run))
-        super().__init__(Executor(), replace(load_book(run.job), grid=self.cube.grid), len(self.cube.paths))
+        book = replace(load_book(run.job), grid=self.cube.grid, draws=run.manifest.get("draws", 1))
+        super().__init__(Executor(), book, len(self.cube.paths))
         self.sums = BatchSums(self.simulator.sampler, self.cube.paths)
         self._kept: dict[range, Scenarios] = {}
-        if run.manifest.get("draws", 1) != DRAWS_VERSION or not self._draws_the_cube(run):
+        if book.draws > DRAWS_VERSION or not self._draws_the_cube(run):
             raise CvagraphError(
                 f"This installation does not draw the scenarios that are stored in {run.path}, so nothing "
                 "can be added to them. Use the release that made it, or run the job in its inputs again."
@@ -38,7 +37,10 @@ class RunSession(ScenarioRunner):
     def scenarios(self, paths: range) -> Scenarios:
         """The cube keeps levels, but valuers need the whole state."""
         scenarios = self._kept.get(paths) or self.simulator(paths)
-        if 8 * len(self.book.grid) * self.book.model.state.size * self.paths <= _KEPT_SCENARIO_BYTES:
+        if (
+            8 * len(self.book.grid) * self.book.model.tiers(self.book.draws).width * self.paths
+            <= _KEPT_SCENARIO_BYTES
+        ):
             self._kept[paths] = scenarios
         return scenarios
 

@@ -74,6 +74,6 @@ class CoxIngersollRoss(Factor):
         own, elapsed = scenarios.model.component[self.factor], np.maximum(end - start, INSTANT)
         kept = np.exp(-self.mean_reversion * elapsed)
         total_vol = np.sqrt(-np.expm1(-2 * self.mean_reversion * elapsed) / (2 * self.mean_reversion))
-        normal = (scenarios.state(end)[own] - kept * scenarios.state(start)[own]) / total_vol
+        normal = (scenarios.state(end, [own])[0] - kept * scenarios.state(start, [own])[0]) / total_vol
         key = time_key(draws.stream(scenarios.seed, "square root", self.factor), start)
         return self.law.step(level, elapsed, normal, draws.uniforms(key, 1, scenarios.paths)[0])

@@ -46,6 +46,8 @@ class Driver:
     vol: PiecewiseVol
     mean_reversion: float = 0.0
     integrated: bool = False
+    is_equity: bool = False
+    """Whether it is a plain Brownian motion that only the trades on one name need."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pydantic import model_validator
 from cvagraph_core.arrays import Floats, Time
 from cvagraph_core.market.market import Market
 from cvagraph_core.models.factor import FACTORS, Factor
-from cvagraph_core.models.gaussian import Loading, combine
+from cvagraph_core.models.gaussian import Driver, Loading, combine
 from cvagraph_core.records import ColumnError, Currency, Positive, Rate
 from cvagraph_core.trades.underlying import currency_pair
 
@@ -61,6 +61,9 @@ class Share(Tradable):
         yield from super().flaws(market)
         if currency_pair(self.factor, market):
             yield "model", f'"{self.factor}" reads as an exchange rate. Set the model to fx, or rename it'
+
+    def drivers(self, market: Market) -> tuple[Driver, ...]:
+        return (Driver(self.vol.in_model_time(market), is_equity=True),)
 
     def delivery(self, model: "Model", time: Time, maturity: Time) -> "Claim":
         """One unit at `maturity`, as seen at `time`, leaving out its jumps."""

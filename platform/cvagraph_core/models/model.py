@@ -17,6 +17,7 @@ from cvagraph_core.models.factor import Factor
 from cvagraph_core.models.gaussian import GaussianState, Loading, combine
 from cvagraph_core.models.lognormal import ExchangeRate, Share
 from cvagraph_core.models.rate_model import RateModel
+from cvagraph_core.models.tiers import DRAWS_VERSION, Tiers
 from cvagraph_core.problems import Fault, unknown
 from cvagraph_core.trades.trade import MarketNames
 from cvagraph_core.trades.underlying import currency_pair
@@ -60,7 +61,14 @@ class Model:
             name for name, own in self.components.items() if own[1:] and self.rates(name)
         }
         """The currencies whose rates have several drivers."""
+        self._tiers: dict[int, Tiers] = {}
         self.routes = exchange_routes(market.currency, factors)
+
+    def tiers(self, version: int = DRAWS_VERSION) -> Tiers:
+        """How the state is drawn."""
+        if version not in self._tiers:
+            self._tiers[version] = Tiers.of(self.state, version)
+        return self._tiers[version]
 
     def rates(self, currency: str) -> RateModel | None:
         """The currency's short-rate model; None if its rates are deterministic."""

@@ -2,25 +2,26 @@
 
 An interval is bisected at whole days until the wanted time is reached, and each midpoint has its own
 keyed draws. So the state at any time is fixed by the seed, the grid and the path number alone: it
-does not matter which other times were asked for, by whom, or in what order.
+does not matter which other times or components were asked for, by whom, or in what order.
 """
+
+import math
+import threading
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Ints, Time
-from cvagraph_core.models.gaussian import GaussianState, square_root
+from cvagraph_core.models.gaussian import square_root
+from cvagraph_core.models.stepper import Bisection, Stepper, bisection_point
 from cvagraph_core.sampling import draws
-from cvagraph_core.sampling.brownian import bridge_increments
 from cvagraph_core.sampling.sampler import Sampler
 
-_REMEMBERED_BYTES = 64 << 20
-"""How much a block may spend on midpoints that a later request could reuse."""
+USUAL_MEMORY = 64 << 20
+"""The bytes that a block may spend on midpoints that a later request could reuse, unless given more."""
 
-
-def bisection_point(left: Time, right: Time, wanted: Time) -> Floats:
-    """The whole day nearest the middle of (left, right), or `wanted` if no whole day is inside."""
-    day = np.floor((left + right) / 2 * DAYS_PER_YEAR + 0.500001) / DAYS_PER_YEAR
-    return np.where((day > left + INSTANT) & (day < right - INSTANT), day, wanted)
+_OWN_TIMES_KEPT = 8
 
 
 def time_key(key: int, time: Time) -> Ints:
@@ -28,87 +29,147 @@ def time_key(key: int, time: Time) -> Ints:
     return key + np.rint(time * (DAYS_PER_YEAR * 2**16)).astype(np.int64)
 
 
-class Stepper:
-    """The transitions of a state on a grid: all that can be worked out before any path is drawn."""
-
-    def __init__(self, state: GaussianState, grid: Floats) -> None:
-        self.state, self.grid = state, grid
-        self._transitions = state.transition(np.diff(grid))
-        self._roots = square_root(state.covariance(grid[:-1], grid[1:]))
-
-    def draw(self, sampler: Sampler, paths: range) -> Floats:
-        """(date, component, path). The drivers get the sampler's best dimensions, the integrals the rest."""
-        steps, size, drivers = len(self.grid) - 1, self.state.size, len(self.state.drivers)
-        states = np.zeros((steps + 1, size, len(paths)))
-        if size:
-            groups = np.split(sampler.normals(steps * size, paths), [steps * drivers])
-            ranked = np.concatenate([g.reshape(steps, len(g) // steps, len(paths)) for g in groups], axis=1)
-            for step, shocks in enumerate(bridge_increments(self.grid, ranked)):
-                states[step + 1] = self._transitions[step] @ states[step] + self._roots[step] @ shocks
-        return states
-
-
 class GaussianPaths:
-    """One block of paths, at any time."""
+    """One block of paths, at any time. The equities' tier is drawn only if, and where, it is asked for."""
 
-    def __init__(self, stepper: Stepper, on_grid: Floats, seed: int, paths: Ints) -> None:
-        self._stepper, self._paths = stepper, paths
-        self._key = draws.stream(seed, "bridge")
-        self._anchors = (stepper.grid, on_grid)
-        self._midpoints: dict[float, Floats] = {}
+    _own: dict[tuple[bytes, bool], Floats]
+
+    def __init__(
+        self, stepper: Stepper, sampler: Sampler, seed: int, paths: range, memory: int = USUAL_MEMORY
+    ) -> None:
+        self._stepper, self._tiers, self._sampler, self._memory = stepper, stepper.tiers, sampler, memory
+        self._range, self._paths = paths, np.array(paths)
+        self._keys = draws.stream(seed, "bridge"), draws.stream(seed, "bridge", "equities")
+        self._anchors: list[Floats] = [stepper.draw_core(sampler, paths)]
+        """(anchor, row, path) for the core and, once they are drawn, for the equities."""
         self._kept: dict[float, Floats] = {}
+        self._forget()
 
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_midpoints": {}}
+    def __getstate__(self) -> dict[str, Any]:
+        """Another worker finds its own midpoints, sooner than they could be sent."""
+        return {
+            name: part for name, part in vars(self).items() if name not in ("_midpoints", "_own", "_lock")
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._forget()
 
     def keep(self, times: Floats) -> None:
-        """Bridge these times now, and hold on to them and nothing else."""
-        self._kept = {float(time): self.at(float(time)) for time in times}
-        self._midpoints = {}
+        """Bridge the core to these times now, and hold on to them whatever else is forgotten."""
+        descents = (self._stepper.descent(time) for time in times.tolist())
+        middles = [descent.steps[-1].middle for descent in descents if descent.steps]
+        self._kept = {time: self._tier(0, time) for time in middles}
+        self._forget()
 
-    def at(self, time: float) -> Floats:
-        """(component, path)."""
-        if time in self._kept:
-            return self._kept[time]
-        times, states = self._anchors_until(time)
-        index = int(np.searchsorted(times, time + INSTANT)) - 1
-        if time - times[index] <= INSTANT or not self._stepper.state.size:
-            return states[index]
-        left, right = float(times[index]), float(times[index + 1])
-        at_left, at_right = states[index], states[index + 1]
-        while True:
-            middle = float(bisection_point(left, right, time))
-            state = self._midpoints.get(middle)
-            if state is None:
-                bridge = self._stepper.state.kept_bridge(left, middle, right)
-                noise = bridge.root @ self._draws(middle, self._paths)
-                state = bridge.from_left @ at_left + bridge.from_right @ at_right + noise
-                if len(self._midpoints) * state.nbytes > _REMEMBERED_BYTES:
-                    self._midpoints = {}
-                self._midpoints[middle] = state
-            if abs(middle - time) <= INSTANT:
-                return state
-            if time < middle:
-                right, at_right = middle, state
-            else:
-                left, at_left = middle, state
+    def at(self, times: Sequence[float], components: Sequence[int]) -> Floats:
+        """(component, time, path)."""
+        found = np.empty((len(components), len(times), len(self._paths)))
+        size, tiers = self._tiers.core.size, dict[int, list[Floats]]()
+        for out, component in zip(found, components, strict=True):
+            row = self._tiers.rows[component]
+            tier, row = (0, row) if row < size else (1, row - size)
+            if tier not in tiers:
+                tiers[tier] = [self._tier(tier, time) for time in times]
+            if len(times):
+                np.concatenate([state[row] for state in tiers[tier]], out=out.reshape(-1))
+            if tier:
+                self._apply_vol(out, row, np.array(times)[:, None])
+        return found
 
-    def at_own_times(self, time: Floats) -> Floats:
-        """(component, path), each path at its own time. The same bisection as `at`, a level at a time."""
-        times, states = self._anchors_until(float(time.max()))
+    def at_own_times(self, time: Floats, components: Sequence[int]) -> Floats:
+        """(component, path), each path at its own time."""
+        rows, size = [self._tiers.rows[k] for k in components], self._tiers.core.size
+        key = time.tobytes(), any(row >= size for row in rows)
+        if (states := self._own.get(key)) is None:
+            states = self._bisected(time, with_equities=key[1])
+            self._own = dict([*self._own.items(), (key, states)][-_OWN_TIMES_KEPT:])
+        found = states[rows]
+        for out, row in zip(found, rows, strict=True):
+            if row >= size:
+                self._apply_vol(out, row - size, time)
+        return found
+
+    def _forget(self) -> None:
+        self._midpoints: tuple[dict[float, Floats], dict[float, Floats]] = (dict(self._kept), {})
+        self._own = {}
+        self._bytes, self._lock = 0, threading.RLock()
+
+    def _apply_vol(self, brownian: Floats, equity: int, time: Floats) -> None:
+        """Turns W into ∫σ dW, in place."""
+        vol = self._tiers.equities[equity]
+        brownian *= vol(time)
+        for end, step in zip(vol.breaks, np.diff(vol.values), strict=True):
+            if (time > end).any():
+                brownian -= step * (time > end) * self._tier(1, end)[equity]
+
+    def _tier(self, tier: int, time: float) -> Floats:
+        """(row, path): the core's state, or the equities' Brownian motions."""
+        anchor, steps = self._stepper.descent(time)
+        if not steps:
+            return self._anchored(tier, anchor)[anchor]
+        if (state := self._midpoints[tier].get(steps[-1].middle)) is not None:
+            return state
+        at_left, at_right = self._anchored(tier, anchor + 1)[anchor : anchor + 2]
+        for step in steps:
+            if (state := self._midpoints[tier].get(step.middle)) is None:
+                state = (self._equities_between if tier else self._core_between)(step, at_left, at_right)
+                self._remember(tier, step.middle, state)
+            at_left, at_right = (at_left, state) if time < step.middle else (state, at_right)
+        assert state is not None
+        return state
+
+    def _remember(self, tier: int, time: float, state: Floats) -> None:
+        self._bytes += state.nbytes
+        if self._bytes > self._memory:
+            self._midpoints, self._bytes = (dict(self._kept), {}), state.nbytes
+        self._midpoints[tier][time] = state
+
+    def _core_between(self, step: Bisection, at_left: Floats, at_right: Floats) -> Floats:
+        bridge = self._tiers.core.kept_bridge(*step)
+        return (
+            bridge.from_left @ at_left
+            + bridge.from_right @ at_right
+            + bridge.root @ self._draws(0, step.middle)
+        )
+
+    def _equities_between(self, step: Bisection, at_left: Floats, at_right: Floats) -> Floats:
+        """Each leaves the line between its ends as far as the core does, plus a scalar bridge of its own."""
+        left, middle, right = (self._tier(0, time) for time in step)
+        along = (step.middle - step.left) / (step.right - step.left)
+        own = self._draws(1, step.middle)
+        own *= math.sqrt(along * (step.right - step.middle))
+        state = self._tiers.equity_moves(middle - (1 - along) * left - along * right, own)
+        state += at_left
+        state += along * (at_right - at_left)
+        return state
+
+    def _bisected(self, time: Floats, with_equities: bool) -> Floats:
+        """(row, path). The same bisection as `_tier`'s, a level at a time."""
+        times, size = self._stepper.anchors(float(time.max())), self._tiers.core.size
+        anchors = [self._anchored(tier, len(times) - 1) for tier in range(1 + with_equities)]
         index, column = np.searchsorted(times, time + INSTANT) - 1, np.arange(len(time))
-        found = states[index, :, column]
-        seeking = column[(time - times[index] > INSTANT) & (self._stepper.state.size > 0)]
+        found = np.hstack([states[index, :, column] for states in anchors], dtype=float)
+        seeking = column[(time - times[index] > INSTANT) & (found.shape[1] > 0)]
         left, right = times[index[seeking]], times[index[seeking] + 1]
-        at_left, at_right = found[seeking], states[index[seeking] + 1, :, seeking]
+        at_left = found[seeking]
+        at_right = np.hstack([states[index[seeking] + 1, :, seeking] for states in anchors], dtype=float)
         while seeking.size:
             wanted = time[seeking]
             middle = bisection_point(left, right, wanted)
             _, first, node = np.unique(middle, return_index=True, return_inverse=True)
-            bridge = self._stepper.state.bridge(left[first], middle[first], right[first])
-            shocks = self._draws(middle, self._paths[seeking]).T
-            parts = ((bridge.from_left, at_left), (bridge.from_right, at_right), (bridge.root, shocks))
-            found[seeking] = state = sum(np.einsum("pij,pj->pi", matrix[node], y) for matrix, y in parts)
+            bridge = self._tiers.core.bridge(left[first], middle[first], right[first])
+            ends = (at_left[:, :size], at_right[:, :size], self._draws(0, middle, seeking).T)
+            parts = zip((bridge.from_left, bridge.from_right, bridge.root), ends, strict=True)
+            state = np.sum([np.einsum("pij,pj->pi", matrix[node], y) for matrix, y in parts], axis=0)
+            if with_equities:
+                along = (middle - left) / (right - left)
+                line = at_left + along[:, None] * (at_right - at_left)
+                own = self._draws(1, middle, seeking) * np.sqrt(along * (right - middle))
+                state = np.hstack(
+                    [state, line[:, size:] + self._tiers.equity_moves((state - line[:, :size]).T, own).T]
+                )
+            found[seeking] = state
             earlier, going = wanted < middle, np.abs(middle - wanted) > INSTANT
             left, right = np.where(earlier, left, middle)[going], np.where(earlier, middle, right)[going]
             at_left = np.where(earlier[:, None], at_left, state)[going]
@@ -116,17 +177,30 @@ class GaussianPaths:
             seeking = seeking[going]
         return found.T
 
-    def _draws(self, time: Time, paths: Ints) -> Floats:
-        return draws.normals(time_key(self._key, time), self._stepper.state.size, paths)
+    def _draws(self, tier: int, time: Time, columns: Ints | slice = slice(None)) -> Floats:
+        rows = len(self._tiers.equities) if tier else self._tiers.core.size
+        return draws.normals(time_key(self._keys[tier], time), rows, self._paths[columns])
 
-    def _anchors_until(self, time: float) -> tuple[Floats, Floats]:
-        """The grid and its states, carried on in yearly steps if `time` lies beyond it."""
-        times, states = self._anchors
-        law = self._stepper.state
-        while time > times[-1] + INSTANT:
-            end = times[-1] + 1.0
-            noise = square_root(law.covariance(times[-1], end)) @ self._draws(end, self._paths)
-            states = np.concatenate([states, [law.transition(1.0) @ states[-1] + noise]])
-            times = np.append(times, end)
-            self._anchors = (times, states)
-        return times, states
+    def _anchored(self, tier: int, anchor: int) -> Floats:
+        """(anchor, row, path), as far as this anchor at least."""
+        if tier < len(self._anchors) and anchor < len(self._anchors[tier]):
+            return self._anchors[tier]
+        grid, core = self._stepper.grid, self._tiers.core
+        with self._lock:
+            if tier == len(self._anchors):
+                self._anchors.append(
+                    self._stepper.draw_equities(self._sampler, self._range, self._anchors[0][: len(grid)])
+                )
+            while (count := len(states := self._anchors[tier])) <= anchor:
+                end = grid[-1] + (count - len(grid) + 1)
+                if tier:
+                    ends = self._anchored(0, count)
+                    state = states[-1] + self._tiers.equity_moves(
+                        ends[count] - ends[count - 1], self._draws(1, end)
+                    )
+                else:
+                    state = core.transition(1.0) @ states[-1] + square_root(
+                        core.covariance(end - 1, end)
+                    ) @ self._draws(0, end)
+                self._anchors[tier] = np.concatenate([states, [state]])
+            return states

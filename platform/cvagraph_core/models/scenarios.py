@@ -4,7 +4,7 @@ A `time` is a number, an array with one time per path, or a (date, 1) column; th
 (path,), (path,) or (date, path).
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -12,14 +12,16 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from cvagraph_core.arrays import Floats, Ints, Time
-from cvagraph_core.models.gaussian import project
+from cvagraph_core.models.gaussian import Loading, combine
 from cvagraph_core.models.lognormal import Share
 from cvagraph_core.models.model import Claim, Model
-from cvagraph_core.models.paths import GaussianPaths, Stepper
+from cvagraph_core.models.paths import USUAL_MEMORY, GaussianPaths
+from cvagraph_core.models.stepper import Stepper
+from cvagraph_core.models.tiers import DRAWS_VERSION
 from cvagraph_core.sampling.sampler import Sampler
 
 Kept = TypeVar("Kept")
-_REMEMBERED_REQUESTS = 8
+_OWN_TIMES_KEPT = 8
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Scenarios:
     """The path numbers."""
     gaussian: GaussianPaths
     real_world: bool = False
-    _states: dict[tuple[int, bytes], Floats] = field(default_factory=dict, init=False, repr=False)
+    _shifts: dict[tuple[int, bytes], Loading] = field(default_factory=dict, init=False, repr=False)
     _remembered: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def remembered(self, key: Hashable, compute: Callable[[], Kept]) -> Kept:
@@ -43,28 +45,44 @@ class Scenarios:
 
     def __getstate__(self) -> dict[str, Any]:
         """Other threads may be filling the caches, and another worker can fill its own."""
-        return vars(self) | {"_states": {}, "_remembered": {}}
+        return vars(self) | {"_shifts": {}, "_remembered": {}}
 
     def under_real_world(self) -> Self:
         """The same draws, with the factors' real-world drifts."""
         return replace(self, real_world=True)
 
-    def state(self, time: Time) -> Floats:
-        """The Gaussian state; the first axis is the component. Do not write to it."""
-        times = np.asarray(time, dtype=float)
-        key = (times.ndim, times.tobytes())
-        state = self._states.get(key)
-        if state is None:
-            state = self._states[key] = self._state(times)
-            alike = [other for other in list(self._states) if other[0] == times.ndim]
-            for stale in alike[:-_REMEMBERED_REQUESTS]:
-                self._states.pop(stale, None)
+    def state(self, time: Time, components: Sequence[int] | None = None) -> Floats:
+        """Some components of the Gaussian state, on the first axis; by default, all.
+
+        Ask for no more than is needed, and for many times at once.
+        """
+        times, wanted = (
+            np.asarray(time, dtype=float),
+            range(self.model.state.size) if components is None else components,
+        )
+        if times.ndim == 1:
+            state = self.gaussian.at_own_times(times, wanted)
+        else:
+            state = self.gaussian.at(times.ravel().tolist(), wanted)
+            state = state if times.ndim else state[:, 0]
+        if self.real_world:
+            shift = self._real_world_shift(times)
+            for row, component in zip(state, wanted, strict=True):
+                row += shift.get(component, 0.0)
         return state
+
+    def project(self, loading: Loading, time: Time) -> Floats:
+        """The value of a combination of the state."""
+        state = self.state(time, list(loading))
+        return sum(
+            (weight * row for weight, row in zip(loading.values(), state, strict=True)),
+            np.zeros(state.shape[1:]),
+        )
 
     def deflated(self, claim: Claim, time: Time) -> Floats:
         """The claim's value in the job's currency, over the bank account."""
         variance = self.model.state.variance(claim.loading, time)
-        return claim.today * np.exp(project(claim.loading, self.state(time)) - variance / 2)
+        return claim.today * np.exp(self.project(claim.loading, time) - variance / 2)
 
     def cash(self, currency: str, time: Time) -> Floats:
         """The deflated value of one unit of the currency, paid at `time`."""
@@ -89,7 +107,12 @@ class Scenarios:
     def forward(self, underlying: str, time: Time, maturity: Time) -> Floats:
         """The forward price of a share or exchange rate, in the currency that it is quoted in."""
         asset, bond = self.model.legs(underlying, time, maturity)
-        return self.deflated(asset, time) * self.jumps(underlying, time) / self.deflated(bond, time)
+        variance = self.model.state.variance(asset.loading, time) - self.model.state.variance(
+            bond.loading, time
+        )
+        logarithm = self.project(combine(asset.loading, bond.loading, -1.0), time)
+        logarithm += np.log(asset.today / bond.today) - variance / 2
+        return np.exp(logarithm, out=logarithm) * self.jumps(underlying, time)
 
     def jumps(self, underlying: str, time: Time) -> Time:
         """As `Share.jumps`; 1 for anything that does not jump."""
@@ -109,18 +132,15 @@ class Scenarios:
         """x = r(t) − f(0, t). With one driver, P(t, T) = P(0, T) / P(0, t) × exp(−B·x − ½B²·Var x)."""
         own = dict.fromkeys(self.model.components[currency], 1.0) if self.model.rates(currency) else {}
         cash = self.model.cash(currency, time).loading
-        return project(own, self.state(time)) - self.model.state.covariance_of(own, cash, time)
+        return self.project(own, time) - self.model.state.covariance_of(own, cash, time)
 
-    def _state(self, time: Floats) -> Floats:
-        if time.ndim == 2:
-            state = np.stack([self.gaussian.at(float(moment)) for moment in time[:, 0]], axis=1)
-        else:
-            state = self.gaussian.at_own_times(time) if time.ndim else self.gaussian.at(float(time))
-        if self.real_world:
-            state = state.copy()
-            for component, shift in self.model.real_world_shift(time).items():
-                state[component] += shift
-        return state
+    def _real_world_shift(self, time: Floats) -> Loading:
+        key = (time.ndim, time.tobytes())
+        if (shift := self._shifts.get(key)) is None:
+            shift = self._shifts[key] = self.model.real_world_shift(time)
+            for stale in [other for other in list(self._shifts) if other[0] == 1][:-_OWN_TIMES_KEPT]:
+                self._shifts.pop(stale, None)
+        return shift
 
 
 @dataclass(frozen=True)
@@ -131,16 +151,16 @@ class Simulator:
     grid: Floats
     sampler: Sampler
     seed: int
+    version: int = DRAWS_VERSION
 
     @cached_property
     def _stepper(self) -> Stepper:
-        return Stepper(self.model.state, self.grid)
+        return Stepper(self.model.tiers(self.version), self.grid)
 
-    def __call__(self, paths: range) -> Scenarios:
-        numbers = np.array(paths)
-        on_grid = self._stepper.draw(self.sampler, paths)
-        gaussian = GaussianPaths(self._stepper, on_grid, self.seed, numbers)
-        return Scenarios(self.model, self.grid, self.sampler, self.seed, numbers, gaussian)
+    def __call__(self, paths: range, memory: int = USUAL_MEMORY) -> Scenarios:
+        """The block may spend `memory` bytes on states between the grid's dates."""
+        gaussian = GaussianPaths(self._stepper, self.sampler, self.seed, paths, memory)
+        return Scenarios(self.model, self.grid, self.sampler, self.seed, np.array(paths), gaussian)
 
 
 def _date_by_date(observe: Callable[[Time], Time], time: Time) -> Floats:

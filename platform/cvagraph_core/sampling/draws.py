@@ -25,7 +25,7 @@ def stream(seed: int, *labels: object) -> int:
 
 def uniforms(key: int | Ints, rows: int, paths: Ints) -> Floats:
     """(row, path) draws strictly inside (0, 1). `key` is one stream, or one per path."""
-    keys = np.full(len(paths), key, dtype=np.int64)
+    keys = np.array(key, dtype=np.int64, ndmin=1)
     return _uniforms(keys, rows, np.array(paths, dtype=np.int64))
 
 
@@ -47,14 +47,27 @@ def mix(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
+@inline
+def _start(key: int, row: int) -> np.uint64:
+    return mix(mix(np.uint64(key)) + np.uint64(row) * _GOLDEN)
+
+
+@inline
+def _uniform(start: np.uint64, path: int) -> float:
+    return (np.int64(mix(start + np.uint64(path) * _GOLDEN) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
 @kernel
 def _uniforms(keys: Ints, rows: int, paths: Ints) -> Floats:
     out = np.empty((rows, paths.size))
     for row in range(rows):
-        for p in range(paths.size):
-            start = mix(mix(np.uint64(keys[p])) + np.uint64(row) * _GOLDEN)
-            bits = mix(start + np.uint64(paths[p]) * _GOLDEN)
-            out[row, p] = (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+        if keys.size == 1:
+            start = _start(keys[0], row)
+            for p in range(paths.size):
+                out[row, p] = _uniform(start, paths[p])
+        else:
+            for p in range(paths.size):
+                out[row, p] = _uniform(_start(keys[p], row), paths[p])
     return out
 
 

@@ -12,7 +12,7 @@ from cvagraph_core.market.dates import as_days
 from cvagraph_core.market.market import Market
 from cvagraph_core.problems import Fault
 from cvagraph_core.records import ColumnError
-from cvagraph_core.trades.trade import MarketNames, Trade
+from cvagraph_core.trades.trade import MarketNames, Requirements, Trade
 
 Count = Annotated[int, Field(ge=1, le=2000)]
 DateList = Annotated[tuple[date, ...], Field(min_length=1)]
@@ -43,6 +43,10 @@ class ObservingTrade(Trade):
 
     def market_names(self) -> MarketNames:
         return MarketNames((self.currency,), factors=(self.underlying,))
+
+    def requirements(self, market: Market) -> Requirements:
+        days = len(self.observations) if isinstance(self.observations, tuple) else self.observations
+        return super().requirements(market)._replace(days_watched=days)
 
     def observed_days(self, market: Market) -> Days:
         if isinstance(self.observations, tuple):

@@ -86,4 +86,10 @@ class Option(PayoffTerms):
     def requirements(self, market: Market) -> Requirements:
         end, is_bermudan = market.time(self.maturity), self.exercises not in (1, "american")
         early = self.rights(market)[:-1] if is_bermudan else ()
-        return Requirements(self.market_names(), end, end, tuple(early))
+        return Requirements(
+            self.market_names(),
+            end,
+            end,
+            tuple(early),
+            AMERICAN_RIGHTS if self.exercises == "american" else len(early),
+        )

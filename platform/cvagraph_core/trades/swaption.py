@@ -75,10 +75,10 @@ class Swaption(SwapTerms):
     def requirements(self, market: Market) -> Requirements:
         swap, days = super().requirements(market), self.open_days(market)
         if days and self.settlement == "physical":
-            return swap
+            return swap._replace(days_watched=len(days))
         last = market.time(max(self.exercises or (self.start,)))
         horizon = max(swap.curve_horizon, last) if days else last
-        return Requirements(swap.names, last, horizon, tuple(map(market.time, days)))
+        return Requirements(swap.names, last, horizon, tuple(map(market.time, days)), len(days))
 
     def rights(self, market: Market) -> SwapRights:
         batch = LikeTrades(market, [self], np.zeros(1, dtype=int))

@@ -8,7 +8,7 @@ import numpy as np
 
 from cvagraph_core.arrays import Floats, Ints, sum_by
 from cvagraph_core.jit import kernel
-from cvagraph_core.models.gaussian import combine, project
+from cvagraph_core.models.gaussian import combine
 from cvagraph_core.models.model import Claim, Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.special import exp, normal_cdf
@@ -49,10 +49,10 @@ class OptionLeg:
         slope = 0.0 if rate is None else claim.loading[rate]
         return cls(shared, rate, constant, slope + np.zeros_like(constant))
 
-    def observe(self, state: Floats) -> tuple[Floats, Floats]:
+    def observe(self, scenarios: Scenarios, times: Floats) -> tuple[Floats, Floats]:
         """(date, path) each: the shared part, and the short rate's state."""
-        shared = project(self.shared, state)
-        return shared, shared if self.rate is None else state[self.rate]
+        shared = scenarios.project(self.shared, times)
+        return shared, shared if self.rate is None else scenarios.state(times, [self.rate])[0]
 
 
 class OptionBatch(Protocol):
@@ -90,8 +90,12 @@ class BlackBatch:
         return self._call(np.zeros((4, 1, 1)), ones, adjoint=True)
 
     def run(self, scenarios: Scenarios, dates: Dates, cube: Floats, adjoint: bool) -> Floats:
-        state = scenarios.state(dates.column)[:, : self.alive.max()]
-        return self._call(np.array([*self.asset.observe(state), *self.cash.observe(state)]), cube, adjoint)
+        times = dates.column[: self.alive.max()]
+        return self._call(
+            np.array([*self.asset.observe(scenarios, times), *self.cash.observe(scenarios, times)]),
+            cube,
+            adjoint,
+        )
 
     def _call(self, observed: Floats, cube: Floats, adjoint: bool) -> Floats:
         asset, cash, payoffs = self.asset, self.cash, self.payoffs

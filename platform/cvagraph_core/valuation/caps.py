@@ -112,8 +112,8 @@ class RunningCaplets:
         pair, bond, payoffs = (self.date, self.caplet), self.before.cash, self.before.payoffs
         terms = [bond.constant[pair], bond.slope[pair], self.constant, self.before.total_vol[pair]]
         terms += [column[self.caplet] for column in (payoffs.sign, payoffs.trigger, payoffs.of_asset)]
-        states = scenarios.state(self.knot_times[:, None])[self.components]
-        observed = np.array(bond.observe(scenarios.state(dates.column)))
+        states = scenarios.state(self.knot_times[:, None], self.components)
+        observed = np.array(bond.observe(scenarios, dates.column))
         cells = np.array([payoffs.row[self.caplet], self.date])
         return _running_caplets(
             states, self.knots, self.weights, observed, np.array(terms), cells, cube, adjoint

@@ -79,7 +79,7 @@ class Prices(Remembering):
         self.processes = tuple(f.process if isinstance(f, LevyShare) else None for f in factors)
 
     def state(self, scenarios: Scenarios, time: Time) -> Floats:
-        return scenarios.state(time)[self.components]
+        return scenarios.state(time, self.components)
 
     def levels(self, scenarios: Scenarios, time: Time) -> Floats:
         """(asset, path)."""

@@ -66,9 +66,8 @@ def rights_taken(options: Sequence[SwapOption], scenarios: Scenarios, until: flo
     counts = np.array([len(option.rights) for option in options], dtype=np.int16)
     taken = np.repeat(counts[:, None], len(scenarios.paths), axis=1)
     for time in sorted(decisions):  # in order of time, so that bridged states are reused
-        state = scenarios.state(time)
         for trade, number in decisions[time]:
             option = options[trade]
-            rate = option.rate.component_of(state) - option.offsets[number]
+            rate = option.rate.component(scenarios, time) - option.offsets[number]
             taken[trade, option.rights[number].is_taken(rate) & (taken[trade] > number)] = number
     return taken

@@ -5,7 +5,9 @@ from hypothesis import strategies as st
 
 from cvagraph_core.models.correlation import inconsistency, nearest_correlation
 from cvagraph_core.models.gaussian import Driver, GaussianState, square_root
-from cvagraph_core.models.paths import GaussianPaths, Stepper
+from cvagraph_core.models.paths import GaussianPaths
+from cvagraph_core.models.stepper import Stepper
+from cvagraph_core.models.tiers import Tiers
 from cvagraph_core.models.vol import PiecewiseVol
 from cvagraph_core.sampling.sampler import SAMPLERS
 
@@ -14,9 +16,27 @@ STATE = GaussianState([RATE, Driver(PiecewiseVol((0.2,)))], np.array([[1, 0.6], 
 GRID = np.array([0, 0.25, 1.0, 2.0])
 
 
-def block(paths, state=STATE, sampler="pseudo"):
-    stepper = Stepper(state, GRID)
-    return GaussianPaths(stepper, stepper.draw(SAMPLERS[sampler](1), paths), 1, np.array(paths))
+COMMODITY, FX = Driver(PiecewiseVol((0.3,)), 1.5), Driver(PiecewiseVol((0.1,)))
+EQUITIES = [Driver(PiecewiseVol((0.2 + k / 50,)), is_equity=True) for k in range(8)]
+EQUITIES.append(Driver(PiecewiseVol((0.2, 0.5, 0.1), (0.4, 1.0)), is_equity=True))
+DRIVERS = [
+    RATE,
+    Driver(PiecewiseVol((0.01,)), 0.8, integrated=True),
+    FX,
+    *EQUITIES[:4],
+    COMMODITY,
+    *EQUITIES[4:],
+]
+TWO_TIERS = GaussianState(DRIVERS, np.corrcoef(np.random.default_rng(3).normal(size=(len(DRIVERS), 16))))
+each_state = pytest.mark.parametrize("state", [STATE, TWO_TIERS], ids=["one tier", "two tiers"])
+
+
+def block(paths, state=STATE, sampler="pseudo", **options):
+    return GaussianPaths(Stepper(Tiers.of(state), GRID), SAMPLERS[sampler](1), 1, paths, **options)
+
+
+def at(paths, time, state):
+    return paths.at([time], range(state.size))[:, 0]
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)
@@ -33,32 +53,63 @@ def test_without_mean_reversion_it_is_brownian_motion_and_its_integral():
     assert found.covariance(0.0, 5.0)[0, 0] == pytest.approx(3 + 4 * 2)
 
 
-def test_times_on_between_and_beyond_the_grid_have_the_joint_law_of_the_process():
+@each_state
+def test_times_on_between_and_beyond_the_grid_have_the_joint_law_of_the_process(state):
     times, count = [0.1, 0.25, 183 / 365, 0.7, 2.0, 3.4], 40_000
-    paths = block(range(count))
+    paths = block(range(count), state)
     for k, early in enumerate(times):
         for late in times[k:]:
-            expected = STATE.covariance(0.0, early) @ STATE.transition(late - early).T
-            scale = np.sqrt(np.outer(*(np.diag(STATE.covariance(0.0, t)) for t in (early, late))))
-            found = paths.at(early) @ paths.at(late).T / count
+            expected = state.covariance(0.0, early) @ state.transition(late - early).T
+            scale = np.sqrt(np.outer(*(np.diag(state.covariance(0.0, t)) for t in (early, late))))
+            found = at(paths, early, state) @ at(paths, late, state).T / count
             assert np.abs((found - expected) / scale).max() < 4 * np.sqrt(2 / count), (early, late)
 
 
+def test_the_moves_of_one_day_inside_an_interval_have_the_law_of_the_process():
+    """Levels would hide a wrong correlation between the tiers' bridges."""
+    start, end, count = 230 / 365, 231 / 365, 40_000
+    paths, expected = block(range(count), TWO_TIERS), TWO_TIERS.covariance(start, end)
+    moves = at(paths, end, TWO_TIERS) - TWO_TIERS.transition(end - start) @ at(paths, start, TWO_TIERS)
+    scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
+    assert np.abs((moves @ moves.T / count - expected) / scale).max() < 4 * np.sqrt(2 / count)
+
+
+@pytest.mark.parametrize(
+    ("state", "rounding", "root"),
+    [(STATE, 1e-12, 1e-6), (TWO_TIERS, 1e-6, 1e-4)],
+    ids=["one tier", "two tiers"],
+)
 @settings(derandomize=True, deadline=None, max_examples=15)
 @given(st.lists(st.floats(0, 3.5), min_size=8, max_size=8))
-def test_a_time_has_one_state_whatever_else_is_asked_and_however(times):
-    together, each_its_own = block(range(8)), block(range(8)).at_own_times(np.array(times))
+def test_a_time_has_one_state_whatever_else_is_asked_and_however(state, rounding, root, times):
+    """Equities are in single precision. The bridges of own times are built apart, and the square root of
+    their rounding shows, most where a core holds Brownian motions that its other components nearly fix."""
+    together = block(range(8), state, memory=2000)
+    each_its_own = block(range(8), state).at_own_times(np.array(times), range(state.size))
     for path, time in enumerate(times):
-        alone = block(range(path, path + 1)).at(time)[:, 0]
-        assert np.allclose(together.at(time)[:, path], alone, rtol=0, atol=1e-12)
-        assert np.allclose(each_its_own[:, path], alone, rtol=0, atol=1e-6)
+        alone = at(block(range(path, path + 1), state), time, state)[:, 0]
+        assert np.allclose(at(together, time, state)[:, path], alone, rtol=0, atol=rounding)
+        assert np.allclose(each_its_own[:, path], alone, rtol=0, atol=root)
+
+
+def test_the_equities_are_not_drawn_for_a_rate(monkeypatch):
+    monkeypatch.setattr(Stepper, "draw_equities", None)
+    paths = block(range(8), TWO_TIERS)
+    assert paths.at([0.3, 2.7], [0, 2, TWO_TIERS.integral[0]]).all()
+    with pytest.raises(TypeError):
+        paths.at([0.3], [3])
+
+
+def test_the_first_version_of_the_draws_has_one_tier():
+    assert Tiers.of(TWO_TIERS, version=1).core is TWO_TIERS
 
 
 def test_a_correlation_of_one_and_a_vol_of_zero_are_valid():
     drivers = [Driver(PiecewiseVol((vol,))) for vol in (0.2, 0.4, 0.0)]
-    paths = block(range(64), GaussianState(drivers, np.ones((3, 3))), "sobol")
+    state = GaussianState(drivers, np.ones((3, 3)))
+    paths = block(range(64), state, "sobol")
     for time in (0.3, 1.0):
-        first, second, still = paths.at(time)
+        first, second, still = at(paths, time, state)
         assert first.std() > 0.05
         assert np.allclose(second, 2 * first, atol=1e-9)
         assert not still.any()

@@ -11,15 +11,18 @@ from cvagraph_core.arrays import Floats
 from cvagraph_core.exposure.allocation import contributions, loss_by_path
 from cvagraph_core.exposure.block import BlockExposure, PreparedTrades, exposures
 from cvagraph_core.exposure.csa import CUBE_ARRAYS
+from cvagraph_core.models.paths import USUAL_MEMORY
 from cvagraph_core.models.scenarios import Scenarios, Simulator
 from cvagraph_core.problems import CvagraphError
 from cvagraph_core.sampling.errors import batch_totals
 from cvagraph_storage.cube import Cube
 
 
-def simulate(simulator: Simulator, paths: range, mpors: tuple[float, ...]) -> Scenarios:
+def simulate(
+    simulator: Simulator, paths: range, mpors: tuple[float, ...], memory: int = USUAL_MEMORY
+) -> Scenarios:
     """The margin calls that every group will ask about are bridged here, once."""
-    scenarios = simulator(paths)
+    scenarios = simulator(paths, memory)
     scenarios.gaussian.keep(np.concatenate([[], *(np.maximum(simulator.grid - mpor, 0.0) for mpor in mpors)]))
     return scenarios
 

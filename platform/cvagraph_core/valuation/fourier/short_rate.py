@@ -12,8 +12,9 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebval, chebvander
 
 from cvagraph_core.arrays import INSTANT, Bools, Floats, Time
-from cvagraph_core.models.gaussian import Loading, decay_integral, project
+from cvagraph_core.models.gaussian import Loading, decay_integral
 from cvagraph_core.models.model import Model
+from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.swaption import SwapRights
 from cvagraph_core.valuation.compiled.terms import terms_of
 from cvagraph_core.valuation.fourier.cosine import Mesh
@@ -66,9 +67,9 @@ class ShortRate:
         drift = sum(np.abs(shift.get(k, 0.0)) for k in self._own)
         return drift + DEVIATIONS * np.sqrt(np.maximum(self.variance(time), 1e-14))
 
-    def component_of(self, state: Floats) -> Floats:
-        """x plus its `offset`, from the model's whole state."""
-        return project(self._own, state)
+    def component(self, scenarios: Scenarios, time: Time) -> Floats:
+        """x plus its `offset`."""
+        return scenarios.project(self._own, time)
 
     def offset(self, time: Floats) -> Floats:
         return self.model.state.covariance_of(self._own, self.model.cash(self.currency, time).loading, time)

@@ -33,7 +33,7 @@ def fit_option(
         return Fit(basis, scheme, np.zeros(1), ())
     own = basis_of(option, Prices(_own_model(basis.prices), basis.prices.underlyings, option.currency))
     times = _later_times(rights) if scheme.later else _with_rights(context.times, rights)
-    paths = option.training_paths or _affordable(len(times) * own.prices.model.state.size)
+    paths = option.training_paths or _affordable(len(times) * own.prices.model.tiers().width)
     blocks = simulate(own.prices.model, times, stream(context.seed, "training"), paths)
     keys = bundle_keys(option, basis) if scheme.bundled else []
     return replace(train(own, scheme, blocks, rights, option.is_european, keys), basis=basis)

@@ -1,0 +1,91 @@
+"""All that can be worked out about paths on a grid before any is drawn."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Time
+from cvagraph_core.models.gaussian import square_root
+from cvagraph_core.models.tiers import Tiers
+from cvagraph_core.sampling.brownian import bridge_increments
+from cvagraph_core.sampling.sampler import Sampler
+
+_DRAWS_AT_ONCE = 1 << 20
+_MOST_DESCENTS = 50_000
+
+
+class Bisection(NamedTuple):
+    left: float
+    middle: float
+    right: float
+
+
+class Descent(NamedTuple):
+    """How a time is reached: from the anchor at or before it, by halving the interval that follows."""
+
+    anchor: int
+    steps: tuple[Bisection, ...]
+    """None are needed for a time on an anchor."""
+
+
+def bisection_point(left: Time, right: Time, wanted: Time) -> Floats:
+    """The whole day nearest the middle of (left, right), or `wanted` if no whole day is inside."""
+    day = np.floor((left + right) / 2 * DAYS_PER_YEAR + 0.500001) / DAYS_PER_YEAR
+    return np.where((day > left + INSTANT) & (day < right - INSTANT), day, wanted)
+
+
+class Stepper:
+    def __init__(self, tiers: Tiers, grid: Floats) -> None:
+        self.tiers, self.grid = tiers, grid
+        self._transitions = tiers.core.transition(np.diff(grid))
+        self._roots = square_root(tiers.core.covariance(grid[:-1], grid[1:]))
+        self._descents: dict[float, Descent] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_descents": {}}  # another thread may be adding to them
+
+    def draw_core(self, sampler: Sampler, paths: range) -> Floats:
+        """(date, component, path). The drivers get the sampler's best dimensions, the integrals the next."""
+        steps, size, drivers = len(self.grid) - 1, self.tiers.core.size, len(self.tiers.core.drivers)
+        states = np.zeros((steps + 1, size, len(paths)))
+        if size:
+            groups = np.split(sampler.normals(steps * size, paths), [steps * drivers])
+            ranked = np.concatenate([g.reshape(steps, len(g) // steps, len(paths)) for g in groups], axis=1)
+            for step, shocks in enumerate(bridge_increments(self.grid, ranked)):
+                states[step + 1] = self._transitions[step] @ states[step] + self._roots[step] @ shocks
+        return states
+
+    def draw_equities(self, sampler: Sampler, paths: range, core: Floats) -> Floats:
+        """(date, equity, path): their Brownian motions, on the dimensions that follow the core's."""
+        steps, size, count = len(self.grid) - 1, self.tiers.core.size, len(self.tiers.equities)
+        levels, spans = np.zeros((steps + 1, count, len(paths)), dtype=np.float32), np.diff(self.grid)
+        width = max(_DRAWS_AT_ONCE // (steps * (size + count)), 64)
+        for some in (slice(first, first + width) for first in range(0, len(paths), width)):
+            ranked = sampler.normals(steps * (size + count), paths[some])[steps * size :]
+            shocks = bridge_increments(self.grid, ranked.reshape(steps, count, -1))
+            shocks *= np.sqrt(spans)[:, None, None]
+            levels[1:, :, some] = self.tiers.equity_moves(np.diff(core[..., some], axis=0), shocks)
+        for step in range(steps):
+            levels[step + 1] += levels[step]
+        return levels
+
+    def anchors(self, until: float) -> Floats:
+        """The grid, carried on in yearly steps if `until` lies beyond it."""
+        years = int(np.ceil(until - INSTANT - self.grid[-1]))
+        return np.append(self.grid, self.grid[-1] + np.arange(1, years + 1)) if years > 0 else self.grid
+
+    def descent(self, time: float) -> Descent:
+        if (known := self._descents.get(time)) is not None:
+            return known
+        anchors, steps = self.anchors(time), []
+        anchor = int(np.searchsorted(anchors, time + INSTANT)) - 1
+        left = middle = float(anchors[anchor])
+        right = float(anchors[min(anchor + 1, len(anchors) - 1)])
+        while abs(middle - time) > INSTANT:
+            left, right = (left, middle) if time < middle else (middle, right)
+            middle = float(bisection_point(left, right, time))
+            steps.append(Bisection(left, middle, right))
+        if len(self._descents) > _MOST_DESCENTS:
+            self._descents = {}
+        self._descents[time] = descent = Descent(anchor, tuple(steps))
+        return descent
