@@ -12,10 +12,12 @@ from cvagraph_core.models.levy import LevyShare
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.problems import Fault
+from cvagraph_core.sampling.errors import batch_totals
 from cvagraph_core.trades.option import Option
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.contracts import Contract, ContractMethod, Valuation
 from cvagraph_core.valuation.dates import Context
+from cvagraph_core.valuation.exercise import Exercises
 from cvagraph_core.valuation.fourier.induction import Induction
 from cvagraph_core.valuation.fourier.single_price import SinglePrice, inexact_reduction
 from cvagraph_core.valuation.method import METHODS
@@ -53,6 +55,16 @@ class Exercisable(Contract):
             taken &= when == np.inf
             when[taken], proceeds[taken] = right, offered[taken]
         return when, proceeds
+
+    def exercises(self, scenarios: Scenarios) -> Iterator[tuple[int, Exercises]]:
+        when, proceeds = self.exercise(scenarios)
+        counts = []
+        for right in self.rights:
+            taken = when == right
+            counts.append(np.count_nonzero(taken))
+            proceeds[taken] *= self.units * scenarios.cash(self.currency, right)[taken]
+        by_batch = batch_totals(proceeds, scenarios.sampler, int(scenarios.paths[0]))
+        yield 0, Exercises(np.array(self.rights), np.array(counts), by_batch)
 
     def follow(self, scenarios: Scenarios, until: float, plain: bool) -> Valuation:
         walk = partial(self.exercise, scenarios, until)

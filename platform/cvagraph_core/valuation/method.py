@@ -3,7 +3,7 @@
 Values are ours, in the job's currency, in undiscounted money.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Protocol
 
@@ -17,6 +17,7 @@ from cvagraph_core.registry import Registry
 from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_core.trades.trade import Product, Trade
 from cvagraph_core.valuation.dates import Context, Dates
+from cvagraph_core.valuation.exercise import Exercises, exercises
 
 
 class ReferencePricer(Protocol):
@@ -162,6 +163,10 @@ class TradeByTrade(ValueByValue):
             for trade, pricer in enumerate(self.pricers):
                 yield trade, date, pricer(scenarios, float(time), float(cutoff))
 
+    def exercises(self, scenarios: Scenarios) -> Iterator[tuple[int, Exercises]]:
+        for trade, pricer in enumerate(self.pricers):
+            yield from ((trade, found) for _, found in exercises(pricer, scenarios))
+
 
 @dataclass(frozen=True)
 class Combined:
@@ -190,6 +195,10 @@ class Combined:
                 for valuer, own in shares
             ]
         )
+
+    def exercises(self, scenarios: Scenarios) -> Iterator[tuple[int, Exercises]]:
+        for valuer, own in zip(self.valuers, self.trades, strict=True):
+            yield from ((int(own[trade]), found) for trade, found in exercises(valuer, scenarios))
 
     def _by_trade(self, parts: Sequence[Floats]) -> Floats:
         return sum_by(np.concatenate(self.trades), np.concatenate(parts), len(self.rows))

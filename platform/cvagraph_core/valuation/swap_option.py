@@ -1,7 +1,7 @@
 """One swaption with its exercise policy, and the plain way to value it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,6 +12,7 @@ from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.swaption import SwapRights, Swaption
 from cvagraph_core.valuation.contracts import by_next_date
+from cvagraph_core.valuation.exercise import Exercises
 from cvagraph_core.valuation.fourier.short_rate import Right, ShortRate, roll_back_swap
 from cvagraph_core.valuation.reference import FlowByFlow
 
@@ -55,6 +56,16 @@ class SwapOption:
                 swap = FlowByFlow(self.swap.between(number, len(times)))
                 value = np.where(by_now, swap(scenarios, time, cutoff), value)
         return self.long_short * value
+
+    def exercises(self, scenarios: Scenarios) -> Iterator[tuple[int, Exercises]]:
+        if self.rights:
+            yield 0, self.counted(rights_taken([self], scenarios)[0])
+
+    def counted(self, taken: Ints) -> Exercises:
+        """From a row of `rights_taken`."""
+        return Exercises(
+            self.swap.times, np.bincount(taken, minlength=len(self.rights) + 1)[:-1], np.zeros(1)
+        )
 
 
 def rights_taken(options: Sequence[SwapOption], scenarios: Scenarios, until: float = np.inf) -> Ints:

@@ -16,6 +16,7 @@ from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.compiled.pillars import LONGEST_COUPON
 from cvagraph_core.valuation.contracts import exchange_rates, walked_until
 from cvagraph_core.valuation.dates import Context, Dates
+from cvagraph_core.valuation.exercise import Exercises
 from cvagraph_core.valuation.fourier.short_rate import ENTRIES, ShortRate, continuation_tables
 from cvagraph_core.valuation.linear import Compiled
 from cvagraph_core.valuation.method import METHODS, Method, Valuer, values_today
@@ -109,6 +110,10 @@ class Swaptions:
         for trade, value in self._each(scenarios, dates):
             totals[trade] = self.pricers[trade].long_short * _inner_product(value, weights[self.rows[trade]])
         return totals
+
+    def exercises(self, scenarios: Scenarios) -> Iterator[tuple[int, Exercises]]:
+        taken = rights_taken(self.pricers, scenarios)
+        return ((k, option.counted(taken[k])) for k, option in enumerate(self.pricers) if option.rights)
 
     def _each(self, scenarios: Scenarios, dates: Dates) -> Iterator[tuple[int, Floats]]:
         """The holder's (date, path) value of each trade."""
