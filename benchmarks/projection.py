@@ -1,10 +1,11 @@
-"""A projection, not a measurement, of the bank-sized book on up to 256 workers.
+"""A projection, not a measurement, of a large book on up to 256 workers.
 
-python -m benchmarks.projection [--trades 100000] [--mixed] [--gigabits 10]
+python -m benchmarks.projection [--job FOLDER] [--paths 1024] [--projected-paths 65536] [--gigabits 10]
 
-One worker process runs the book, and notes each task's CPU time and the bytes that it moves. Then each
-stage takes as long as its tightest bound: its work shared evenly, its longest task, the scheduler's time
-for its tasks, or its bytes through one link. The client's own work is not shared at all.
+One worker process runs the book, by default the linear bank's, and notes each task's CPU time and the bytes
+that it moves. More paths repeat the value tasks, and lengthen the reduce tasks. Then each stage takes as long
+as its tightest bound: its work shared evenly, its longest task, the scheduler's time for its tasks, or its
+bytes through one link. The client's own work is not shared at all.
 """
 
 import argparse
@@ -12,23 +13,27 @@ import pickle
 import shutil
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from distributed import Client
 
+from cvagraph import Job
 from cvagraph.book.book import load_book
 from cvagraph.cluster import tasks, workers
 from cvagraph.cluster.connection import connect
+from cvagraph.engine.plan import choose_shape
 from cvagraph.pipeline import execute
 from cvagraph.samples.synthetic import write_synthetic
+from cvagraph_core.models.paths import GaussianPaths
 from cvagraph_storage.folder import RunFolder
 
 WORK = Path(__file__).parent / "work" / "projection"
+CHUNKS_IN_GROUP = 8
 STAGES = ("prepare", "value", "reduce")
 STAGE_OF_TASK = {"simulate": "value", "store_scenarios": "value", "value": "value", "reduce": "reduce"}
-"""The other tasks prepare."""
+"""The other tasks prepare, or like them take no longer for more paths."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ class Task:
     seconds: float
     store_bytes: int
     result_bytes: int
+    bridging: float
+    """The seconds spent on states between grid dates, which the block's later tasks on that worker reuse."""
 
     @property
     def stage(self) -> str:
@@ -53,11 +60,26 @@ def start_noting() -> None:
         counters = process.io_counters()
         return counters.read_chars + counters.write_chars
 
+    bridged, depth = [0.0], [0]
+
+    def timed(bridge: Callable[..., Any]) -> Callable[..., Any]:
+        def timing(*arguments: Any) -> Any:
+            depth[0], began = depth[0] + 1, time.thread_time()
+            state = bridge(*arguments)
+            depth[0] -= 1
+            bridged[0] += 0.0 if depth[0] else time.thread_time() - began
+            return state
+
+        return timing
+
+    for name in ("_core_between", "_equities_between"):
+        setattr(GaussianPaths, name, timed(getattr(GaussianPaths, name)))
+
     def noting(release: Any, function: Callable[..., Any], *arguments: Any) -> Any:
-        bytes_before, began = moved(), time.thread_time()
+        bridged[0], bytes_before, began = 0.0, moved(), time.thread_time()
         result = run(release, function, *arguments)
         seconds, store_bytes = time.thread_time() - began, moved() - bytes_before
-        noted.append((function.__name__, seconds, store_bytes, len(pickle.dumps(result))))
+        noted.append((function.__name__, seconds, store_bytes, len(pickle.dumps(result)), bridged[0]))
         return result
 
     noting.noted = noted
@@ -82,15 +104,32 @@ def bounds(stage: str, noted: list[Task], count: int, overhead: float, link: flo
         "store": sum(task.store_bytes for task in own) / link,
     }
     if stage == "value":
-        # At worst each task fetches its group's valuers and its block's scenarios over its worker's link.
-        valuers = sum(task.result_bytes for task in noted if task.function == "prepare")
+        # Tasks run in order, so once workers outnumber a block's groups no two tasks of a block share one.
         blocks = [task.result_bytes for task in own if task.function == "simulate"]
-        groups = sum(task.function == "value" for task in own) / len(blocks)
-        found["work"] += (valuers * len(blocks) + sum(blocks) * groups) * (1 - 1 / count) / count / link
+        valuing = [task for task in own if task.function == "value"]
+        sharers = min(count, len(valuing) / len(blocks))
+        found["work"] += sum(task.bridging for task in valuing) * (sharers - 1) / count
+        # At worst each task also fetches its group's valuers and its block's scenarios.
+        valuers = sum(task.result_bytes for task in noted if task.function == "prepare")
+        fetched = valuers * min(len(blocks), count - 1) + sum(blocks) * (sharers - 1)
+        found["work"] += fetched / count / link
     return found
 
 
-def report(noted: list[Task], serial: float, overhead: float, gigabits: float) -> None:
+def on_more_paths(noted: list[Task], times: int, threads: int) -> list[Task]:
+    """Reduce tasks are cut for the cluster: by as many as their groups have chunks."""
+    pieces = min(max(2 * threads // sum(task.stage == "reduce" for task in noted), 1), CHUNKS_IN_GROUP)
+    tasks = []
+    for task in noted:
+        if task.stage == "reduce":
+            seconds, stored = task.seconds * times / pieces, task.store_bytes * times // pieces
+            tasks += [replace(task, seconds=seconds, store_bytes=stored)] * pieces
+        else:
+            tasks += [task] * (times if task.stage == "value" else 1)
+    return tasks
+
+
+def report(noted: list[Task], times: int, serial: float, overhead: float, gigabits: float) -> None:
     print("| stage | tasks | CPU s | longest, s | store, MB | results, MB |\n|---|--:|--:|--:|--:|--:|")
     for stage in STAGES:
         own = [task for task in noted if task.stage == stage]
@@ -100,15 +139,22 @@ def report(noted: list[Task], serial: float, overhead: float, gigabits: float) -
             f"| {sum(task.store_bytes for task in own) / 1e6:,.0f} | {results / 1e6:,.0f} |"
         )
     print(f"\nClient alone: {serial:.1f} CPU s. Scheduler and client: {1e3 * overhead:.1f} ms a task.\n")
-    print("| workers | projected, s | client | prepare | value | reduce |\n|--:|--:|--:|---|---|---|")
+    print(
+        "| workers | projected, s | efficiency | client | prepare | value | reduce "
+        "|\n|--:|--:|--:|--:|---|---|---|"
+    )
+    totals = {}
     for count in (1, 2, 4, 16, 64, 256):
+        tasks, link = on_more_paths(noted, times, count), gigabits * 1e9 / 8
         tightest = [
-            max(bounds(stage, noted, count, overhead, gigabits * 1e9 / 8).items(), key=lambda bound: bound[1])
+            max(bounds(stage, tasks, count, overhead, link).items(), key=lambda bound: bound[1])
             for stage in STAGES
         ]
-        cells = " | ".join(f"{seconds:.1f} ({cause})" for cause, seconds in tightest)
+        totals[count] = serial + sum(seconds for _, seconds in tightest)
+        cells = " | ".join(f"{seconds:.0f} ({cause})" for cause, seconds in tightest)
         print(
-            f"| {count} | {serial + sum(seconds for _, seconds in tightest):.0f} | {serial:.1f} | {cells} |"
+            f"| {count} | {totals[count]:.0f} | {totals[1] / totals[count] / count:.0%} | {serial:.0f} "
+            f"| {cells} |"
         )
 
 
@@ -116,8 +162,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--trades", type=int, default=100_000)
-    parser.add_argument("--mixed", action="store_true")
+    parser.add_argument("--job", type=Path)
+    parser.add_argument("--paths", type=int, default=1024, help="measured")
+    parser.add_argument("--projected-paths", type=int, default=65_536)
     parser.add_argument(
         "--gigabits", type=float, default=10, help="assumed for the store and for each worker"
     )
@@ -125,22 +172,38 @@ def main() -> None:
     shutil.rmtree(WORK, ignore_errors=True)
     for name in ("job", "warm"):
         (WORK / name).mkdir(parents=True)
-    write_synthetic(WORK / "job", options.trades, mixed=options.mixed)
+    if options.job is None:
+        write_synthetic(WORK / "job", 100_000)
+    job = Job.load(options.job or WORK / "job")
+    block = choose_shape(
+        load_book(job.with_settings({"simulation": {"paths": options.projected_paths}}))
+    ).block_paths
+    paths = max(options.paths // block, 1) * block
+    job = job.with_settings({"simulation": {"paths": paths, "block_paths": block}})
     with connect(workers=1) as client:
         overhead = scheduler_seconds_per_task(client)
-        write_synthetic(WORK / "warm", 200, mixed=options.mixed)  # loads the worker's modules and kernels
-        execute(load_book(WORK / "warm"), RunFolder(WORK / "warm-run"), client)
+        write_synthetic(WORK / "warm", 200, mixed=True)  # loads the worker's modules and kernels
+        execute(
+            load_book(Job.load(WORK / "warm").with_settings({"simulation": {"paths": 256}})),
+            RunFolder(WORK / "warm-run"),
+            client,
+        )
         client.run(start_noting)
         began = time.thread_time()
-        run = execute(load_book(WORK / "job"), RunFolder(WORK / "run"), client)
+        run = execute(load_book(job), RunFolder(WORK / "run"), client)
         serial = time.thread_time() - began
         (noted,) = client.run(lambda: workers.on_same_release.noted).values()
-    sizes = run.cube.sizes
     print(
-        f"{options.trades:,} trades, {sizes['netting_set']:,} netting sets, {sizes['time']} dates and "
-        f"{sizes['path']:,} paths: {len(RunFolder(run.path).walk()):,} stored objects\n"
+        f"{len(run.trades):,} trades in {len(run.summary):,} sets, measured on {paths:,} paths in "
+        f"blocks of {block:,}\n"
     )
-    report([Task(*entry) for entry in noted], serial, overhead, options.gigabits)
+    report(
+        [Task(*entry) for entry in noted],
+        options.projected_paths // paths,
+        serial,
+        overhead,
+        options.gigabits,
+    )
     shutil.rmtree(WORK)
 
 

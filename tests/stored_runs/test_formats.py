@@ -1,13 +1,19 @@
 """Runs that earlier releases stored must keep opening."""
 
+import io
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray
 
 import cvagraph
 from cvagraph.cli import main
+from cvagraph.dashboard.recompute import result_of
+from cvagraph.dashboard.terms import Changes, RunTerms
+from cvagraph.runs.stored_run import cube_of
+from cvagraph_core.xva.reduction import Portfolio
 from cvagraph_storage.manifest import FORMAT_VERSION
 
 
@@ -34,3 +40,24 @@ def test_its_tables_agree_with_its_cube(stored):
 def test_its_copy_of_the_job_still_runs_to_the_same_values(stored, run_job):
     run = cvagraph.open_run(stored)
     np.testing.assert_allclose(run_job(run.job).trades["npv"], run.trades["npv"], rtol=1e-6)
+
+
+def test_a_what_if_that_mirrors_a_set_leaves_no_exposure(stored):
+    run = cvagraph.open_run(stored)
+    held = run.job.files()["trades.csv"]
+    trades = pd.read_csv(io.BytesIO(held), dtype=str).query("netting_set == 'MARGINED'")
+    opposite = {"pay": "receive", "receive": "pay", "long": "short", "short": "long"}
+    mirror = trades.assign(trade_id=trades["trade_id"] + "-MIRROR", side=trades["side"].map(opposite))
+    priced = cvagraph.what_if(run, mirror).iloc[0]
+    assert priced["peak_pfe_after"] < 1e-3 * priced["peak_pfe_before"]
+
+
+def test_the_dashboard_calls_its_collateral_again_as_it_was_stored(stored):
+    run = cvagraph.open_run(stored)
+    terms = RunTerms(run)
+    csa = terms.csa(terms.netting_sets["MARGINED"])
+    portfolio = Portfolio(terms.credit(csa.terms.counterparty, Changes()), [csa])
+    recalled = result_of(cube_of(run), portfolio, "MARGINED", terms.sampler, recall=True)
+    assert recalled.xva["cva_i"].value == pytest.approx(
+        run.summary.set_index("netting_set").at["MARGINED", "cva_i"]
+    )

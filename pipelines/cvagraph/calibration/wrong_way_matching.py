@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from cvagraph.book.book import Book, load_book
+from cvagraph.book.book import Book
 from cvagraph.engine.stages.reduce import reduce
-from cvagraph.runs.stored_run import Run, cube_of
+from cvagraph.runs.stored_run import Run, book_of_run, cube_of
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.sampling.estimate import Estimate
@@ -21,7 +21,7 @@ COLUMNS = ("counterparty", "cva_i", "cva_w", "spread", "b", "b_se")
 def matching_links(run: Run, counterparties: Sequence[str] | None = None) -> pd.DataFrame:
     """By default, for all that have a share link and a netting set."""
     cube = cube_of(run)
-    book = replace(load_book(run.job), grid=cube.read("time"))
+    book = book_of_run(run)
     if counterparties is None:
         counterparties = [name for name in book.sets_of if book.counterparties[name].wrong_way == "share"]
     return pd.DataFrame(

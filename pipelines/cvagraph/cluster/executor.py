@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from distributed import Client
 
-from cvagraph.cluster.tasks import Task, as_finished, submit
+from cvagraph.cluster.tasks import Task, as_finished, cluster_faults_explained, submit
 from cvagraph_core.sampling.estimate import Estimate
 
 Item = TypeVar("Item")
@@ -54,6 +54,12 @@ class ClusterExecutor(Executor):
         self.so_far: tuple[int, Estimate | None] = (0, None)
         """The `paths` and `cva` that progress is reported with."""
 
+    @property
+    def threads(self) -> int:
+        """The cluster's, just now."""
+        with cluster_faults_explained(self.client):
+            return max(sum(self.client.nthreads().values()), 1)
+
     def submit(self, stage: str, function: Callable[..., Any], *arguments: Any) -> Task:
         return submit(self.client, stage, function, *arguments)
 
@@ -61,7 +67,7 @@ class ClusterExecutor(Executor):
         return self.submit(stage, _unwrapped, _Wrapped(shared))
 
     def results(self, stage: str, tasks: Iterable[Task], total: int) -> Iterator[Any]:
-        """`tasks` is drawn on only as workers fall free, which bounds memory."""
+        """`tasks` is drawn on only some way ahead of the workers."""
         if not total:
             return
         early, due = dict[int, Any](), 0

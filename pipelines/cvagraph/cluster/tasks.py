@@ -19,24 +19,29 @@ from cvagraph_core.problems import CvagraphError
 Label = TypeVar("Label")
 Task = Future[Any]
 
+_BACKLOG = 256
+"""Tasks submitted beyond what the workers can take. An adaptive cluster grows by the work that it can see."""
 _CENSUS_SECONDS = 1.0
 _RESUME = "Finished blocks are kept: the same command resumes the run."
 
 
 def submit(client: Client, stage: str, function: Callable[..., Any], *arguments: Any) -> Task:
+    """Tasks run in the order of their submission, so a block's scenarios are made only in their turn."""
     key = f"{stage}-{uuid.uuid4().hex}"
     with cluster_faults_explained(client):
-        return client.submit(workers.on_same_release, release(), function, *arguments, key=key, pure=False)
+        return client.submit(
+            workers.on_same_release, release(), function, *arguments, key=key, pure=False, fifo_timeout="0 ms"
+        )
 
 
 def as_finished(client: Client, tasks: Iterable[tuple[Label, Task]]) -> Iterator[tuple[Label, Any]]:
-    """Results as they finish. `tasks` is drawn on only as workers fall free, which bounds memory."""
+    """Results as they finish. `tasks` is drawn on only some way ahead of the workers."""
     waiting, running = iter(tasks), dict[str, tuple[Label, Task]]()
     finished: queue.SimpleQueue[str] = queue.SimpleQueue()
     census = _Census(client)
     try:
         while True:
-            for label, task in islice(waiting, max(2 * census.threads() + 2 - len(running), 0)):
+            for label, task in islice(waiting, max(2 * census.threads() + _BACKLOG - len(running), 0)):
                 ticket = uuid.uuid4().hex
                 running[ticket] = label, task
                 task.add_done_callback(lambda _, ticket=ticket: finished.put(ticket))

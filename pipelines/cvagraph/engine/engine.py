@@ -70,8 +70,8 @@ class Engine(ScenarioRunner):
             npv[list(part.trades)] = values
         return npv
 
-    def fill(self) -> Floats:
-        """Make the cube whole. Returns each trade's contribution to CVA_I."""
+    def fill(self) -> RunningCva:
+        """Make the cube whole. Returns the sum of its receipts."""
         groups = [None, *range(len(self.plan.groups))]
         cells = list(product(self.blocks, groups))
         names = [receipt_name(*cell) for cell in cells]
@@ -94,10 +94,10 @@ class Engine(ScenarioRunner):
                 running.add(paths, group, receipt)
                 self.executor.so_far = running.so_far
         self.receipts = set(names)
-        return running.contributions / self.paths
+        return running
 
     def reduce(self) -> dict[str, CounterpartyResult]:
-        book, groups = self.book, self.plan.counterparty_groups
+        book, groups = self.book, self.plan.counterparty_groups(self.executor.threads)
         tasks = (
             self.executor.submit(
                 "reduce", reduce, self.cube, [*map(book.portfolio, names)], book.simulator.sampler
@@ -108,10 +108,11 @@ class Engine(ScenarioRunner):
         return dict(sorted(pair for some in found for pair in some.items()))
 
     def _results(self, npv: Floats) -> Results:
-        contributions, found = self.fill(), self.reduce()
+        receipts, found = self.fill(), self.reduce()
         return Results(
             npv,
-            contributions,
+            receipts.contributions / self.paths,
+            receipts.exercises,
             {name: result for each in found.values() for name, result in each.netting_sets.items()},
             {name: each.pfe for name, each in found.items()},
             {name: each.credit for name, each in found.items()},

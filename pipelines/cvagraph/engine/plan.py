@@ -1,4 +1,4 @@
-"""The plan stage: how a book is cut into tasks and chunks. It depends on the job, never on the cluster."""
+"""The plan stage: how a book is cut into tasks and chunks. What decides a digit depends on the job alone."""
 
 import heapq
 from collections import defaultdict
@@ -74,12 +74,16 @@ class Plan:
     memory_for_valuers: int
     disk: int
 
-    @property
-    def counterparty_groups(self) -> list[list[str]]:
-        """Each counterparty goes with the group that holds its first netting set."""
+    def counterparty_groups(self, threads: int) -> list[list[str]]:
+        """For the reduce tasks: enough for the threads, but of whole chunks. No digit depends on it.
+
+        Each counterparty goes with the task that holds its first netting set.
+        """
+        chunks = -(-len(self.sets) // self.shape.chunk_sets)
+        step = min(self.shape.chunk_sets * max(chunks // (2 * threads), 1), self.shape.group_sets)
         home: dict[str, int] = {}
         for position, terms in enumerate(self.sets):
-            home.setdefault(terms.counterparty, position // self.shape.group_sets)
+            home.setdefault(terms.counterparty, position // step)
         groups: dict[int, list[str]] = defaultdict(list)
         for name, group in home.items():
             groups[group].append(name)
@@ -120,7 +124,7 @@ def own_days_memory(book: Book) -> int:
 def make_plan(book: Book, shape: Shape | None = None) -> Plan:
     """`shape` is given to carry on with a cube that exists."""
     shape, simulation = shape or choose_shape(book), book.settings.simulation
-    sets = _balanced_order(book, shape.group_sets)
+    sets = _cube_order(book, shape.group_sets)
     members = (
         (first, sets[first : first + shape.group_sets]) for first in range(0, len(sets), shape.group_sets)
     )
@@ -171,14 +175,27 @@ def parts_of(book: Book, sets: Sequence[NettingSet], most_rows: int) -> Iterator
                 yield Part(method, mpor, netted, trades, range(len(trades)), places)
 
 
-def _balanced_order(book: Book, group_sets: int) -> list[NettingSet]:
+def _cube_order(book: Book, group_sets: int) -> list[NettingSet]:
+    """Counterparties with the same margin periods go together: a group builds a basis for each."""
+    alike = defaultdict(list)
+    for name, sets in book.sets_of.items():
+        mpors = {book.csas[terms.netting_set].mpor for terms in sets}
+        alike[tuple(sorted(-1.0 if mpor is None else mpor for mpor in mpors))].append(name)
+    return [terms for key in sorted(alike) for terms in _balanced(book, alike[key], group_sets)]
+
+
+def _balanced(book: Book, counterparties: Sequence[str], group_sets: int) -> list[NettingSet]:
     """Deal the counterparties, costliest first, each to the cheapest group that still has room."""
     method_cost = {name: method.cost for name, method in METHODS.items()}
     cost = {
-        name: sum(method_cost[book.methods[k]] for terms in sets for k in book.trades_of[terms.netting_set])
-        for name, sets in book.sets_of.items()
+        name: sum(
+            method_cost[book.methods[k]]
+            for terms in book.sets_of[name]
+            for k in book.trades_of[terms.netting_set]
+        )
+        for name in counterparties
     }
-    count = -(-len(book.netting_sets) // group_sets)
+    count = -(-sum(len(book.sets_of[name]) for name in counterparties) // group_sets)
     groups: list[list[NettingSet]] = [[] for _ in range(count)]
     with_room = [(0.0, number) for number in range(count)]
     for name in sorted(cost, key=lambda name: (-cost[name], name)):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cvagraph_core.arrays import Floats
 from cvagraph_core.estimators.estimator import Budget, EstimatorResult
+from cvagraph_core.valuation.exercise import Exercises
 from cvagraph_core.xva.adjustments import Xva
 from cvagraph_core.xva.credit_terms import CreditTerms
 from cvagraph_core.xva.result import XvaResult
@@ -20,6 +21,8 @@ class Results:
     npv: Floats
     """(trade,), like `contributions`."""
     contributions: Floats
+    exercises: Mapping[int, Exercises]
+    """By position in the book."""
     netting_sets: Mapping[str, XvaResult]
     counterparty_pfe: Mapping[str, Floats]
     credit: Mapping[str, CreditTerms]

@@ -4,7 +4,7 @@ import tempfile
 import uuid
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from os import PathLike
 from typing import Any
@@ -100,7 +100,7 @@ def _scratch_cluster(
 
 
 def _end(run: Run) -> End:
-    book = load_book(run.job)
+    book = replace(load_book(run.job), draws=run.manifest.get("draws", 1))
     settings = as_simulated(book.settings, run.manifest["paths"], budgets_of(run))
     # How the files were read is no cause of anything.
     unread = {

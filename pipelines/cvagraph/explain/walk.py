@@ -1,7 +1,7 @@
 """From one run to another, a cause at a time, on the earlier run's random numbers."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -72,7 +72,12 @@ def _stops(causes: Causes, before: End, after: End, warnings: list[str]) -> Iter
             if (version := step(now)) == now:
                 break
             try:
-                stop = after if version == after.version else Stop(version, version.book(after.book))
+                is_last = version == after.version and before.book.draws == after.book.draws
+                stop = (
+                    after
+                    if is_last
+                    else Stop(version, replace(version.book(after.book), draws=before.book.draws))
+                )
             except InputError as error:
                 refusals.append(error.problems[0].message)
                 continue
@@ -91,7 +96,7 @@ def _stops(causes: Causes, before: End, after: End, warnings: list[str]) -> Iter
 
 def _draws(book: Book) -> object:
     """Books that agree in these give each factor the same random numbers on each date."""
-    return len(book.grid), list(book.model.factors), np.round(book.grid, 9).tolist()
+    return book.draws, len(book.grid), list(book.model.factors), np.round(book.grid, 9).tolist()
 
 
 def _reached(first: Stop, second: Stop) -> set[str]:

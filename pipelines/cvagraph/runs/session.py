@@ -1,14 +1,11 @@
 """A finished run, held ready for more questions: its book, its cube, and its scenarios drawn again."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from cvagraph.book.book import load_book
 from cvagraph.cluster.executor import Executor
 from cvagraph.engine.blocks import ScenarioRunner
 from cvagraph.engine.cube_reader import CubeReader
-from cvagraph.runs.stored_run import Run, cube_of
+from cvagraph.runs.stored_run import Run, book_of_run, cube_of
 from cvagraph_core.arrays import Floats
 from cvagraph_core.exposure.profiles import BatchSums
 from cvagraph_core.models.scenarios import Scenarios
@@ -24,7 +21,7 @@ class RunSession(ScenarioRunner):
 
     def __init__(self, run: Run) -> None:
         self.cube = CubeReader(cube_of(run))
-        book = replace(load_book(run.job), grid=self.cube.grid, draws=run.manifest.get("draws", 1))
+        book = book_of_run(run)
         super().__init__(Executor(), book, len(self.cube.paths))
         self.sums = BatchSums(self.simulator.sampler, self.cube.paths)
         self._kept: dict[range, Scenarios] = {}

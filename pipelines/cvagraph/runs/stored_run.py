@@ -1,5 +1,6 @@
 """A finished run, read from its folder."""
 
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cvagraph.book.book import Book, load_book
 from cvagraph.reporting.charts.exposure import fan_chart
 from cvagraph.reporting.report import notebook_html
 from cvagraph.reporting.run_tables import INPUTS, RunTables, rows_of
@@ -63,6 +65,11 @@ class Run(RunTables):
     def __repr__(self) -> str:
         cva = f"CVA_W {self.totals['cva_w']:,.2f} {self.manifest['currency']}"
         return f"<Run {self.path} as of {self.manifest['as_of']}: {cva}>"
+
+
+def book_of_run(run: Run) -> Book:
+    """On the run's own grid and version of the draws, whatever this release would choose."""
+    return replace(load_book(run.job), grid=cube_of(run).read("time"), draws=run.manifest.get("draws", 1))
 
 
 def cube_of(run: Run) -> Cube:

@@ -40,6 +40,7 @@ class GaussianPaths:
         self._stepper, self._tiers, self._sampler, self._memory = stepper, stepper.tiers, sampler, memory
         self._range, self._paths = paths, np.array(paths)
         self._keys = draws.stream(seed, "bridge"), draws.stream(seed, "bridge", "equities")
+        self._grid_key = draws.stream(seed, "equities")
         self._anchors: list[Floats] = [stepper.draw_core(sampler, paths)]
         """(anchor, row, path) for the core and, once they are drawn, for the equities."""
         self._kept: dict[float, Floats] = {}
@@ -64,17 +65,22 @@ class GaussianPaths:
 
     def at(self, times: Sequence[float], components: Sequence[int]) -> Floats:
         """(component, time, path)."""
-        found = np.empty((len(components), len(times), len(self._paths)))
-        size, tiers = self._tiers.core.size, dict[int, list[Floats]]()
-        for out, component in zip(found, components, strict=True):
-            row = self._tiers.rows[component]
-            tier, row = (0, row) if row < size else (1, row - size)
-            if tier not in tiers:
-                tiers[tier] = [self._tier(tier, time) for time in times]
-            if len(times):
-                np.concatenate([state[row] for state in tiers[tier]], out=out.reshape(-1))
-            if tier:
-                self._apply_vol(out, row, np.array(times)[:, None])
+        found, size = np.empty((len(components), len(times), len(self._paths))), self._tiers.core.size
+        anchored, anchors, between = self._stepper.places(tuple(times))
+        rows = np.array([self._tiers.rows[k] for k in components], dtype=int)
+        for tier, own in enumerate((np.flatnonzero(rows < size), np.flatnonzero(rows >= size))):
+            if not (wanted := list(zip(own.tolist(), (rows[own] - tier * size).tolist(), strict=True))):
+                continue
+            if anchors.size:
+                states = self._anchored(tier, int(anchors.max()))
+                for out, row in wanted:
+                    found[out, anchored] = states[anchors, row]
+            if between:
+                midpoints = [self._tier(tier, times[k]) for k in between]
+                for out, row in wanted:
+                    found[out, between] = np.array([state[row] for state in midpoints])
+            for out, row in wanted if tier else ():
+                self._apply_vol(found[out], row, np.array(times)[:, None])
         return found
 
     def at_own_times(self, time: Floats, components: Sequence[int]) -> Floats:
@@ -178,8 +184,10 @@ class GaussianPaths:
         return found.T
 
     def _draws(self, tier: int, time: Time, columns: Ints | slice = slice(None)) -> Floats:
-        rows = len(self._tiers.equities) if tier else self._tiers.core.size
-        return draws.normals(time_key(self._keys[tier], time), rows, self._paths[columns])
+        key, paths = time_key(self._keys[tier], time), self._paths[columns]
+        if tier:
+            return draws.single_normals(key, len(self._tiers.equities), paths)
+        return draws.normals(key, self._tiers.core.size, paths)
 
     def _anchored(self, tier: int, anchor: int) -> Floats:
         """(anchor, row, path), as far as this anchor at least."""
@@ -189,7 +197,9 @@ class GaussianPaths:
         with self._lock:
             if tier == len(self._anchors):
                 self._anchors.append(
-                    self._stepper.draw_equities(self._sampler, self._range, self._anchors[0][: len(grid)])
+                    self._stepper.draw_equities(
+                        self._sampler, self._grid_key, self._range, self._anchors[0][: len(grid)]
+                    )
                 )
             while (count := len(states := self._anchors[tier])) <= anchor:
                 end = grid[-1] + (count - len(grid) + 1)

@@ -126,6 +126,8 @@ class Scenarios:
         factor = self.model.factors.get(name)
         if factor is None or self.model.is_tradable(name):
             return self.forward(name, time, time)
+        if self.model.rates(name):
+            return factor.level(self, time)
         return _date_by_date(lambda moment: factor.level(self, moment), time)
 
     def rate_state(self, currency: str, time: Time) -> Floats:

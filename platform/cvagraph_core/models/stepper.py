@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Time
+from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Ints, Time
 from cvagraph_core.models.gaussian import square_root
 from cvagraph_core.models.tiers import Tiers
+from cvagraph_core.sampling import draws
 from cvagraph_core.sampling.brownian import bridge_increments
 from cvagraph_core.sampling.sampler import Sampler
 
+_BROAD_SHAPE = 16
+"""The first points of a Brownian bridge. The later ones add little to the variance of a path."""
 _DRAWS_AT_ONCE = 1 << 20
 _MOST_DESCENTS = 50_000
 
@@ -28,6 +31,16 @@ class Descent(NamedTuple):
     """None are needed for a time on an anchor."""
 
 
+class Places(NamedTuple):
+    """Where some times lie."""
+
+    anchored: Ints
+    """The positions of those on an anchor, and in `anchors` which."""
+    anchors: Ints
+    between: list[int]
+    """The positions of the rest."""
+
+
 def bisection_point(left: Time, right: Time, wanted: Time) -> Floats:
     """The whole day nearest the middle of (left, right), or `wanted` if no whole day is inside."""
     day = np.floor((left + right) / 2 * DAYS_PER_YEAR + 0.500001) / DAYS_PER_YEAR
@@ -40,9 +53,10 @@ class Stepper:
         self._transitions = tiers.core.transition(np.diff(grid))
         self._roots = square_root(tiers.core.covariance(grid[:-1], grid[1:]))
         self._descents: dict[float, Descent] = {}
+        self._places: dict[tuple[float, ...], Places] = {}
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_descents": {}}  # another thread may be adding to them
+        return vars(self) | {"_descents": {}, "_places": {}}  # another thread may be adding to them
 
     def draw_core(self, sampler: Sampler, paths: range) -> Floats:
         """(date, component, path). The drivers get the sampler's best dimensions, the integrals the next."""
@@ -55,14 +69,18 @@ class Stepper:
                 states[step + 1] = self._transitions[step] @ states[step] + self._roots[step] @ shocks
         return states
 
-    def draw_equities(self, sampler: Sampler, paths: range, core: Floats) -> Floats:
-        """(date, equity, path): their Brownian motions, on the dimensions that follow the core's."""
+    def draw_equities(self, sampler: Sampler, key: int, paths: range, core: Floats) -> Floats:
+        """(date, equity, path): their Brownian motions.
+
+        The sampler's dimensions after the core's decide their broad shape, and the stream `key` the rest.
+        """
         steps, size, count = len(self.grid) - 1, self.tiers.core.size, len(self.tiers.equities)
         levels, spans = np.zeros((steps + 1, count, len(paths)), dtype=np.float32), np.diff(self.grid)
-        width = max(_DRAWS_AT_ONCE // (steps * (size + count)), 64)
+        broad, width = min(steps, _BROAD_SHAPE) * count, max(_DRAWS_AT_ONCE // (steps * (size + count)), 64)
         for some in (slice(first, first + width) for first in range(0, len(paths), width)):
-            ranked = sampler.normals(steps * (size + count), paths[some])[steps * size :]
-            shocks = bridge_increments(self.grid, ranked.reshape(steps, count, -1))
+            leading = sampler.normals(steps * size + broad, paths[some])[steps * size :]
+            rest = draws.single_normals(key, steps * count - broad, np.array(paths[some]))
+            shocks = bridge_increments(self.grid, np.concatenate([leading, rest]).reshape(steps, count, -1))
             shocks *= np.sqrt(spans)[:, None, None]
             levels[1:, :, some] = self.tiers.equity_moves(np.diff(core[..., some], axis=0), shocks)
         for step in range(steps):
@@ -73,6 +91,18 @@ class Stepper:
         """The grid, carried on in yearly steps if `until` lies beyond it."""
         years = int(np.ceil(until - INSTANT - self.grid[-1]))
         return np.append(self.grid, self.grid[-1] + np.arange(1, years + 1)) if years > 0 else self.grid
+
+    def places(self, times: tuple[float, ...]) -> Places:
+        if (known := self._places.get(times)) is not None:
+            return known
+        descents = [self.descent(time) for time in times]
+        anchored = [k for k, descent in enumerate(descents) if not descent.steps]
+        between = [k for k, descent in enumerate(descents) if descent.steps]
+        if len(self._places) > _MOST_DESCENTS // 10:
+            self._places = {}
+        anchors = np.array([descents[k].anchor for k in anchored], dtype=int)
+        self._places[times] = places = Places(np.array(anchored, dtype=int), anchors, between)
+        return places
 
     def descent(self, time: float) -> Descent:
         if (known := self._descents.get(time)) is not None:

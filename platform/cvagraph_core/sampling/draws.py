@@ -6,6 +6,7 @@ SplitMix64 (Steele, Lea and Flood 2014), with one sequence per row, indexed by p
 
 import hashlib
 import math
+from functools import cache
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from cvagraph_core.jit import inline, kernel
 from cvagraph_core.special import log
 
 _FAR = math.exp(-25)
+_TABLE_BITS, _TAIL_CELLS = 14, 64
+"""The quantile is linear within each of 2^14 cells, but for the outermost, where it is worked out."""
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -32,6 +35,15 @@ def uniforms(key: int | Ints, rows: int, paths: Ints) -> Floats:
 def normals(key: int | Ints, rows: int, paths: Ints) -> Floats:
     """(row, path) standard normal draws."""
     return normal_quantile(uniforms(key, rows, paths))
+
+
+def single_normals(key: int | Ints, rows: int, paths: Ints) -> Floats:
+    """As `normals` but in single precision, several times quicker, and other numbers.
+
+    Each is within 1e-5 of the quantile of a uniform with 32 bits. One hash gives two rows.
+    """
+    keys = np.array(key, dtype=np.int64, ndmin=1)
+    return _single_normals(keys, -(-rows // 2), np.array(paths, dtype=np.int64), _quantile_table())[:rows]
 
 
 def normal_quantile(probability: Floats) -> Floats:
@@ -114,4 +126,36 @@ def _normal_quantile(probability: Floats) -> Floats:
         beyond = min(probability[i], 1 - probability[i])
         if beyond < _FAR:
             out[i] = math.copysign(_rational(_FAR_TAIL, math.sqrt(-math.log(beyond)) - 5), out[i])
+    return out
+
+
+@cache
+def _quantile_table() -> Floats:
+    edges = np.clip(np.linspace(0, 1, (1 << _TABLE_BITS) + 1), 1e-9, 1 - 1e-9)
+    return normal_quantile(edges).astype(np.float32)
+
+
+@inline
+def _from_table(bits: np.uint64, table: Floats) -> float:
+    """The quantile of the uniform that 32 bits make."""
+    shift = np.uint64(32 - _TABLE_BITS)
+    cell = bits >> shift
+    if cell < _TAIL_CELLS or cell >= (1 << _TABLE_BITS) - _TAIL_CELLS:
+        probability = (np.int64(bits) + 0.5) * 2.0**-32
+        tail = _rational(_TAIL, math.sqrt(-math.log(min(probability, 1 - probability))) - 1.6)
+        return math.copysign(tail, probability - 0.5)
+    along = np.float32(np.int64(bits - (cell << shift))) * np.float32(2.0 ** (_TABLE_BITS - 32))
+    return table[cell] + along * (table[cell + np.uint64(1)] - table[cell])
+
+
+@kernel
+def _single_normals(keys: Ints, pairs: int, paths: Ints, table: Floats) -> Floats:
+    out = np.empty((2 * pairs, paths.size), dtype=np.float32)
+    for pair in range(pairs):
+        start, first, second = _start(keys[0], pair), out[2 * pair], out[2 * pair + 1]
+        for p in range(paths.size):
+            own = start if keys.size == 1 else _start(keys[p], pair)
+            bits = mix(own + np.uint64(paths[p]) * _GOLDEN)
+            first[p] = _from_table(bits >> np.uint64(32), table)
+            second[p] = _from_table(bits & np.uint64(0xFFFFFFFF), table)
     return out

@@ -92,8 +92,9 @@ def _bias(engine: Engine, results: Results) -> dict[str, Estimate]:
                 book.grid, credit.survival, book.metrics.cva_rule
             )
             found[csa.name] = engine.mean(weights @ results.netting_sets[csa.name].discounted_by_batch)
-    for first in range(0, len(probed), _GROUPS_AT_ONCE):
-        found |= probed_bias(engine.executor, book, probed[first : first + _GROUPS_AT_ONCE], results.credit)
+    step = max(_GROUPS_AT_ONCE, engine.executor.threads)
+    for first in range(0, len(probed), step):
+        found |= probed_bias(engine.executor, book, probed[first : first + step], results.credit)
     return found
 
 

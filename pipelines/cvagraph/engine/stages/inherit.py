@@ -6,7 +6,7 @@ from cvagraph.engine.cube_reader import CubeReader
 from cvagraph.engine.plan import Shape
 from cvagraph.engine.stages.prepare import GroupTerms
 from cvagraph.engine.stages.receipt import Receipt
-from cvagraph.engine.stages.value import receipt_of
+from cvagraph.engine.stages.value import with_losses
 from cvagraph_core.arrays import Floats
 from cvagraph_core.exposure.block import BlockExposure, PreparedTrades
 from cvagraph_core.exposure.csa import Exposure
@@ -50,13 +50,13 @@ def adopt_for_new_losses(
     *prepared: PreparedTrades,
 ) -> Receipt:
     """As `value`, with the exposures read instead of computed."""
-    checksums = _copy_chunks(source, cube, name).checksums
+    copied = _copy_chunks(source, cube, name)
     stored = CubeReader(cube, range(int(scenarios.paths[0]), int(scenarios.paths[-1]) + 1))
     arrays = (
         {name: stored.amount(name, csa.name, stored.dates) for name in csa.stores} for csa in group.csas
     )
     found = BlockExposure([Exposure(**each) for each in arrays])
-    return receipt_of(checksums, found, scenarios, group, weights, prepared).write(cube.folder, name)
+    return with_losses(copied, found, scenarios, group, weights, prepared).write(cube.folder, name)
 
 
 def _copy_chunks(source: Cube, cube: Cube, name: str) -> Receipt:

@@ -7,10 +7,12 @@ from typing import Self
 
 import numpy as np
 
+from cvagraph.engine.stages.exercises import GroupExercises
 from cvagraph_core.arrays import Floats
 from cvagraph_storage.folder import RunFolder, StoreError, side_by_side
 
 RECEIPTS = "receipts"
+_EXERCISE = "exercise_"
 
 
 def receipt_name(paths: range, group: int | None) -> str:
@@ -36,6 +38,7 @@ class Receipt:
     """(trade,), in the order of the group's parts: contribution to CVA_I, summed over the block's paths."""
     loss: Floats = field(default_factory=lambda: np.zeros(0))
     """(batch,): the group's CVA_I, summed over the block's paths. It gives the running estimate."""
+    exercises: GroupExercises = field(default_factory=GroupExercises)
 
     def write(self, folder: RunFolder, name: str) -> Self:
         arrays = {
@@ -44,13 +47,20 @@ class Receipt:
             "contributions": self.contributions,
             "loss": self.loss,
         }
+        if self.exercises.trades.size:
+            arrays |= {_EXERCISE + part: array for part, array in vars(self.exercises).items()}
         folder.write_arrays(f"{RECEIPTS}/{name}", arrays)
         return self
 
     @classmethod
     def read(cls, folder: RunFolder, name: str) -> Self:
         arrays = folder.read_arrays(f"{RECEIPTS}/{name}")
+        exercises = {
+            part: arrays.pop(_EXERCISE + part)
+            for part in vars(GroupExercises())
+            if _EXERCISE + part in arrays
+        }
         if arrays.keys() != {"chunks", "checksums", "contributions", "loss"}:
             raise StoreError(f"{folder.locate(f'{RECEIPTS}/{name}')} is damaged: it is not a receipt.")
         checksums = dict(zip(arrays["chunks"].tolist(), arrays["checksums"].tolist(), strict=True))
-        return cls(checksums, arrays["contributions"], arrays["loss"])
+        return cls(checksums, arrays["contributions"], arrays["loss"], GroupExercises(**exercises))

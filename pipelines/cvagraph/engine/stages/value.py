@@ -1,10 +1,12 @@
 """The simulate and value stages: one block of paths goes into the cube."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from cvagraph.engine.layout import REAL_WORLD
+from cvagraph.engine.stages.exercises import GroupExercises
 from cvagraph.engine.stages.prepare import GroupTerms
 from cvagraph.engine.stages.receipt import Receipt
 from cvagraph_core.arrays import Floats
@@ -45,18 +47,22 @@ def value(
     *prepared: PreparedTrades,
 ) -> Receipt:
     checksums: dict[str, int] = {}
-    for prefix, measured in reversed(_measures(cube, scenarios).items()):  # the risk-neutral one last
+    measures = _measures(cube, scenarios)
+    for prefix, measured in reversed(measures.items()):  # the risk-neutral one last
         found = exposures(group.csas, prepared, measured)
         _refuse_overflow(found, group)
         for variable in CUBE_ARRAYS:
             if prefix + variable in cube.variables:
                 start = (group.first, 0, int(scenarios.paths[0]))
                 checksums |= cube.write(prefix + variable, start, found.stacked(variable))
-    return receipt_of(checksums, found, scenarios, group, weights, prepared).write(cube.folder, name)
+    written = Receipt(
+        checksums, exercises=GroupExercises.of(prepared, measures.get(REAL_WORLD, scenarios), scenarios)
+    )
+    return with_losses(written, found, scenarios, group, weights, prepared).write(cube.folder, name)
 
 
-def receipt_of(
-    checksums: Mapping[str, int],
+def with_losses(
+    receipt: Receipt,
     found: BlockExposure,
     scenarios: Scenarios,
     group: GroupTerms,
@@ -69,7 +75,7 @@ def receipt_of(
     parts = contributions(group.csas, prepared, found, scenarios, deflator, weights)
     loss = loss_by_path(found, deflator, weights)
     by_batch = batch_totals(loss, scenarios.sampler, int(scenarios.paths[0]))
-    return Receipt(checksums, np.concatenate([[], *parts]), by_batch)
+    return replace(receipt, contributions=np.concatenate([[], *parts]), loss=by_batch)
 
 
 def _measures(cube: Cube, scenarios: Scenarios) -> dict[str, Scenarios]:

@@ -91,7 +91,8 @@ class Ladder:
         """A function that writes a date's basis into a (term, path) array."""
         unit = scenarios.remembered((Ladder, self.unit, self._dates), lambda: self._unit_value(scenarios))
         if self._components:
-            knots = scenarios.state(self._knots[:, None], self._components)
+            key = (Ladder, self.unit, self._knots.tobytes())
+            knots = scenarios.remembered(key, lambda: scenarios.state(self._knots[:, None], self._components))
         else:
             knots = np.zeros((1, len(self._knots), len(scenarios.paths)))
         durations = self._pillars.durations
