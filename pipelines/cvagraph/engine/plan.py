@@ -102,7 +102,7 @@ def affordable_paths(book: Book, dates: int, rows: int = 1, cells: int = _TASK_C
 def _state_rows(book: Book) -> int:
     """As how many rows of values the factors' state counts, with the draws that make it."""
     tiers = book.model.tiers(book.draws)
-    return 4 * tiers.core.size + len(tiers.equities) // 4
+    return 4 * tiers.core.size + len(tiers.equities) // 8
 
 
 def own_days_memory(book: Book) -> int:

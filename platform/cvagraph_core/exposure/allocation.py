@@ -16,7 +16,7 @@ def loss_by_path(found: BlockExposure, deflator: Floats, weights: Floats) -> Flo
     """(path,): the sets' total CVA on each path, from the (set, date) weights of their exposures."""
     loss = np.zeros(deflator.shape[1])
     for exposure, by_date in zip(found.sets, weights, strict=True):
-        _add_loss(loss, exposure.positive, by_date, deflator)
+        _add_loss(loss, exposure.net if exposure.gross is None else exposure.gross, by_date, deflator)
     return loss
 
 
@@ -74,19 +74,19 @@ def add_up(parts: Floats, total: float) -> Floats:
 
 
 @kernel
-def _add_loss(loss: Floats, exposure: Floats, weights: Floats, deflator: Floats) -> None:
+def _add_loss(loss: Floats, net: Floats, weights: Floats, deflator: Floats) -> None:
     for date in range(len(weights)):
+        amounts, deflators = net[date], deflator[date]
         for p in range(len(loss)):
-            loss[p] += weights[date] * (deflator[date, p] * exposure[date, p])
+            loss[p] += weights[date] * (deflators[p] * max(amounts[p], np.float32(0)))
 
 
 @kernel
 def _where_exposed(net: Floats, weights: Floats, deflator: Floats, out: Floats) -> None:
     for date in range(len(deflator)):
-        weight, nothing = np.float32(weights[date]), np.float32(0)
-        for p in range(deflator.shape[1]):
-            deflated = weight * deflator[date, p]
-            out[date, p] = deflated if net[date, p] > nothing else nothing
+        weight, amounts, deflators, row = np.float32(weights[date]), net[date], deflator[date], out[date]
+        for p in range(len(row)):
+            row[p] = weight * deflators[p] * np.float32(amounts[p] > 0)
 
 
 @kernel
@@ -94,7 +94,7 @@ def _times_covered_share(
     weights: Floats, collateral: Floats, independent: np.float32, value_at_call: Floats
 ) -> None:
     for date in range(len(weights)):
-        for p in range(weights.shape[1]):
-            margin, value = collateral[date, p] - independent, value_at_call[date, p]
-            share = margin / value if value else np.float32(0)
-            weights[date, p] *= min(max(share, np.float32(0)), np.float32(1))
+        row, held, values = weights[date], collateral[date], value_at_call[date]
+        for p in range(len(row)):
+            share = (held[p] - independent) / values[p]
+            row[p] *= min(max(share, np.float32(0)), np.float32(1)) if values[p] else np.float32(0)

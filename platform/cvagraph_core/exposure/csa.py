@@ -60,7 +60,10 @@ class Exposure(SetValues):
     @property
     def negative(self) -> Floats:
         """What the counterparty would lose if we defaulted, as a positive amount."""
-        return np.maximum(-self.net, 0) if self.gross is None else self.gross - self.value
+        if self.gross is not None:
+            return self.gross - self.value
+        owed = -self.value if self.collateral is None else self.collateral - self.value
+        return np.maximum(owed, 0, out=owed)
 
     def on(self, dates: range) -> Self:
         arrays = {name: array for name, array in vars(self).items() if array is not None}

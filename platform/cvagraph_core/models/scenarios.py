@@ -73,11 +73,12 @@ class Scenarios:
 
     def project(self, loading: Loading, time: Time) -> Floats:
         """The value of a combination of the state."""
-        state = self.state(time, list(loading))
-        return sum(
-            (weight * row for weight, row in zip(loading.values(), state, strict=True)),
-            np.zeros(state.shape[1:]),
-        )
+        used = {k: weight for k, weight in loading.items() if np.any(weight)}
+        state = self.state(time, list(used))
+        total = np.zeros(np.broadcast_shapes(state.shape[1:], *map(np.shape, loading.values())))
+        for weight, row in zip(used.values(), state, strict=True):
+            total += weight * row
+        return total
 
     def deflated(self, claim: Claim, time: Time) -> Floats:
         """The claim's value in the job's currency, over the bank account."""
@@ -111,8 +112,9 @@ class Scenarios:
             bond.loading, time
         )
         logarithm = self.project(combine(asset.loading, bond.loading, -1.0), time)
-        logarithm += np.log(asset.today / bond.today) - variance / 2
-        return np.exp(logarithm, out=logarithm) * self.jumps(underlying, time)
+        logarithm = logarithm + (np.log(asset.today / bond.today) - variance / 2)
+        price, jumps = np.exp(logarithm, out=logarithm), self.jumps(underlying, time)
+        return price * jumps if np.ndim(jumps) else price
 
     def jumps(self, underlying: str, time: Time) -> Time:
         """As `Share.jumps`; 1 for anything that does not jump."""

@@ -18,6 +18,7 @@ from cvagraph_core.models.vol import PiecewiseVol
 DRAWS_VERSION = 2
 """Raised when a release draws other paths from the same job and seed. Version 1 has no second tier."""
 
+_BAND = 48
 _MOST_EQUITIES_IN_CORE = 8
 """So few cost less there than in a tier of their own, and get the sampler's better dimensions."""
 
@@ -57,7 +58,14 @@ class Tiers:
 
     def equity_moves(self, core_moves: Floats, normals: Floats) -> Floats:
         """(..., equity, path) moves of their Brownian motions. `normals` have the variance of the span."""
-        return self.mix @ np.concatenate([core_moves, normals], axis=-2, dtype=np.float32)
+        both, moves = (
+            np.concatenate([core_moves, normals], axis=-2, dtype=np.float32),
+            np.empty(normals.shape, np.float32),
+        )
+        for first in range(0, len(self.equities), _BAND):  # no equity depends on a later one
+            rows, columns = slice(first, first + _BAND), slice(self.core.size + first + _BAND)
+            np.matmul(self.mix[rows, columns], both[..., columns, :], out=moves[..., rows, :])
+        return moves
 
 
 def _core(state: GaussianState, inner: Sequence[int]) -> tuple[GaussianState, Floats]:
