@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -70,7 +71,7 @@ class JointDefaults:
         """The names that appear in a shock."""
         return frozenset().union(*(group.names for group in self.shocks.values()))
 
-    @property
+    @cached_property
     def defaulted(self) -> frozenset[str]:
         """The names that a pool lists as defaulted."""
         return frozenset(each.name for members in self.pools.values() for each in members if each.defaulted)

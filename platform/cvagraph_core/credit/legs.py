@@ -25,6 +25,15 @@ Bonds = Callable[[Floats], Floats]
 """From (flow, path) payment times to the value of 1 paid then. Either path axis may have length 1."""
 
 
+def mid_period_default(start: Floats, end: Floats, time: Time, cutoff: Time) -> tuple[Floats, Floats]:
+    """For premium periods seen from `time`: when a default in each is taken to be paid, and the share of
+    such defaults that come after `cutoff`. That is below 1 only for a margin call's cutoff."""
+    at_risk_from = np.maximum(start, time)
+    left = np.maximum(end - at_risk_from, INSTANT)
+    default = at_risk_from + (left + INSTANT) * DAYS_PER_YEAR // 2 / DAYS_PER_YEAR
+    return default, np.clip((end - cutoff + INSTANT) / left, 0, 1)
+
+
 @dataclass(frozen=True)
 class Tranche:
     """A slice of a pool, and the periods over which it is protected."""
@@ -61,10 +70,7 @@ class Tranche:
         start, end, accrual = dates[over:-1], dates[over + 1 :], accrual[over:]
         lost, outstanding = lost[over:], (self.detachment - self.attachment - lost - recovered)[over:]
 
-        at_risk_from = np.maximum(start, time)
-        left = np.maximum(end - at_risk_from, INSTANT)
-        default = at_risk_from + (left + INSTANT) * DAYS_PER_YEAR // 2 / DAYS_PER_YEAR
-        counted = np.clip((end - cutoff + INSTANT) / left, 0, 1)  # below 1 only for a margin call's cutoff
+        default, counted = mid_period_default(start, end, time, cutoff)
         protection = counted * np.diff(lost, axis=0)
         accrued = counted * accrual * (default - start) / (end - start) * -np.diff(outstanding, axis=0)
         premium = (end > cutoff) * accrual * outstanding[1:]

@@ -11,7 +11,7 @@ from cvagraph_core.credit.regression import Regressor
 from cvagraph_core.market.cds import QUOTED_PREMIUMS
 from cvagraph_core.market.day_counts import DayCount
 from cvagraph_core.market.market import Market
-from cvagraph_core.market.schedule import Period
+from cvagraph_core.market.schedule import Period, Schedule
 from cvagraph_core.problems import unknown
 from cvagraph_core.records import ColumnError, Fraction
 from cvagraph_core.trades.trade import PRODUCTS, LongOrShort, MarketNames, Trade
@@ -40,6 +40,10 @@ class CreditTrade(Trade):
         """The attachment and detachment."""
         return 0.0, 1.0
 
+    @property
+    def premiums(self) -> Schedule:
+        return replace(QUOTED_PREMIUMS, period=self.fixed_period, day_count=self.fixed_day_count)
+
     def market_names(self) -> MarketNames:
         return MarketNames((self.currency,), credit=(self.underlying,))
 
@@ -64,8 +68,7 @@ class CreditTrade(Trade):
 
     def tranche(self, market: Market) -> Tranche:
         """The protected slice and its periods. Without a start, they run from today."""
-        premiums = replace(QUOTED_PREMIUMS, period=self.fixed_period, day_count=self.fixed_day_count)
-        return Tranche.of(market, self.points, self.start or market.as_of, self.maturity, premiums)
+        return Tranche.of(market, self.points, self.start or market.as_of, self.maturity, self.premiums)
 
 
 @PRODUCTS.register("cds")
@@ -77,9 +80,11 @@ class CreditDefaultSwap(CreditTrade):
     recovery: Fraction | None = None
     """Empty: the recovery that the name's curve was built with."""
 
+    def recovery_in(self, market: Market) -> float:
+        return market.recovery(self.underlying) if self.recovery is None else self.recovery
+
     def members(self, market: Market, defaults: JointDefaults) -> tuple[PoolMember, ...]:
-        recovery = market.recovery(self.underlying) if self.recovery is None else self.recovery
-        return (PoolMember(pool=self.underlying, name=self.underlying, recovery=recovery),)
+        return (PoolMember(pool=self.underlying, name=self.underlying, recovery=self.recovery_in(market)),)
 
     def reference_flaw(self, market: Market, defaults: JointDefaults) -> str | None:
         if self.underlying in defaults.defaulted:

@@ -1,0 +1,72 @@
+"""The flows that single-name CDS expect while their names are alive, for many trades at once."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cvagraph_core.arrays import Floats, Ints
+from cvagraph_core.credit.legs import mid_period_default
+from cvagraph_core.market.dates import as_days
+from cvagraph_core.market.market import Market
+from cvagraph_core.market.schedule import Schedule
+from cvagraph_core.trades.credit import CreditDefaultSwap
+from cvagraph_core.valuation.dates import Dates
+
+
+class CdsFlows:
+    """The premium periods of running CDS, in flat arrays. Amounts are ours, in each trade's currency."""
+
+    def __init__(self, trades: Sequence[CreditDefaultSwap], market: Market) -> None:
+        names, name_of_trade = np.unique([trade.underlying for trade in trades], return_inverse=True)
+        self.names: list[str] = names.tolist()
+        self.name_of_trade: Ints = name_of_trade
+        self._curves = [market.survival[name] for name in self.names]
+
+        self._trade, self._start, self._end, accrual = _periods(trades, market)
+        self._name = name_of_trade[self._trade]
+        protections = np.array([trade.units * (1 - trade.recovery_in(market)) for trade in trades])
+        premiums = np.array([trade.units * trade.fixed_rate for trade in trades])
+        self._protection, self._premium = protections[self._trade], premiums[self._trade] * accrual
+
+        bounds = np.array([self._start, self._end])
+        self._log_survival = np.empty(bounds.shape)
+        """(start or end, period)"""
+        for name, curve in enumerate(self._curves):
+            own = self._name == name
+            self._log_survival[:, own] = curve.log(bounds[:, own])
+
+    def expected(self, dates: Dates) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """For each date, until no flow is left: each flow's trade, payment time and expected amount."""
+        log_survival = np.array([curve.log(dates.times) for curve in self._curves])
+        for time, cutoff, so_far in zip(dates.times, dates.cutoffs, log_survival.T, strict=True):
+            unpaid = np.flatnonzero(self._end > cutoff)
+            if not unpaid.size:
+                return
+            start, end, premium = self._start[unpaid], self._end[unpaid], self._premium[unpaid]
+            # The name is alive now, so it has survived to any earlier bound for certain.
+            onward = np.minimum(self._log_survival[:, unpaid] - so_far[self._name[unpaid]], 0.0)
+            to_start, to_end = np.exp(onward)
+            default, counted = mid_period_default(start, end, time, cutoff)
+            owed = self._protection[unpaid] - premium * (default - start) / (end - start)
+            yield (
+                np.tile(self._trade[unpaid], 2),
+                np.concatenate([default, np.maximum(end, time)]),
+                np.concatenate([counted * (to_start - to_end) * owed, -to_end * premium]),
+            )
+
+
+def _periods(trades: Sequence[CreditDefaultSwap], market: Market) -> tuple[Ints, Floats, Floats, Floats]:
+    """The trade, start, end and accrual of each period that ends today or later."""
+    alike: dict[Schedule, list[int]] = defaultdict(list)
+    for position, trade in enumerate(trades):
+        alike[trade.premiums].append(position)
+    parts = []
+    for premiums, positions in alike.items():
+        starts = as_days([trades[k].start or market.as_of for k in positions])
+        periods = premiums.periods(starts, as_days([trades[k].maturity for k in positions]))
+        periods = periods[periods.end >= market.today]
+        owners = np.array(positions)[periods.leg]
+        parts.append((owners, market.time(periods.start), market.time(periods.end), periods.accrual))
+    owner, start, end, accrual = map(np.concatenate, zip(*parts, strict=True))
+    return owner, start, end, accrual
