@@ -58,14 +58,24 @@ def growth() -> None:
 def accuracy(sampled: int = 12, paths: int = 4096) -> None:
     """Fast against plain EE on the same paths. Small sets have the least to hide behind."""
     folder = book(TRADES)
-    trades = pd.read_csv(folder / "trades.csv", dtype=str)
-    sets = pd.read_csv(folder / "netting_sets.csv", dtype=str)
-    sizes = trades["netting_set"].value_counts(ascending=True)
+    sizes = set_sizes(folder)
     sizes = sizes[sizes <= 40]
     chosen = sizes.iloc[np.linspace(0, len(sizes) - 1, sampled).astype(int)]
-    tables = {"trades": trades, "netting_sets": sets}
+    gaps = gaps_in_ee(folder, chosen.index, paths)
+    print(pd.DataFrame({"trades": chosen, "gap in EE, % of peak": 100 * gaps}).sort_values("trades").round(4))
+    print(f"largest gap: {gaps.max():.3%} of peak EE (target: at most 0.2%)")
+
+
+def set_sizes(folder: Path) -> pd.Series:
+    """The number of trades in each netting set, smallest first."""
+    return pd.read_csv(folder / "trades.csv", dtype=str)["netting_set"].value_counts(ascending=True)
+
+
+def gaps_in_ee(folder: Path, sets: pd.Index, paths: int) -> pd.Series:
+    """By netting set: the largest gap between fast and plain EE on the same paths, over peak EE."""
+    tables = {name: pd.read_csv(folder / f"{name}.csv", dtype=str) for name in ("trades", "netting_sets")}
     job = cvagraph.Job.load(folder).with_tables(
-        **{name: table[table["netting_set"].isin(chosen.index)] for name, table in tables.items()}
+        **{name: table[table["netting_set"].isin(sets)] for name, table in tables.items()}
     )
     fast, plain = (
         cvagraph.run(
@@ -73,9 +83,7 @@ def accuracy(sampled: int = 12, paths: int = 4096) -> None:
         ).profiles["ee"]
         for way in ("fast", "plain")
     )
-    gaps = (abs(fast - plain).max("time") / plain.max("time")).to_series()
-    print(pd.DataFrame({"trades": chosen, "gap in EE, % of peak": 100 * gaps}).sort_values("trades").round(4))
-    print(f"largest gap: {gaps.max():.3%} of peak EE (target: at most 0.2%)")
+    return (abs(fast - plain).max("time") / plain.max("time")).to_series()
 
 
 def main() -> None:

@@ -132,7 +132,7 @@ def write_job(book: Book, folder: Path) -> Path:
         "trades": map(_trade_row, book.trades),
     }
     for name, rows in tables.items():
-        _write_table(folder / f"{name}.csv", list(rows))
+        write_table(folder / f"{name}.csv", list(rows))
     return folder
 
 
@@ -162,7 +162,7 @@ def _trade_row(trade: Swap) -> dict[str, object]:
     return row
 
 
-def _write_table(path: Path, rows: list[Mapping[str, object]]) -> None:
+def write_table(path: Path, rows: list[Mapping[str, object]]) -> None:
     if not rows:
         path.unlink(missing_ok=True)
         return
