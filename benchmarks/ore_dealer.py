@@ -85,6 +85,6 @@ def _period_dates(trade: IndexedTrade, leg: Leg) -> list[date]:
 
 
 def _exercise_dates(market: Market, swaption: Swaption) -> list[date]:
-    """ORE enters only periods that start on or after the day, so it rolls back where a period's start does."""
+    """ORE enters only periods that start on or after the day, so it rolls back with their starts."""
     schedule, days = swaption.legs(market)[0].schedule, as_days(swaption.open_days(market))
     return np.minimum(days, schedule.calendar.adjust(days, schedule.roll)).tolist()
