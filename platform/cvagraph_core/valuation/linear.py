@@ -88,6 +88,16 @@ class Compiled:
             values[:, date] = np.matmul(coefficients[date], basis, out=product)
         return values
 
+    def some_values(
+        self, scenarios: Scenarios, dates: Dates, rows: Sequence[Ints]
+    ) -> Iterator[tuple[int, Floats]]:
+        """For each date on which some `rows` are asked for and flows are left: their (row, path) values."""
+        coefficients = self._coefficients[dates]
+        for date, basis in self._bases(
+            scenarios, dates, [date for date, some in enumerate(rows) if some.size]
+        ):
+            yield date, coefficients[date][rows[date]] @ basis
+
     def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
         return self._by_trade(self.term_weights(scenarios, dates, weights).values())
 
@@ -115,11 +125,13 @@ class Compiled:
             for date in range(len(dates))
         ]
 
-    def _bases(self, scenarios: Scenarios, dates: Dates) -> Iterator[tuple[int, Floats]]:
+    def _bases(
+        self, scenarios: Scenarios, dates: Dates, only: Iterable[int] | None = None
+    ) -> Iterator[tuple[int, Floats]]:
         """Each date that has flows left, with its (term, path) basis in a buffer that is reused."""
         writers = [(ladder.basis(scenarios), ladder.widths) for ladder in self._ladders[dates]]
         buffer = np.empty((sum(widths.max() for _, widths in writers), len(scenarios.paths)))
-        for date in range(len(dates)):
+        for date in range(len(dates)) if only is None else only:
             used = 0
             for write, widths in writers:
                 if widths[date]:

@@ -1,6 +1,5 @@
 """One swaption with its exercise policy, and the plain way to value it."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -68,17 +67,13 @@ class SwapOption:
         )
 
 
-def rights_taken(options: Sequence[SwapOption], scenarios: Scenarios, until: float = np.inf) -> Ints:
-    """(trade, path): the number of the right that is taken by `until`, or else the count of rights."""
-    decisions: dict[float, list[tuple[int, int]]] = defaultdict(list)
-    for trade, option in enumerate(options):
-        for number, time in enumerate(option.swap.times[option.swap.times <= until].tolist()):
-            decisions[time].append((trade, number))
-    counts = np.array([len(option.rights) for option in options], dtype=np.int16)
-    taken = np.repeat(counts[:, None], len(scenarios.paths), axis=1)
-    for time in sorted(decisions):  # in order of time, so that bridged states are reused
-        for trade, number in decisions[time]:
-            option = options[trade]
-            rate = option.rate.component(scenarios, time) - option.offsets[number]
-            taken[trade, option.rights[number].is_taken(rate) & (taken[trade] > number)] = number
+def rights_taken(options: Sequence[SwapOption], scenarios: Scenarios) -> Ints:
+    """(trade, path): the number of the right taken, or else the count of rights. The trades share a rate."""
+    times = np.unique(np.concatenate([option.swap.times for option in options]))
+    states = options[0].rate.component(scenarios, times[:, None])
+    taken = np.empty((len(options), len(scenarios.paths)), dtype=np.int16)
+    for row, option in zip(taken, options, strict=True):
+        row[:], days = len(option.rights), np.searchsorted(times, option.swap.times)
+        for number in reversed(range(len(option.rights))):
+            row[option.rights[number].is_taken(states[days[number]] - option.offsets[number])] = number
     return taken

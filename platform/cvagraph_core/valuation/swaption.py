@@ -14,7 +14,7 @@ from cvagraph_core.trades.flows import Coupons
 from cvagraph_core.trades.swaption import SwapRights, Swaption
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.compiled.pillars import LONGEST_COUPON
-from cvagraph_core.valuation.contracts import exchange_rates, walked_until
+from cvagraph_core.valuation.contracts import exchange_rates
 from cvagraph_core.valuation.dates import Context, Dates
 from cvagraph_core.valuation.exercise import Exercises
 from cvagraph_core.valuation.fourier.short_rate import ENTRIES, ShortRate, continuation_tables
@@ -26,9 +26,9 @@ from cvagraph_core.valuation.swap_option import SwapOption, rights_taken
 
 @METHODS.register("swaption")
 class SwaptionInduction(Method[Swaption]):
-    most_trades: ClassVar[int] = 25
-    """The swaps share a compiled basis, but each needs a (date, path) array of its own."""
-    cost: ClassVar[float] = 100.0
+    most_trades: ClassVar[int] = 400
+    """The swaps of one currency share a compiled basis."""
+    cost: ClassVar[float] = 40.0
     needs_one_factor_rates: ClassVar[bool] = True
     has_exercises: ClassVar[bool] = True
 
@@ -42,7 +42,11 @@ class SwaptionInduction(Method[Swaption]):
         options = [self.reference_pricer(trade, context) for trade in trades]
         if (slow := np.array([_compounds_for_years(option.swap) for option in options])).any():
             return self.prepare_apart(trades, rows, context, slow)
-        return Swaptions(options, rows, context)
+        npv, currencies = values_today(options, context), np.array([trade.currency for trade in trades])
+        positions = [np.flatnonzero(currencies == currency) for currency in np.unique(currencies)]
+        return Swaptions(
+            [(own, _OfOneRate([options[k] for k in own], rows[own], context)) for own in positions], rows, npv
+        )
 
 
 def _compounds_for_years(swap: SwapRights) -> bool:
@@ -80,65 +84,98 @@ class Timetable:
         return cls(tables, passed, np.argwhere(due).tolist())
 
 
+@dataclass(frozen=True)
 class Swaptions:
     """The fast valuer. The swaps are compiled as any other, so a swaption's hedge nets against it exactly."""
 
+    currencies: Sequence[tuple[Ints, "_OfOneRate"]]
+    """Each with the positions of its trades."""
+    rows: Ints
+    npv: Floats
+
+    def values(self, scenarios: Scenarios, dates: Dates) -> Floats:
+        values = np.zeros((self.rows.max() + 1, len(dates), len(scenarios.paths)), dtype=np.float32)
+        for _, some in self.currencies:
+            some.run(scenarios, dates, values, adjoint=False)
+        return values
+
+    def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
+        totals, cube = np.zeros(len(self.rows)), np.ascontiguousarray(weights, dtype=np.float32)
+        for own, some in self.currencies:
+            totals[own] = some.run(scenarios, dates, cube, adjoint=True)
+        return totals
+
+    def exercises(self, scenarios: Scenarios) -> Iterator[tuple[int, Exercises]]:
+        for own, some in self.currencies:
+            for trade, option, taken in zip(own.tolist(), some.options, some.taken(scenarios), strict=True):
+                if option.rights:
+                    yield trade, option.counted(taken)
+
+
+class _OfOneRate:
+    """Swaptions in one currency. Each is valued only while it lives, straight into its row."""
+
     def __init__(self, options: Sequence[SwapOption], rows: Ints, context: Context) -> None:
-        self.pricers, self.rows, self.npv = options, rows, values_today(options, context)
+        self.options, self._rows = options, rows
+        self._signs = np.array([option.long_short for option in options], dtype=float)
         live = [trade for trade, option in enumerate(options) if option.rights]
-        self._physical = [trade for trade in live if options[trade].physical]
-        flows = [
-            replace(flows, trade=flows.trade + row)
-            for row, trade in enumerate(self._physical)
-            for flows in options[trade].swap.flows
-        ]
-        self._swaps = Compiled(flows, np.arange(len(self._physical)), context) if flows else None
+        swaps = {trade: options[trade].swap.flows for trade in live if options[trade].physical}
+        flows = [replace(some, trade=some.trade + trade) for trade in swaps for some in swaps[trade]]
+        self._swaps = Compiled(flows, np.arange(len(options)), context) if flows else None
         self._timetables = {
             dates: {trade: Timetable.of(options[trade], dates) for trade in live}
             for dates in context.schedules
         }
+        last_paid = np.full(len(options), -np.inf)
+        last_paid[list(swaps)] = [
+            max(some.pay.max(initial=-np.inf) for some in own) for own in swaps.values()
+        ]
+        self._passed, self._entered = {}, {}
+        for dates, timetables in self._timetables.items():
+            self._passed[dates] = passed = np.zeros((len(dates), len(options)), dtype=np.int16)
+            for trade, timetable in timetables.items():
+                passed[:, trade] = timetable.passed
+            # By date, the swaps that some path may have entered, and that have yet to pay.
+            self._entered[dates] = [
+                np.flatnonzero(row) for row in (passed > 0) & (dates.cutoffs[:, None] < last_paid)
+            ]
 
-    def values(self, scenarios: Scenarios, dates: Dates) -> Floats:
-        values = np.zeros((self.rows.max() + 1, len(dates), len(scenarios.paths)), dtype=np.float32)
-        for trade, value in self._each(scenarios, dates):
-            row = values[self.rows[trade]]
-            (np.add if self.pricers[trade].long_short > 0 else np.subtract)(row, value, out=row)
-        return values
+    def taken(self, scenarios: Scenarios) -> Ints:
+        return scenarios.remembered(self, lambda: rights_taken(self.options, scenarios))
 
-    def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
-        totals = np.zeros(len(self.pricers))
-        for trade, value in self._each(scenarios, dates):
-            totals[trade] = self.pricers[trade].long_short * _inner_product(value, weights[self.rows[trade]])
-        return totals
-
-    def exercises(self, scenarios: Scenarios) -> Iterator[tuple[int, Exercises]]:
-        taken = rights_taken(self.pricers, scenarios)
-        return ((k, option.counted(taken[k])) for k, option in enumerate(self.pricers) if option.rights)
-
-    def _each(self, scenarios: Scenarios, dates: Dates) -> Iterator[tuple[int, Floats]]:
-        """The holder's (date, path) value of each trade."""
-        until = walked_until(scenarios, dates)
-        taken = scenarios.remembered((self, until), lambda: rights_taken(self.pricers, scenarios, until))
-        seen = {rate: _observe(rate, scenarios, dates) for rate in {option.rate for option in self.pricers}}
-        swaps = dict(
-            zip(self._physical, self._swaps.values(scenarios, dates) if self._swaps else (), strict=True)
-        )
+    def run(self, scenarios: Scenarios, dates: Dates, cube: Floats, adjoint: bool) -> Floats:
+        """Add the values to a (row, date, path) cube or, if `adjoint`, return their products with it."""
+        totals, taken, rate = np.zeros(len(self.options)), self.taken(scenarios), self.options[0].rate
+        rates, places, to_base = _observe(rate, scenarios, dates)
         for trade, timetable in self._timetables[dates].items():
-            option, own = self.pricers[trade], taken[trade]
-            rates, places, to_base = seen[option.rate]
-            value = swaps[trade] if option.physical else np.zeros(rates.shape, dtype=np.float32)
+            own, sign, cells = taken[trade], self._signs[trade], cube[self._rows[trade]]
+            totals[trade] = _unexercised(
+                cells, adjoint, sign, own, timetable.passed, timetable.tables, places, to_base
+            )
             for date, number in timetable.exceptions:
+                option = self.options[trade]
                 if option.physical:
                     missed = FlowByFlow(option.swap.between(number, number + 1))
-                    value[date] -= missed(scenarios, float(dates.times[date]), float(dates.cutoffs[date])) * (
-                        own > number
-                    )
+                    later = (number < own) & (own < timetable.passed[date])
+                    value = -missed(scenarios, float(dates.times[date]), float(dates.cutoffs[date])) * later
                 else:
-                    value[date] += (
-                        option.rights[number].proceeds(rates[date]) * to_base[date] * (own == number)
-                    )
-            _write_unexercised(value, own, timetable.passed, timetable.tables, places, to_base)
-            yield trade, value
+                    value = option.rights[number].proceeds(rates[date]) * to_base[date] * (own == number)
+                totals[trade] += _apply(cells[date], adjoint, sign, value)
+        entered, passed = self._entered[dates], self._passed[dates]
+        for date, swaps in self._swaps.some_values(scenarios, dates, entered) if self._swaps else ():
+            _exercised(
+                cube,
+                totals,
+                adjoint,
+                date,
+                entered[date],
+                swaps,
+                self._rows,
+                self._signs,
+                taken,
+                passed[date],
+            )
+        return totals
 
 
 def _observe(rate: ShortRate, scenarios: Scenarios, dates: Dates) -> tuple[Floats, Floats, Floats]:
@@ -149,27 +186,57 @@ def _observe(rate: ShortRate, scenarios: Scenarios, dates: Dates) -> tuple[Float
 
 
 @kernel
-def _write_unexercised(
-    value: Floats, taken: Ints, passed: Ints, tables: Floats, places: Floats, to_base: Floats
-) -> None:
-    """On the paths that took none of the rights passed: the table's value, or 0 after the last right."""
-    for date in range(len(value)):
-        out, place, rate = value[date], places[date], to_base[date]
-        if date >= len(tables):
-            for p in range(taken.size):
-                out[p] = out[p] if taken[p] < passed[date] else 0.0
-            continue
-        table = tables[date]
-        for p in range(taken.size):
-            entry = np.uint32(place[p])
-            held = table[entry] + (place[p] - entry) * (table[entry + np.uint32(1)] - table[entry])
-            out[p] = out[p] if taken[p] < passed[date] else rate[p] * held
+def _apply(cells: Floats, adjoint: bool, sign: float, value: Floats) -> float:
+    """Add a (path,) value to the cells or, if `adjoint`, return its product with them."""
+    total = 0.0
+    if adjoint:
+        for p in range(len(value)):
+            total += value[p] * cells[p]
+    else:
+        for p in range(len(value)):
+            cells[p] += sign * value[p]
+    return sign * total
 
 
 @kernel
-def _inner_product(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for date in range(len(first)):
-        for p in range(first.shape[1]):
-            total += np.float64(first[date, p]) * second[date, p]
+def _unexercised(
+    cells: Floats,
+    adjoint: bool,
+    sign: float,
+    taken: Ints,
+    passed: Ints,
+    tables: Floats,
+    places: Floats,
+    to_base: Floats,
+) -> float:
+    """The table's value, on the paths that took none of the rights passed."""
+    total, value = 0.0, np.empty(taken.size)
+    for date in range(len(tables)):
+        table, place, rate = tables[date], places[date], to_base[date]
+        for p in range(taken.size):
+            entry = np.uint32(place[p])
+            held = table[entry] + (place[p] - entry) * (table[entry + np.uint32(1)] - table[entry])
+            value[p] = rate[p] * held * (taken[p] >= passed[date])
+        total += _apply(cells[date], adjoint, sign, value)
     return total
+
+
+@kernel
+def _exercised(
+    cube: Floats,
+    totals: Floats,
+    adjoint: bool,
+    date: int,
+    trades: Ints,
+    swaps: Floats,
+    rows: Ints,
+    signs: Floats,
+    taken: Ints,
+    passed: Ints,
+) -> None:
+    """The value of each trade's swap on one date, on the paths that have entered it."""
+    for k, trade in enumerate(trades):
+        value, own = swaps[k], taken[trade]
+        for p in range(len(value)):
+            value[p] *= own[p] < passed[trade]
+        totals[trade] += _apply(cube[rows[trade], date], adjoint, signs[trade], value)
