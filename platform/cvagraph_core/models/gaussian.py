@@ -81,14 +81,15 @@ class GaussianState:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_bridges": {}}  # another thread may be adding to them
 
-    def transition(self, span: Time) -> Floats:
+    def transition(self, span: Time, components: Sequence[int] | None = None) -> Floats:
         """(..., component, component): E[Y(t + span) | Y(t)] = transition @ Y(t)."""
-        matrix = np.zeros((*np.shape(span), self.size, self.size))
-        for k, driver in enumerate(self.drivers):
-            matrix[..., k, k] = np.exp(-driver.mean_reversion * span)
-            if driver.integrated:
-                matrix[..., self.integral[k], k] = decay_integral(driver.mean_reversion, span)
-                matrix[..., self.integral[k], self.integral[k]] = 1.0
+        place = {k: row for row, k in enumerate(range(self.size) if components is None else components)}
+        matrix = np.zeros((*np.shape(span), len(place), len(place)))
+        for k, row in place.items():
+            driver, reversion = int(self._driver_of[k]), float(self._reversion[k])
+            matrix[..., row, row] = np.exp(-reversion * span) if k == driver else 1.0
+            if k != driver and driver in place:
+                matrix[..., row, place[driver]] = decay_integral(reversion, span)
         return matrix
 
     def covariance(self, start: Time, end: Time, components: Sequence[int] | None = None) -> Floats:

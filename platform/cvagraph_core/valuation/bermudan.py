@@ -57,18 +57,18 @@ class Exercisable(Contract):
         return when, proceeds
 
     def exercises(self, scenarios: Scenarios) -> Iterator[tuple[int, Exercises]]:
-        when, proceeds = self.exercise(scenarios)
-        counts = []
+        when, proceeds = self._shared_exercise(scenarios, np.inf)
+        counts, deflated = [], np.zeros_like(proceeds)
         for right in self.rights:
             taken = when == right
             counts.append(np.count_nonzero(taken))
-            proceeds[taken] *= self.units * scenarios.cash(self.currency, right)[taken]
-        by_batch = batch_totals(proceeds, scenarios.sampler, int(scenarios.paths[0]))
+            if counts[-1]:
+                deflated[taken] = self.units * (proceeds * scenarios.cash(self.currency, right))[taken]
+        by_batch = batch_totals(deflated, scenarios.sampler, int(scenarios.paths[0]))
         yield 0, Exercises(np.array(self.rights), np.array(counts), by_batch)
 
     def follow(self, scenarios: Scenarios, until: float, plain: bool) -> Valuation:
-        walk = partial(self.exercise, scenarios, until)
-        when, proceeds = walk() if plain else scenarios.remembered((self, until), walk)
+        when, proceeds = (self.exercise if plain else self._shared_exercise)(scenarios, until)
         ends = np.minimum(when, self.last)
 
         def value(time: Time, cutoff: Time) -> Floats:
@@ -76,6 +76,11 @@ class Exercisable(Contract):
             return owed * (ends > cutoff)
 
         return value
+
+    def _shared_exercise(self, scenarios: Scenarios, until: float) -> tuple[Floats, Floats]:
+        """One walk of a block serves the values, the marginal CVA and the exercise counts."""
+        until = min(until, self.last)
+        return scenarios.remembered((self, until), partial(self.exercise, scenarios, until))
 
 
 def unsupported_reason(method: str, option: Option, model: Model) -> str | None:

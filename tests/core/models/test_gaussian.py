@@ -127,3 +127,10 @@ def test_the_nearest_correlation_matrix_is_highams_example():
     assert repaired[0, 1:] == pytest.approx([0.7607, 0.1573], abs=1e-4)
     assert "eigenvalue -0.414" in inconsistency("ABC", given_matrix)
     assert inconsistency("ABC", repaired) is None
+
+
+def test_the_transition_of_some_components_is_that_part_of_the_whole():
+    spans, whole = np.array([0.1, 3.0]), range(TWO_TIERS.size)
+    for chosen in (whole[::-1], whole[::2], whole[1::2], [0, *TWO_TIERS.integral.values()]):
+        expected = TWO_TIERS.transition(spans)[:, chosen][:, :, chosen]
+        np.testing.assert_array_equal(TWO_TIERS.transition(spans, chosen), expected)

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
+from cvagraph_core.valuation.bermudan import Exercisable
 from cvagraph_core.valuation.dates import Timing
 from tests.core.option_desk import (
     DOLLARS,
@@ -180,6 +181,16 @@ def test_the_seller_has_the_opposite_value_until_the_holder_exercises():
     np.testing.assert_array_equal(sold.values(scenarios), -values)
     assert (when < 1).any()
     assert not values[bought.context.on_grid.column > when].any()
+
+
+def test_counting_exercises_takes_no_second_walk_and_changes_no_value(monkeypatch):
+    desk = Desk(model_of(share()), trade_of(exercises=4, notional=3))
+    scenarios = desk.scenarios(500)
+    values, (when, _) = desk.values(scenarios), desk.reference_pricer().exercise(scenarios)
+    monkeypatch.setattr(Exercisable, "exercise", lambda *_: pytest.fail("walked again"))
+    ((_, counted),) = desk.valuer.exercises(scenarios)
+    assert counted.counts.tolist() == [(when == time).sum() for time in counted.times]
+    np.testing.assert_array_equal(desk.values(scenarios), values)
 
 
 @settings(derandomize=True, deadline=None, max_examples=15)

@@ -109,8 +109,7 @@ class SinglePrice(Remembering):
         persistence = np.exp(self._reversion * (start - end))
         y, z = now.price.weights, now.carry.weights
         later_y, later_z, kept = later.price.weights, later.carry.weights, y * persistence[..., None, None]
-        places = self.prices.components
-        onward = self.prices.model.state.transition(end - start)[..., places, :][..., places]
+        onward = self.prices.model.state.transition(end - start, self.prices.components)
         loading = covariance(later_y @ onward - kept, before, z)
         decay = covariance(later_z @ onward, before, z)
         # What y and z now leave unexplained of the later y, and how that bears on the later z.
