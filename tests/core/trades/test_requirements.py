@@ -197,5 +197,5 @@ class Undeclared(LinearTrade):
 def test_a_new_linear_product_is_read_from_its_flows():
     cells = {"trade_id": "T", "netting_set": "NS", "type": "new", "currency": "EUR", "notional": 1}
     needs = Undeclared(**cells, maturity=date(2026, 1, 15)).requirements(MARKET)
-    assert needs == (MarketNames(("EUR", "GBP", "USD"), ("SOFR",), ("S",)), 2.0, 2.5, ())
+    assert needs == (MarketNames(("EUR", "GBP", "USD"), ("SOFR",), ("S",)), 2.0, 2.5, (), 0)
     assert Undeclared(**cells, maturity=date(2025, 1, 5)).requirements(MARKET).last_payment == -10 / 365
