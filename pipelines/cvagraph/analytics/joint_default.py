@@ -29,7 +29,7 @@ class Exposed:
     plain: bool
 
     def prepare(self, simulator: Simulator) -> Closeout:
-        context = Context(simulator.model, simulator.grid, simulator.seed, self.portfolio.csas[0].timing)
+        context = Context.of(simulator, self.portfolio.csas[0].timing)
         return Closeout.prepare(self.portfolio, self.horizon, self.trades, context, self.plain)
 
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -29,7 +29,7 @@ class DealValuer:
     """The deal's trades, prepared as the run would have prepared them."""
 
     def __init__(self, book: Book, deal: Deal, grid: Floats) -> None:
-        self._context = Context(book.model, grid, book.settings.simulation.seed, book.timing, deal.after.mpor)
+        self._context = Context.of(replace(book.simulator, grid=grid), book.timing, deal.after.mpor)
         carrying = [trade for trade in deal.new if spread_column(trade)]
         roles: dict[Role, Sequence[Trade]] = {
             "new": [trade for trade in deal.new if not spread_column(trade)],

@@ -14,6 +14,7 @@ from cvagraph_core.arrays import INSTANT, Floats, Time
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios, Simulator
+from cvagraph_core.models.tiers import DRAWS_VERSION
 from cvagraph_core.sampling import draws
 from cvagraph_core.sampling.errors import batch_sizes
 from cvagraph_core.sampling.sampler import SAMPLERS, Sampler, path_numbers
@@ -36,6 +37,7 @@ class ScenarioSource:
     seed: int
     real_world: bool = False
     """For published experiments whose factors drift. A job's CVA is always risk-neutral."""
+    version: int = DRAWS_VERSION
 
     @property
     def sampler(self) -> Sampler:
@@ -46,7 +48,7 @@ class ScenarioSource:
         return replace(self, seed=draws.stream(self.seed, *labels))
 
     def scenarios(self, grid: Floats, paths: range) -> Scenarios:
-        scenarios = Simulator(self.model, grid, self.sampler, self.seed)(paths)
+        scenarios = Simulator(self.model, grid, self.sampler, self.seed, self.version)(paths)
         return scenarios.under_real_world() if self.real_world else scenarios
 
 

@@ -48,6 +48,8 @@ class Driver:
     integrated: bool = False
     is_equity: bool = False
     """Whether it is a plain Brownian motion that only the trades on one name need."""
+    is_hidden: bool = False
+    """Whether it is the bare Brownian motion of another driver. It is drawn last, so it moves no other."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ class GaussianState:
         self.size = len(self._driver_of)
         self.breaks = sorted({time for driver in drivers for time in driver.vol.breaks})
         """The times at which some vol changes."""
+        self.hidden = [k for k, driver in enumerate(drivers) if driver.is_hidden]
         self._bridges: dict[tuple[float, ...], Bridge] = {}
 
     def __getstate__(self) -> dict[str, object]:
@@ -143,7 +146,17 @@ class GaussianState:
         gain = shared @ (np.linalg.pinv(whole / scales, rtol=_NEGLIGIBLE_VARIANCE, hermitian=True) / scales)
         noise = before - gain @ shared.swapaxes(-1, -2)
         from_left = self.transition(time - left) - gain @ self.transition(right - left)
-        return Bridge(from_left, gain, noise, square_root(noise, _diagonal(before)))
+        return Bridge(from_left, gain, noise, self.root(noise, _diagonal(before)))
+
+    def root(self, covariance: Floats, scale: Floats | None = None) -> Floats:
+        """(..., component, draw): a `square_root` whose last draws are those of the hidden drivers."""
+        if not self.hidden:
+            return square_root(covariance, scale)
+        order = [*(k for k in range(self.size) if k not in self.hidden), *self.hidden]
+        root = square_root(
+            covariance[..., order, :][..., order], None if scale is None else scale[..., order]
+        )
+        return root[..., np.argsort(order), :]
 
     def kept_bridge(self, left: float, time: float, right: float) -> Bridge:
         """As `bridge`, worked out once. While vols stay constant, only the two spans matter."""

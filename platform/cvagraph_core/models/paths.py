@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Ints, Time
-from cvagraph_core.models.gaussian import square_root
 from cvagraph_core.models.stepper import Bisection, Stepper, bisection_point
 from cvagraph_core.sampling import draws
 from cvagraph_core.sampling.sampler import Sampler
@@ -41,7 +40,7 @@ class GaussianPaths:
         self._range, self._paths = paths, np.array(paths)
         self._keys = draws.stream(seed, "bridge"), draws.stream(seed, "bridge", "equities")
         self._grid_key = draws.stream(seed, "equities")
-        self._anchors: list[Floats] = [stepper.draw_core(sampler, paths)]
+        self._anchors: list[Floats] = [stepper.draw_core(sampler, draws.stream(seed, "hidden"), paths)]
         """(anchor, row, path) for the core and, once they are drawn, for the equities."""
         self._kept: dict[float, Floats] = {}
         self._forget()
@@ -209,8 +208,7 @@ class GaussianPaths:
                         ends[count] - ends[count - 1], self._draws(1, end)
                     )
                 else:
-                    state = core.transition(1.0) @ states[-1] + square_root(
-                        core.covariance(end - 1, end)
-                    ) @ self._draws(0, end)
+                    noise = core.root(core.covariance(end - 1, end)) @ self._draws(0, end)
+                    state = core.transition(1.0) @ states[-1] + noise
                 self._anchors[tier] = np.concatenate([states, [state]])
             return states

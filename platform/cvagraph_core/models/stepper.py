@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Ints, Time
-from cvagraph_core.models.gaussian import square_root
 from cvagraph_core.models.tiers import Tiers
 from cvagraph_core.sampling import draws
 from cvagraph_core.sampling.brownian import bridge_increments
@@ -51,19 +50,27 @@ class Stepper:
     def __init__(self, tiers: Tiers, grid: Floats) -> None:
         self.tiers, self.grid = tiers, grid
         self._transitions = tiers.core.transition(np.diff(grid))
-        self._roots = square_root(tiers.core.covariance(grid[:-1], grid[1:]))
+        self._roots = tiers.core.root(tiers.core.covariance(grid[:-1], grid[1:]))
+        self._sampled = (len(grid) - 1) * (tiers.core.size - len(tiers.core.hidden))
+        """How many of the sampler's dimensions the core takes."""
         self._descents: dict[float, Descent] = {}
         self._places: dict[tuple[float, ...], Places] = {}
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_descents": {}, "_places": {}}  # another thread may be adding to them
 
-    def draw_core(self, sampler: Sampler, paths: range) -> Floats:
-        """(date, component, path). The drivers get the sampler's best dimensions, the integrals the next."""
-        steps, size, drivers = len(self.grid) - 1, self.tiers.core.size, len(self.tiers.core.drivers)
-        states = np.zeros((steps + 1, size, len(paths)))
-        if size:
-            groups = np.split(sampler.normals(steps * size, paths), [steps * drivers])
+    def draw_core(self, sampler: Sampler, key: int, paths: range) -> Floats:
+        """(date, component, path). The drivers get the sampler's best dimensions, the integrals the next.
+
+        Hidden drivers come and go with the vols. They draw from the stream `key`, so that a bumped or
+        recalibrated model gives every factor the numbers that it had.
+        """
+        steps, core = len(self.grid) - 1, self.tiers.core
+        states, hidden = np.zeros((steps + 1, core.size, len(paths))), len(core.hidden)
+        if core.size:
+            groups = np.split(sampler.normals(self._sampled, paths), [steps * (len(core.drivers) - hidden)])
+            if hidden:
+                groups.append(draws.normals(key, steps * hidden, np.array(paths)))
             ranked = np.concatenate([g.reshape(steps, len(g) // steps, len(paths)) for g in groups], axis=1)
             for step, shocks in enumerate(bridge_increments(self.grid, ranked)):
                 states[step + 1] = self._transitions[step] @ states[step] + self._roots[step] @ shocks
@@ -78,7 +85,7 @@ class Stepper:
         levels, spans = np.zeros((steps + 1, count, len(paths)), dtype=np.float32), np.diff(self.grid)
         broad, width = min(steps, _BROAD_SHAPE) * count, max(_DRAWS_AT_ONCE // (steps * (size + count)), 64)
         for some in (slice(first, first + width) for first in range(0, len(paths), width)):
-            leading = sampler.normals(steps * size + broad, paths[some])[steps * size :]
+            leading = sampler.normals(self._sampled + broad, paths[some])[self._sampled :]
             rest = draws.single_normals(key, steps * count - broad, np.array(paths[some]))
             shocks = bridge_increments(self.grid, np.concatenate([leading, rest]).reshape(steps, count, -1))
             shocks *= np.sqrt(spans)[:, None, None]

@@ -80,9 +80,8 @@ def _core(state: GaussianState, inner: Sequence[int]) -> tuple[GaussianState, Fl
         if each.vol.breaks or not each.vol.values[0] or (each.mean_reversion and not each.integrated)
     ]
     members = [*inner, *(inner[row] for row in hidden)]
-    core = GaussianState(
-        [*drivers, *[Driver(PiecewiseVol((1.0,)))] * len(hidden)], state.correlation[np.ix_(members, members)]
-    )
+    bare = [Driver(PiecewiseVol((1.0,)), is_hidden=True)] * len(hidden)
+    core = GaussianState([*drivers, *bare], state.correlation[np.ix_(members, members)])
     brownian = np.zeros((len(drivers), core.size))
     for row, driver in enumerate(drivers):
         if row in hidden:

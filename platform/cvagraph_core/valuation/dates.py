@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from cvagraph_core.arrays import INSTANT, Floats, Time
 from cvagraph_core.models.model import Model
+from cvagraph_core.models.scenarios import Simulator
+from cvagraph_core.models.tiers import DRAWS_VERSION
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +61,12 @@ class Context:
     timing: Timing = Timing()
     mpor: float | None = None
     """The margin period of the trades' netting sets, if they have collateral."""
+    draws: int = DRAWS_VERSION
+    """The version of the random numbers, for a valuer that trains on paths of its own."""
+
+    @classmethod
+    def of(cls, simulator: Simulator, timing: Timing, mpor: float | None = None) -> Self:
+        return cls(simulator.model, simulator.grid, simulator.seed, timing, mpor, simulator.version)
 
     @cached_property
     def on_grid(self) -> Dates:

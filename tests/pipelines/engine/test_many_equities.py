@@ -9,6 +9,7 @@ from scipy.stats import norm
 import cvagraph
 from cvagraph.book.book import load_book
 from cvagraph.pipeline import execute
+from cvagraph_core.models import tiers
 from cvagraph_storage.folder import RunFolder
 from tests.jobs import EUR_RATES, SHARE, forward, small_job, swap
 
@@ -60,3 +61,40 @@ def test_a_change_in_the_version_of_the_draws_is_explained_as_noise(client, tmp_
     after = run_job(job_of([*BOOK, swap("TINY", notional=1)]))
     causes = cvagraph.compare(before, after, client).causes.set_index("cause")["cva_i"]
     assert abs(causes["new_trades"]) < 1e-3 * abs(causes["noise"])
+
+
+@pytest.mark.parametrize("sampler", ["pseudo", "sobol"])
+def test_a_vol_that_becomes_piecewise_leaves_every_factor_its_draws(sampler):
+    vol, grid = EUR_RATES["vol"], np.array([[0.3], [1.0], [2.01], [40.0]])
+    flat, stepped = (
+        load_book(job_of(BOOK, rates=[EUR_RATES | {"vol": each}], sampler=sampler)).simulator(range(64))
+        for each in (vol, f"1Y:{vol} 5Y:{vol * 1.0001}")
+    )
+    assert stepped.model.tiers().core.size > flat.model.tiers().core.size
+    np.testing.assert_allclose(stepped.deflator(grid), flat.deflator(grid), rtol=1e-3)
+    np.testing.assert_allclose(stepped.level("S9", grid), flat.level("S9", grid), rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("trade", "simulation", "figure"),
+    [
+        (forward(underlying="S9"), {"estimator": "efficient"}, "cva_i"),
+        (
+            forward(type="option", payoff="put", exercises=2, basket="arithmetic", training_paths=2048)
+            | {"underlying": " ".join(f"S{k}" for k in range(10)), "method": "lsm"},
+            {},
+            "npv",
+        ),
+    ],
+    ids=["estimator", "training"],
+)
+def test_paths_drawn_apart_from_the_cube_follow_its_version(
+    client, tmp_path, monkeypatch, trade, simulation, figure
+):
+    def figure_of(name, version):
+        book = replace(load_book(job_of([trade], **simulation)), draws=version)
+        return execute(book, RunFolder(tmp_path / name), client).summary[figure].iloc[0]
+
+    first, second = figure_of("first", 1), figure_of("second", 2)
+    monkeypatch.setattr(tiers, "_MOST_EQUITIES_IN_CORE", 100)
+    assert first == figure_of("one tier", 2) != second

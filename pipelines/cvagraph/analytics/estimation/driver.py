@@ -127,16 +127,16 @@ class _Pricers:
 
 def _pricers(simulator: Simulator, request: PrepareRequest) -> _Pricers:
     part, method = request.part, METHODS[request.part.method]()
-    context = Context(simulator.model, simulator.grid, simulator.seed, request.timing, part.mpor)
+    context = Context.of(simulator, request.timing, part.mpor)
     pricers = [method.reference_pricer(trade, context) for trade in request.trades]
     return _Pricers([part.sets[row] for row in part.rows], pricers)
 
 
 def _totals(paths: range, simulator: Simulator, work: _Work, *valuers: Any) -> Floats:
     design, drawing = work.sample.design, work.drawing
-    source = ScenarioSource(simulator.model, drawing.sampler, drawing.seed, drawing.real_world).apart(
-        work.sample.stream
-    )
+    source = ScenarioSource(
+        simulator.model, drawing.sampler, drawing.seed, drawing.real_world, simulator.version
+    ).apart(work.sample.stream)
     if isinstance(design, OnGrid):
         losses = list(_on_grid(design, source.scenarios(design.grid, paths), work, valuers))
     else:

@@ -38,7 +38,7 @@ class PrepareRequest:
 
 def prepare(simulator: Simulator, request: PrepareRequest) -> PreparedTrades:
     part, method = request.part, METHODS[request.part.method]()
-    context = Context(simulator.model, simulator.grid, simulator.seed, request.timing, part.mpor)
+    context = Context.of(simulator, request.timing, part.mpor)
     valuer = (method.prepare_plain if request.plain else method.prepare)(
         request.trades, np.array(part.rows), context
     )

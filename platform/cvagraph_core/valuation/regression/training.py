@@ -33,8 +33,8 @@ def fit_option(
         return Fit(basis, scheme, np.zeros(1), ())
     own = basis_of(option, Prices(_own_model(basis.prices), basis.prices.underlyings, option.currency))
     times = _later_times(rights) if scheme.later else _with_rights(context.times, rights)
-    paths = option.training_paths or _affordable(len(times) * own.prices.model.tiers().width)
-    blocks = simulate(own.prices.model, times, stream(context.seed, "training"), paths)
+    paths = option.training_paths or _affordable(len(times) * own.prices.model.tiers(context.draws).width)
+    blocks = simulate(own.prices.model, times, stream(context.seed, "training"), paths, context.draws)
     keys = bundle_keys(option, basis) if scheme.bundled else []
     return replace(train(own, scheme, blocks, rights, option.is_european, keys), basis=basis)
 
@@ -44,8 +44,8 @@ def basis_of(option: Option, prices: Prices) -> Basis:
     return Basis(prices, option.basket or "geometric", option.linear_payoff(), maturity)
 
 
-def simulate(model: Model, times: Floats, seed: int, paths: int) -> list[Scenarios]:
-    simulator = Simulator(model, times, SAMPLERS["sobol"](seed), seed)
+def simulate(model: Model, times: Floats, seed: int, paths: int, draws: int) -> list[Scenarios]:
+    simulator = Simulator(model, times, SAMPLERS["sobol"](seed), seed, draws)
     return [simulator(range(first, min(first + BLOCK, paths))) for first in range(0, paths, BLOCK)]
 
 
