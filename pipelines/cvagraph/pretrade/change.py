@@ -57,10 +57,13 @@ class DealValuer:
         """Today's value of a running spread of 1, free of default."""
 
     def __call__(self, blocks: Iterable[Scenarios]) -> "Change":
-        schedules = self._context.schedules
-        by_block = [[self._valuer.values(scenarios, dates) for dates in schedules] for scenarios in blocks]
-        joined = [self._by_role(values) for values in zip(*by_block, strict=True)]
+        joined = [self._by_role(values) for values in zip(*map(self._values, blocks), strict=True)]
         return Change(self._context.grid, joined[0], joined[-1])
+
+    def _values(self, scenarios: Scenarios) -> list[Floats]:
+        """For each schedule. These blocks are wide, so states that were not kept would be bridged again."""
+        scenarios.gaussian.keep(self._context.times)
+        return [self._valuer.values(scenarios, dates) for dates in self._context.schedules]
 
     def _by_role(self, blocks: Sequence[Floats]) -> Rows:
         rows = defaultdict(list)

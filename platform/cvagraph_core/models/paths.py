@@ -31,6 +31,7 @@ def time_key(key: int, time: Time) -> Ints:
 class GaussianPaths:
     """One block of paths, at any time. The equities' tier is drawn only if, and where, it is asked for."""
 
+    _midpoints: tuple[dict[float, Floats], dict[float, Floats]]
     _own: dict[tuple[bytes, bool], Floats]
 
     def __init__(
@@ -60,7 +61,7 @@ class GaussianPaths:
         descents = (self._stepper.descent(time) for time in times.tolist())
         middles = [descent.steps[-1].middle for descent in descents if descent.steps]
         self._kept = {time: self._tier(0, time) for time in middles}
-        self._forget()
+        self._midpoints, self._bytes = (dict(self._kept), {}), 0
 
     def at(self, times: Sequence[float], components: Sequence[int]) -> Floats:
         """(component, time, path)."""
@@ -96,7 +97,7 @@ class GaussianPaths:
         return found
 
     def _forget(self) -> None:
-        self._midpoints: tuple[dict[float, Floats], dict[float, Floats]] = (dict(self._kept), {})
+        self._midpoints = (dict(self._kept), {})
         self._own = {}
         self._bytes, self._lock = 0, threading.RLock()
 
