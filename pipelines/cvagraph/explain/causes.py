@@ -14,6 +14,7 @@ from cvagraph_core.models.factor import Factor
 from cvagraph_core.models.lognormal import ExchangeRate, Share, Tradable
 from cvagraph_core.models.rate_model import RateModel
 from cvagraph_core.records import Record
+from cvagraph_core.trades.barrier import Barrier
 from cvagraph_core.trades.trade import Trade
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
@@ -47,7 +48,7 @@ class Causes:
         )
 
     def time(self, now: Version) -> Version:
-        """Quotes stay as they are, by tenor. The fixings of the days between come in."""
+        """Quotes stay as they are, by tenor. The fixings and barrier hits of the days between come in."""
         after, then = self.after, now.settings.as_of
         if (as_of := after.settings.as_of) == then:
             return now
@@ -68,7 +69,12 @@ class Causes:
             for key in (self.before.trades.keys() - now.trades.keys()) & after.trades.keys()
         }
         now = replace(now, settings=settings, curves=curves, fixings={**now.fixings, **recent})
-        return self._with_trades(now, {**now.trades, **ended})
+        watched = {
+            key: _taking(trade, after.trades[key], "barrier_hit")
+            for key, trade in now.trades.items()
+            if isinstance(trade, Barrier) and trade.is_continuous and key in after.trades
+        }
+        return self._with_trades(now, {**now.trades, **watched, **ended})
 
     def rates(self, now: Version) -> Version:
         """A projection curve that the later job lacks gives way to its currency's, so it can go."""

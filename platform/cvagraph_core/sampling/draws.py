@@ -69,6 +69,12 @@ def _uniform(start: np.uint64, path: int) -> float:
     return (np.int64(mix(start + np.uint64(path) * _GOLDEN) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
+@inline
+def uniform(key: int, row: int, path: int) -> float:
+    """One of `uniforms`, for a kernel that needs few of them."""
+    return _uniform(_start(key, row), path)
+
+
 @kernel
 def _uniforms(keys: Ints, rows: int, paths: Ints) -> Floats:
     out = np.empty((rows, paths.size))

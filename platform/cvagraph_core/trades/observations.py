@@ -47,8 +47,10 @@ class ObservingTrade(Trade):
         return MarketNames((self.currency,), factors=(self.underlying,))
 
     def requirements(self, market: Market) -> Requirements:
-        days = len(self.observations) if isinstance(self.observations, tuple) else self.observations
-        return super().requirements(market)._replace(days_watched=days)
+        return super().requirements(market)._replace(days_watched=self.observation_count(market))
+
+    def observation_count(self, market: Market) -> int:
+        return len(self.observations) if isinstance(self.observations, tuple) else self.observations
 
     def observed_days(self, market: Market) -> Days:
         if isinstance(self.observations, tuple):
@@ -67,16 +69,15 @@ class ObservingTrade(Trade):
     @classmethod
     def faults(cls, trades: Sequence[Self], market: Market) -> Iterator[Fault]:
         for position, trade in enumerate(trades):
-            if trade.maturity < market.as_of:
-                continue
-            days, (seen, _) = trade.observed_days(market), trade.seen_and_to_come(market)
-            if len(np.unique(days)) < len(days):
-                yield Fault(
-                    position, "observations", "there are more observations than days. Lower the count."
-                )
-            elif (lacking := days[: len(seen)][np.isnan(seen)]).size:
-                listed = ", ".join(map(str, lacking))
-                message = (
-                    f"{trade.underlying} has no fixing on {listed}. Add its levels to the fixings table."
-                )
-                yield Fault(position, "underlying", message, NO_FIXING + message)
+            yield from trade.observation_faults(position, market)
+
+    def observation_faults(self, position: int, market: Market) -> Iterator[Fault]:
+        if self.maturity < market.as_of:
+            return
+        days, (seen, _) = self.observed_days(market), self.seen_and_to_come(market)
+        if len(np.unique(days)) < len(days):
+            yield Fault(position, "observations", "there are more observations than days. Lower the count.")
+        elif (lacking := days[: len(seen)][np.isnan(seen)]).size:
+            listed = ", ".join(map(str, lacking))
+            message = f"{self.underlying} has no fixing on {listed}. Add its levels to the fixings table."
+            yield Fault(position, "underlying", message, NO_FIXING + message)

@@ -9,6 +9,8 @@ from cvagraph_core.arrays import Floats
 from cvagraph_core.records import ColumnError, NonNegative, Positive
 from cvagraph_core.trades.trade import LongOrShort, Trade
 
+PayoffKind = Literal["call", "put", "digital-call", "digital-put", "gap-call", "gap-put"]
+
 
 class Payoff(NamedTuple):
     """One unit pays slope × level + constant if the level is above `trigger` (`sign` +1) or below it (−1)."""
@@ -40,7 +42,7 @@ class StruckTrade(Trade):
 
 
 class PayoffTerms(StruckTrade):
-    payoff: Literal["call", "put", "digital-call", "digital-put", "gap-call", "gap-put"]
+    payoff: PayoffKind
     """A digital pays 1 per unit beyond the strike. A gap option pays the difference from the strike,
     gain or loss, beyond the trigger."""
     trigger: Positive | None = None

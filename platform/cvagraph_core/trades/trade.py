@@ -59,7 +59,6 @@ class Trade(Record):
             "premium",
             "upfront",
             "fee",
-            "rebate",
         ),
         *(
             "fx_reset",

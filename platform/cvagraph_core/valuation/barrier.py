@@ -1,15 +1,19 @@
-"""Discretely watched barriers, by the COS method. A knock-in is the European option less the knock-out."""
+"""Barrier options, by the COS method. A knock-in is the European option less the knock-out."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
 from cvagraph_core.arrays import INSTANT, Floats, Time
+from cvagraph_core.models.levy import LevyShare
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.problems import Fault
 from cvagraph_core.trades.barrier import Barrier
 from cvagraph_core.trades.trade import Trade
+from cvagraph_core.valuation.barrier_hits import ContinuousWatch, DayWatch, HitTimes
 from cvagraph_core.valuation.contracts import (
     ContinuationValue,
     Contract,
@@ -19,6 +23,7 @@ from cvagraph_core.valuation.contracts import (
 )
 from cvagraph_core.valuation.dates import Context
 from cvagraph_core.valuation.fourier.induction import Induction
+from cvagraph_core.valuation.fourier.knock_out import KnockOut
 from cvagraph_core.valuation.fourier.single_price import SinglePrice
 from cvagraph_core.valuation.method import METHODS
 from cvagraph_core.valuation.prices import OnDates
@@ -35,24 +40,49 @@ class BarrierCosine(ContractMethod[Barrier]):
     def accepts(self, trade: Trade, model: Model) -> bool:
         return isinstance(trade, Barrier) and model.is_tradable(trade.underlying)
 
+    def faults(self, trades: Sequence[Barrier], model: Model) -> Iterator[Fault]:
+        for position, trade in enumerate(trades):
+            factor = model.factors.get(trade.underlying)
+            if isinstance(factor, LevyShare) and _is_watched_continuously(trade, model):
+                message = (
+                    f"a continuous barrier needs a price without jumps, and {factor.factor} has the model "
+                    f"{factor.model}. Give the days on which it is watched, or use gbm."
+                )
+                yield Fault(position, "observations", message)
+
     def contract(self, trade: Barrier, context: Context) -> Contract:
-        model, payoff = context.model, trade.linear_payoff()
-        maturity, (seen, to_come) = model.market.time(trade.maturity), trade.seen_and_to_come(model.market)
-        prices, hit = self.prices(trade, model), bool(trade.is_hit_by(seen).any())
-        induction, watched = Induction.of(SinglePrice(prices, maturity)), to_come[:0] if hit else to_come
-        out = induction.knock_out(payoff, trade.barrier, trade.barrier_sign, watched)
-        european = induction.european(payoff) if trade.knock.endswith("in") else None
-        levels = prices.log_levels_on(np.append(watched, maturity))
-        return Watched(trade.currency, trade.units, maturity, trade, hit, levels, out, european)
+        market, prices = context.model.market, self.prices(trade, context.model)
+        maturity, known_hit = market.time(trade.maturity), trade.known_hit(market)
+        induction, payoff = Induction.of(SinglePrice(prices, maturity)), trade.option_payoff()
+        knock_out = KnockOut(induction, trade.corridor, trade.rebate_at_hit)
+        unless_hit = induction.paid(payoff) - trade.rebate_at_maturity
+        watch: ContinuousWatch | DayWatch
+        if _is_watched_continuously(trade, context.model):
+            days = market.time(trade.observed_days(market))
+            watch = ContinuousWatch.of(trade.corridor, prices, days)
+            out = knock_out.throughout(unless_hit, days)
+        else:
+            days = trade.seen_and_to_come(market)[1] if known_hit > 0 else np.zeros(0)
+            watch = DayWatch(trade.corridor, prices.log_levels_on(days))
+            out = knock_out.on_days(unless_hit, days)
+        european = induction.european(payoff) if trade.knocks_in else None
+        final = prices.log_levels_on(np.array([maturity]))
+        return Watched(trade.currency, trade.units, maturity, trade, known_hit, watch, final, out, european)
+
+
+def _is_watched_continuously(trade: Barrier, model: Model) -> bool:
+    """Not once it has ended or been hit."""
+    return trade.is_continuous and trade.maturity >= model.market.as_of and trade.known_hit(model.market) > 0
 
 
 @dataclass(frozen=True, eq=False)
 class Watched(Contract):
     trade: Barrier
-    already_hit: bool
-    log_levels: OnDates
-    """On each day that is still to be watched, and then at maturity."""
+    known_hit: float
+    watch: ContinuousWatch | DayWatch
+    final_log_level: OnDates
     knock_out: ContinuationValue
+    """Of the payoff less any rebate at maturity, and with any rebate at the hit."""
     european: ContinuationValue | None
     """Only a knock-in needs it."""
 
@@ -60,19 +90,30 @@ class Watched(Contract):
         european = self.european and tabulated(self.european, times)
         return replace(self, knock_out=tabulated(self.knock_out, times), european=european)
 
+    def hit_times(self, scenarios: Scenarios, until: float) -> HitTimes:
+        ahead = self.watch.follow(scenarios, until)
+        return lambda time: np.minimum(self.known_hit, ahead(time))
+
     def follow(self, scenarios: Scenarios, until: float) -> Valuation:
-        times = self.log_levels.times
-        levels = np.exp(self.log_levels(scenarios, slice(np.searchsorted(times, until, side="right")))[0])
-        watched = levels[: len(times) - 1]
-        hits = np.where(self.trade.is_hit_by(watched), times[: len(watched), None], np.inf)
-        hit = hits.min(axis=0, initial=-1.0 if self.already_hit else np.inf)
-        paid = self.trade.linear_payoff()(levels[-1]) if self.last <= until else 0.0
+        trade, hit_times = self.trade, self.hit_times(scenarios, until)
+        paid: Time = 0.0
+        if self.last <= until:
+            paid = trade.option_payoff()(np.exp(self.final_log_level(scenarios)[0, 0]))
 
         def value(time: Time, cutoff: Time) -> Floats:
-            def worth(continuation: ContinuationValue) -> Floats:
-                return np.where(self.last < time + INSTANT, paid, continuation(scenarios, time))
-
-            out = worth(self.knock_out) * (hit > time + INSTANT)
-            return (worth(self.european) - out if self.european else out) * (self.last > cutoff)
+            hit, is_due = hit_times(time), self.last < time + INSTANT
+            is_alive = hit > time + INSTANT
+            worth = np.where(is_due, paid - trade.rebate_at_maturity, self.knock_out(scenarios, time))
+            worth = worth * is_alive
+            if self.european:
+                worth = np.where(is_due, paid, self.european(scenarios, time)) - worth
+            elif trade.rebate_at_maturity:
+                bond = scenarios.bond(self.currency, time, np.maximum(self.last, time))
+                worth += trade.rebate_at_maturity * bond
+            elif trade.rebate_at_hit:
+                # One that is paid at this moment may still count, and one in a margin period may not.
+                worth += trade.rebate_at_hit * (~is_alive & (hit > cutoff))
+                worth -= trade.rebate_at_hit * (is_alive & (hit_times(np.maximum(time, cutoff)) <= cutoff))
+            return worth * (self.last > cutoff)
 
         return value

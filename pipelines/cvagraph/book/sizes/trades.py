@@ -11,6 +11,7 @@ from cvagraph_core.market.market import Market
 from cvagraph_core.models.model import Model
 from cvagraph_core.problems import Fault
 from cvagraph_core.records import UNITS, units_advice
+from cvagraph_core.trades.barrier import Barrier
 from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.cross_currency_swap import CrossCurrencySwap
 from cvagraph_core.trades.legs import IndexedTrade
@@ -138,7 +139,7 @@ def _strike_flaws(trade: Trade, levels: Sequence[float | None]) -> Iterator[tupl
         return
     name, spot = trade.market_names().factors[0], known[0]
     first, second = name[:3], name[3:]
-    for column in ("strike", "trigger", "barrier"):
+    for column in ("strike", "trigger", "barrier", "upper_barrier"):
         if not (strike := abs(vars(trade).get(column) or 0.0)):
             continue
         if second == trade.currency and abs(np.log(spot)) > 1 > 3 * abs(np.log(strike * spot)):
@@ -146,6 +147,11 @@ def _strike_flaws(trade: Trade, levels: Sequence[float | None]) -> Iterator[tupl
             yield column, f"{strike:g} looks like a rate of {second}{first}: {name} is {spot:.4g}. {remedy}"
         elif strike != _TOKEN and all(is_far(strike, level) for level in known):
             yield column, f"{strike:g} is far from the spot of {name}, {spot:.4g}. Check the units."
+    if isinstance(trade, Barrier) and trade.payoff != "none":
+        usual = 1.0 if trade.payoff.startswith("digital") else max(spot, trade.strike)
+        if trade.rebate > usual:
+            message = f"{trade.rebate:g} is large for one unit of this {trade.payoff}."
+            yield "rebate", f"{message} If it is the whole amount, divide it by the notional."
 
 
 def _zero_rate(market: Market, currency: str, time: float) -> float:

@@ -122,7 +122,7 @@ class Induction:
         return cls(price, mesh, nodes, min(mesh.cells, usual.terms), is_lattice=True)
 
     def european(self, payoff: Payoff) -> Continuation:
-        return self._roll_back(np.array([self.price.maturity]), self._paid(payoff), lambda date, held: held)
+        return self.roll_back(np.array([self.price.maturity]), self.paid(payoff), lambda date, held: held)
 
     def bermudan(self, payoff: Payoff, rights: Floats) -> tuple[Continuation, Boundaries]:
         """Shen 2014, eqs. 2.1 to 2.4. Taking the maximum cell by cell allows any shape of exercise region."""
@@ -139,24 +139,15 @@ class Induction:
             )
             return held
 
-        continuation = self._roll_back(rights, 0 * self._paid(payoff), choose)
+        continuation = self.roll_back(rights, 0 * self.paid(payoff), choose)
         return continuation, Boundaries.of(self.price, payoff, rights, crossings[::-1])
-
-    def knock_out(self, payoff: Payoff, barrier: float, sign: float, watched: Floats) -> Continuation:
-        """Dies above (`sign` +1) or below (−1) the barrier at any `watched` time."""
-        times = np.union1d(watched, [self.price.maturity])
-        barriers = _place(barrier, self.price.coordinates(times).forward)
-
-        def survive(date: int, held: Floats) -> Floats:
-            return held * self._beyond(barriers[date], -sign) if date < len(watched) else held
-
-        return self._roll_back(times, self._paid(payoff), survive)
 
     def _beyond(self, place: float, sign: float) -> Floats:
         above = self.mesh.share_above(place)
         return above if sign > 0 else 1 - above
 
-    def _paid(self, payoff: Payoff) -> Floats:
+    def paid(self, payoff: Payoff) -> Floats:
+        """(carry node, cell): at maturity."""
         forward = self.price.coordinates(self.price.maturity).forward
         paid = payoff.amount(forward * self.mesh.exponentials)
         return np.tile(
@@ -164,9 +155,10 @@ class Induction:
             (len(self.nodes.points), 1),
         )
 
-    def _roll_back(
+    def roll_back(
         self, times: Floats, values: Floats, event: Callable[[int, Floats], Floats]
     ) -> Continuation:
+        """From `values` at the last time. `event` turns those just after each time into those just before."""
         found: list[Expansion] = []
         steps = self._steps(times)
         for date in reversed(range(len(times))):
