@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from cvagraph_core.arrays import INSTANT, Floats, Time
+from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Time
 from cvagraph_core.models.levy import LevyShare
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
@@ -28,6 +28,9 @@ from cvagraph_core.valuation.fourier.single_price import SinglePrice
 from cvagraph_core.valuation.method import METHODS
 from cvagraph_core.valuation.prices import OnDates
 
+_LEAST_VOL = 0.004
+"""Below it, rates and not the price's own noise take a path to a barrier, and images do not hold."""
+
 
 @METHODS.register("barrier")
 class BarrierCosine(ContractMethod[Barrier]):
@@ -42,13 +45,18 @@ class BarrierCosine(ContractMethod[Barrier]):
 
     def faults(self, trades: Sequence[Barrier], model: Model) -> Iterator[Fault]:
         for position, trade in enumerate(trades):
-            factor = model.factors.get(trade.underlying)
-            if isinstance(factor, LevyShare) and _is_watched_continuously(trade, model):
-                message = (
-                    f"a continuous barrier needs a price without jumps, and {factor.factor} has the model "
-                    f"{factor.model}. Give the days on which it is watched, or use gbm."
-                )
+            if _is_watched_continuously(trade, model) and (need := self._unmet_need(trade, model)):
+                message = f"a continuous barrier needs {need}. Give the days on which it is watched instead."
                 yield Fault(position, "observations", message)
+
+    def _unmet_need(self, trade: Barrier, model: Model) -> str | None:
+        name, days = trade.underlying, model.market.time(trade.observed_days(model.market))
+        if isinstance(factor := model.factors.get(name), LevyShare):
+            return f"a price without jumps, and {name} has the model {factor.model}"
+        variances = self.prices(trade, model).log_covariance(days[:-1], days[1:])
+        if (vol := np.sqrt(variances.min(initial=np.inf).clip(0) * DAYS_PER_YEAR)) < _LEAST_VOL:
+            return f"a vol of at least {_LEAST_VOL:.1%}, and that of {name} is as low as {vol:.2%}"
+        return None
 
     def contract(self, trade: Barrier, context: Context) -> Contract:
         market, prices = context.model.market, self.prices(trade, context.model)

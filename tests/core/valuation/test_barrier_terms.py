@@ -114,6 +114,11 @@ def test_a_double_one_touch_paid_at_the_hit_matches_the_exit_times_transform():
     assert price(trade) == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.parametrize("terms", [{"barrier": 5}, DOUBLE | {"barrier": 5, "upper_barrier": 2000}])
+def test_a_barrier_that_is_out_of_reach_leaves_the_european(terms):
+    assert price(barrier(rebate=3, **terms)) == pytest.approx(price(trade_of()), abs=1e-5)
+
+
 def test_a_vol_that_changes_is_a_change_of_clock_when_there_is_no_carry():
     stepped = model_of(share(vol="100D:0.4 1Y:0.1"), rate=0.0)
     even = model_of(share(vol=np.sqrt((100 * 0.4**2 + 265 * 0.1**2) / 365)), rate=0.0)
@@ -247,9 +252,10 @@ def test_a_history_that_is_unknown_or_impossible_is_refused(terms, complaint):
     assert complaint in fault.message
 
 
-def test_only_a_barrier_that_is_still_watched_continuously_is_refused_under_jumps():
+@pytest.mark.parametrize("factor", [JUMPS["merton"], {"vol": "6M:0.2 1Y:0"}], ids=["jumps", "no vol"])
+def test_only_a_barrier_that_is_still_watched_continuously_needs_a_diffusion(factor):
     trades = [barrier(observations=12), barrier(), barrier(barrier_hit=True)]
-    (fault,) = BarrierCosine().faults(trades, model_of(share(**JUMPS["merton"])))
+    (fault,) = BarrierCosine().faults(trades, model_of(share(**factor)))
     assert (fault.position, fault.column) == (1, "observations")
 
 

@@ -31,7 +31,8 @@ _MOST_DRIFT = 0.3
 _REACH = 7.0
 """The deviations of a step beyond which images fade out."""
 _MOST_IMAGES = 256
-_LARGEST_LOG_WEIGHT = 6.0
+_LARGEST_LOG_WEIGHT, _STEEPEST_WEIGHT = 6.0, 0.5
+"""Of an image: the logarithm of its weight, and how much that may change from cell to cell."""
 _LEAST_VARIANCE = 1e-16
 
 
@@ -98,7 +99,8 @@ class KnockOut:
             moved, spread = (part[first : last + 1] - part[first] for part in (drift, variance))
             bend = np.abs(moved - moved[-1] * spread / spread[-1])
             is_bent = bend.max() > _MOST_BEND * math.sqrt(variance[-1])
-            if last - first > 1 and (is_bent or abs(moved[-1]) > _MOST_DRIFT * math.sqrt(spread[-1])):
+            likely = abs(moved[-1]) + np.abs(moves.loading)[first:last].sum()
+            if last - first > 1 and (is_bent or likely > _MOST_DRIFT * math.sqrt(spread[-1])):
                 middle = first + 1 + int(bend[1:-1].argmax()) if is_bent else (first + last) // 2
                 ends.add(middle)
                 pending += [(first, middle), (middle, last)]
@@ -179,13 +181,19 @@ class _Step:
         return distance, carry, _drift(self.move, self.start[side], self.end[side], carry)
 
     def _weight(self, distance: Floats, drift: Floats) -> Floats:
-        return np.exp((-2 * drift * distance / self.variance).clip(-50, _LARGEST_LOG_WEIGHT))
+        """Held to what the mesh resolves, or under a vol near zero the images would grow at every step."""
+        steepest = _STEEPEST_WEIGHT * self.induction.mesh.cells / self.induction.mesh.width
+        tilt = (-2 * drift / self.variance).clip(-steepest, steepest)
+        return np.exp((tilt * distance).clip(-50, _LARGEST_LOG_WEIGHT))
 
     def _mirrored(self, values: Floats, side: int) -> Floats:
         mesh, nodes = self.induction.mesh, self.induction.nodes
         distance, carry, drift = self._seen_from(side)
         centres = Mesh(mesh.points[0], mesh.points[-1], mesh.cells - 1)
-        powers = centres.look_up(nodes.to_powers @ values, self.end[side] - distance)
+        source = self.end[side] - distance
+        powers = centres.look_up(nodes.to_powers @ values, source) * (
+            (source > mesh.low) & (source < mesh.high)
+        )
         opposite = (2 * carry - nodes.points[:, None]).clip(-CARRY_REACH, CARRY_REACH)
         return -self._weight(distance, drift) * polyval(opposite, powers, tensor=False)
 
