@@ -33,18 +33,10 @@ from cvagraph_core.valuation.method import choose_methods
 from cvagraph_core.xva.credit_terms import CreditTerms, MetricSettings
 from cvagraph_core.xva.reduction import Portfolio
 from cvagraph_storage.job import Job, JobTables, read_job
+from cvagraph_storage.job.left_out import LeftOut
 from cvagraph_storage.settings import Settings
 
 JobLike = Job | str | PathLike[str]
-
-
-@dataclass(frozen=True)
-class LeftOut:
-    """A trade that was skipped on request. Its cells may be empty, or wrong."""
-
-    trade_id: str
-    netting_set: str
-    reason: str
 
 
 @dataclass(frozen=True)
@@ -266,7 +258,7 @@ def book_of(job: Job, tables: JobTables) -> Book:
         [methods[k] for k in kept],
         requirements,
         {name: [texts[k] for k in kept] for name, texts in tables.trades.labels.items()},
-        list(left_out.values()),
+        [*left_out.values(), *tables.left_out.records],
         findings.warnings,
     )
 
@@ -306,4 +298,7 @@ def _leave_out(tables: JobTables, findings: Findings) -> dict[int, LeftOut]:
             fatal.append(problem)
     findings.problems = fatal
     findings.warnings += [f"left out: {reason}" for row in sorted(reasons) for reason in reasons[row]]
-    return {row: LeftOut(*cells[row], " ".join(reasons[row])) for row in sorted(reasons)}
+    return {
+        row: LeftOut(trade_id=cells[row][0], netting_set=cells[row][1], reason=" ".join(reasons[row]))
+        for row in sorted(reasons)
+    }

@@ -11,6 +11,7 @@ from cvagraph.book.sizes.trades import doubtful_rates, trade_slips
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.holidays import CUSTOM
+from cvagraph_core.market.index import with_built_in
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.stubs import family
 from cvagraph_core.models.model import Model, currency_flaw
@@ -50,9 +51,19 @@ def identifiers(tables: JobTables, findings: Findings) -> None:
         tables.netting_sets, _dangling(tables.netting_sets, "counterparty", tables.counterparties)
     )
     findings.refuse(tables.trades, _dangling(tables.trades, "netting_set", tables.netting_sets))
+    findings.refuse(tables.left_out, _dangling(tables.left_out, "netting_set", tables.netting_sets))
+    findings.refuse(tables.left_out, _booked_after_all(tables))
     for table in (tables.netting_sets, tables.trades):
         if not table.records and not table.problems:
             findings.problems.append(Problem(table.file, None, None, "has no rows. Add at least one."))
+
+
+def _booked_after_all(tables: JobTables) -> Iterator[Fault]:
+    booked = names_in(tables.trades, "trade_id") if tables.left_out.records else set()
+    for position, trade in enumerate(tables.left_out.records):
+        if trade.trade_id in booked:
+            message = f'"{trade.trade_id}" is in {tables.trades.file} too. Remove one of the two rows.'
+            yield Fault(position, "trade_id", message)
 
 
 def repeats(table: Table[Any], column: str) -> Iterator[Fault]:
@@ -81,7 +92,13 @@ def job_currency(tables: JobTables, market: Market, findings: Findings) -> None:
         findings.problems.append(Problem("job.toml", None, "currency", f"{market.currency} {message}"))
 
 
-def index_calendars(tables: JobTables, settings: Settings, findings: Findings) -> None:
+def index_settings(tables: JobTables, settings: Settings, findings: Findings) -> None:
+    indices = with_built_in(settings.indices)
+    for currency, name in settings.market.overnight_indices.items():
+        own = [each for each, index in indices.items() if index.overnight and index.currency == currency]
+        if name not in own:
+            message = unknown(name, own, f"Name an overnight index of {currency}.")
+            findings.problems.append(Problem("job.toml", None, "market.overnight_indices", message))
     for name, index in settings.indices.items():
         if flaw := _calendar_flaw(index.calendar, tables):
             findings.problems.append(Problem("job.toml", None, f"indices.{name}.calendar", flaw))

@@ -83,7 +83,7 @@ class Version:
         ]
         tables: dict[str, Any] = {
             name: _table(name, tuple(rows))
-            for name, rows in (records | {"stress": (), "holidays": self.holidays}).items()
+            for name, rows in (records | {"stress": (), "left_out": (), "holidays": self.holidays}).items()
         }
         mixed = replace(like.tables, settings=self.settings, problems=[], warnings=[], **tables)
         spots = unbuilt_market(mixed, self.settings)

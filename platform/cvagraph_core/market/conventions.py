@@ -6,7 +6,7 @@ from pydantic import Field
 
 from cvagraph_core.market.index import Lag
 from cvagraph_core.market.pairs import Pair
-from cvagraph_core.records import Record
+from cvagraph_core.records import Currency, Record
 
 Assumption = Literal["fixed-rates", "single-curve", "no-margin-period", "fixed-spreads"]
 
@@ -28,5 +28,8 @@ class Conventions(Record):
     """Whether a forward that matures on a weekend or a holiday settles on a business day."""
     own_curves: bool = True
     """Whether the curve of a foreign currency's overnight index is kept apart from its discounting."""
+    overnight_indices: dict[Currency, str] = Field(default_factory=dict)
+    """By currency: the overnight index that is its own rate, and whose conventions the quotes on its curve
+    follow. Default: the first built-in one."""
     assume: tuple[Assumption, ...] = ()
     """Risks that the job leaves out on purpose, so that they draw no warning."""

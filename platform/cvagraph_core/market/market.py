@@ -88,8 +88,9 @@ class Market:
 
     def overnight_index(self, currency: str) -> str | None:
         """The one that gives the conventions of the quotes on the currency's curve."""
-        own = (name for name, index in self.indices.items() if index.overnight and index.currency == currency)
-        return next(own, None)
+        own = [name for name, index in self.indices.items() if index.overnight and index.currency == currency]
+        chosen = self.conventions.overnight_indices.get(currency)
+        return chosen if chosen in own else next(iter(own), None)
 
     def under_collateral(self, currency: str) -> Self:
         """Discounted for cash collateral in `currency`. Every forward, of rates and of prices, stays."""

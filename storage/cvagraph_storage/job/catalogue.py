@@ -14,6 +14,7 @@ from cvagraph_core.models.factor import FACTORS
 from cvagraph_core.records import Record
 from cvagraph_core.risk.shifts import Stress
 from cvagraph_core.trades.trade import PRODUCTS
+from cvagraph_storage.job.left_out import LeftOut
 from cvagraph_storage.tables import Reading, Source, Table, read_correlations, read_table
 
 
@@ -52,4 +53,5 @@ TABLES = {
     "pools": TableKind("a name in the pool of an index or tranche", PoolMember),
     "shocks": TableKind("a common cause of default", Shock),
     "stress": TableKind("a shift in a scenario for `cvagraph risk`", Stress),
+    "left_out": TableKind("a trade that the job lacks, so that every run exits with status 3", LeftOut),
 }

@@ -21,6 +21,7 @@ from cvagraph_core.trades.trade import Trade
 from cvagraph_storage.job.catalogue import TABLES
 from cvagraph_storage.job.job import Job, source_of
 from cvagraph_storage.job.job_file import read_layouts, read_options, read_settings, text_section
+from cvagraph_storage.job.left_out import LeftOut
 from cvagraph_storage.settings import Settings
 from cvagraph_storage.tables import Layout, Reading, ReadOptions, Source, Table
 from cvagraph_storage.tables.encoding import guess_code_page, is_unicode
@@ -47,6 +48,7 @@ class JobTables:
     pools: Table[PoolMember]
     shocks: Table[Shock]
     stress: Table[Stress]
+    left_out: Table[LeftOut]
 
 
 def read_job(job: Job) -> JobTables:

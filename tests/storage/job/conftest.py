@@ -44,6 +44,7 @@ TABLES = {
     ],
     "shocks": [{"shock": "S", "names": "NA Société", "intensity": 0.001}],
     "stress": [{"scenario": "Crash", "risk": "spot", "name": "1E5", "relative": -0.25}],
+    "left_out": [{"trade_id": "X1", "netting_set": "7", "reason": "A bond"}],
 }
 
 

@@ -148,7 +148,7 @@ def test_messy_files_and_a_workbook_give_the_clean_files_results_to_the_last_dig
     expected = results(book.files())
     assert list(expected["summary"].netting_set) == ["007", "7"]
     assert list(expected["summary"].counterparty) == ["Société", "NA"]
-    assert list(expected["trades"].trade_id) == ["001", "1"]
+    assert list(expected["trades"].trade_id) == ["001", "1", "X1"]
     assert (expected["summary"].cva_i > 0).all()
     exported = book.files(messy, str.upper, above="Export\r\n\r\n", encoding="cp1252", delimiter=";")
     for files in (exported, layouts(book)["one workbook"]):
