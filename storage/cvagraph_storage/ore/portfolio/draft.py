@@ -52,7 +52,7 @@ class Setting:
 
     as_of: date
     fx_fixings: Mapping[str, FxFixing] = field(default_factory=dict)
-    """By pair, either way round. The default is two days on the calendars of both currencies."""
+    """By FX index, or else by pair, either way round. Default: two days on both currencies' calendars."""
     holidays: Mapping[str, Collection[date]] = field(default_factory=dict)
     """The job's own, by our name of their calendar."""
 

@@ -80,7 +80,7 @@ def _resetting(reset: Element, terms: LegTerms, notionals: list[float], draft: D
     if len(notionals) > 1 or not final:
         raise reset.error("A resetting leg is supported only with one notional and a final exchange.")
     known = draft.setting.fx_fixings
-    fixing = known.get(pair) or known.get(pair[3:] + pair[:3])
+    fixing = known.get(reset.need("FXIndex", str)) or known.get(pair) or known.get(pair[3:] + pair[:3])
     if fixing is None:
         calendar = reset.require("FXIndex").value(lambda _: words.calendar(f"{pair[:3]},{pair[3:]}"))
         fixing = FxFixing(2, calendar)

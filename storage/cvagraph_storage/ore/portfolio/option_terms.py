@@ -1,11 +1,14 @@
 """What all of ORE's options share: OptionData, and premiums."""
 
 from datetime import date
+from typing import Literal
 
 from cvagraph_storage.ore import vocabulary as words
-from cvagraph_storage.ore.portfolio.draft import Draft
+from cvagraph_storage.ore.portfolio.draft import Cells, Draft, Need, NeedKind
 from cvagraph_storage.ore.portfolio.schedules import read_dates, rolled
 from cvagraph_storage.ore.xml import Element
+
+Fx = Literal["fx"]
 
 long_short = words.one_of({"Long": "long", "L": "long", "Short": "short", "S": "short"})
 call_put = words.one_of({"Call": "call", "C": "call", "Put": "put", "P": "put"})
@@ -44,17 +47,29 @@ def exercise_dates(option: Element, draft: Draft) -> list[date]:
     return days
 
 
-def expiry(option: Element, draft: Draft) -> date:
-    """Of a European option on a price, which is worth the same whether it delivers or pays cash."""
+def european(data: Element, draft: Draft) -> Cells:
+    """The side and maturity of an option that has one exercise date."""
+    option = data.require("OptionData")
     days = exercise_dates(option, draft)
     if len(days) > 1 or option.get("Style", style, "European") != "European":
         raise option.error("This product is supported only as a European option, with one exercise date.")
     settle_at(days[0], option, draft)
-    return days[0]
+    return {"side": position(option, draft), "maturity": days[0]}
+
+
+def need_vol(draft: Draft, asset: Literal["equity", "commodity"] | Fx) -> None:
+    """Of the one underlying that the trade has been found to need."""
+    vols: dict[str, tuple[NeedKind, NeedKind]] = {
+        "fx": ("fx-pair", "fx-vol"),
+        "equity": ("equity", "equity-vol"),
+        "commodity": ("commodity", "commodity-vol"),
+    }
+    kind, vol = vols[asset]
+    draft.needs |= {Need(vol, need.name) for need in draft.needs if need.kind == kind}
 
 
 def settle_at(last: date, option: Element, draft: Draft) -> None:
-    """Our options pay when they are exercised. A short delay draws a warning, and a long one is refused."""
+    """Our options pay their value when exercised, which a delivery is worth too. A long delay is refused."""
     option.get("Settlement", is_cash)
     option.waive("PayOffAtExpiry", "AutomaticExercise")
     if (payment := option.find("PaymentData")) is None:
@@ -66,11 +81,7 @@ def settle_at(last: date, option: Element, draft: Draft) -> None:
         [paid] = rolled(calendar, [last], roll, lag)
     else:
         paid = payment.need("Dates/Date", words.date)
-    allow_delay(payment, last, paid, draft)
-
-
-def allow_delay(element: Element, expires: date, paid: date, draft: Draft) -> None:
-    if not 0 <= (paid - expires).days <= _LONGEST_DELAY:
-        raise element.error(f"A payment on {paid} for an expiry on {expires} is not supported.")
-    if paid > expires:
-        draft.warn(element, "The option is taken to pay at expiry, a few days before it does.")
+    if not 0 <= (paid - last).days <= _LONGEST_DELAY:
+        raise payment.error(f"A payment on {paid} for an expiry on {last} is not supported.")
+    if paid > last:
+        draft.warn(payment, "The option is taken to pay at expiry, a few days before it does.")

@@ -1,7 +1,6 @@
 """Equity and commodity legs."""
 
 from dataclasses import replace
-from datetime import timedelta
 
 from cvagraph_storage.ore import vocabulary as words
 from cvagraph_storage.ore.portfolio.draft import Cells, Draft, insist
@@ -66,7 +65,7 @@ def commodity_fixed_leg(leg: Element, draft: Draft) -> list[Cells]:
     terms = _commodity_terms(leg, data, draft)
     data.require("Prices/Price")
     terms, quantities = terms.unsigned(read_steps(data, "Quantities/Quantity", terms.dates))
-    sizes = step_cells("quantity", quantities, terms.dates, "quantities")
+    sizes = step_cells("quantity", quantities, terms.dates)
     if not sizes:
         floating = [each for each in draft.legs if "pricing" in each]
         if len(floating) != 1:
@@ -83,15 +82,14 @@ def commodity_floating_leg(leg: Element, draft: Draft) -> list[Cells]:
     insist(data, "PricingLag", words.integer, 0, "a price from before the period's end")
     data.require("Quantities/Quantity")
     terms, quantities = terms.unsigned(read_steps(data, "Quantities/Quantity", terms.dates))
-    cells = step_cells("quantity", quantities, terms.dates, "quantities")
+    cells = step_cells("quantity", quantities, terms.dates)
     for column, path in {"gearing": "Gearings/Gearing", "price_spread": "Spreads/Spread"}.items():
         if len(values := read_steps(data, path, terms.dates)) > 1:
             raise data.require(path).error("Steps are not supported on a commodity leg. Split the leg.")
         cells |= step_cells(column, values, terms.dates)
     pricing = "last" if data.get("IsInArrears", words.boolean, True) else "first"
     if data.get("IsAveraged", words.boolean):
-        first, *rest = terms.dates.days  # ORE's first period, alone, counts the day on which it starts
-        pricing, terms = "average", replace(terms, dates=terms.dates.with_days([first - timedelta(1), *rest]))
+        pricing = "average"
     cells |= {"underlying": draft.underlying(data, "commodity"), "pricing": pricing}
     cells["price_calendar"] = data.get("PricingCalendar", words.calendar, "weekends")
     return [terms.cells("commodity") | cells]
@@ -110,8 +108,6 @@ def _commodity_terms(leg: Element, data: Element, draft: Draft) -> LegTerms:
     terms = LegTerms.read(leg, draft)
     leg.waive("DayCounter")
     data.waive("Tag")
-    if leg.find("PaymentConvention") is None:
-        terms = replace(terms, payment_roll="following")
     paid_after = data.get("CommodityPayRelativeTo", words.one_of(_PAID_AFTER), "end")
     if paid_after == "end" or terms.listed_payments:
         return terms

@@ -146,24 +146,28 @@ def floating_coupons(
         insist(data, "LocalCapFloor", words.boolean, False, "a cap or floor on each day's rate")
         draft.need("cap-vol", terms.currency)
         cells["option_only"] = option_only or None
-    data.waive("LocalCapFloor", "TelescopicValueDates")
+    data.waive("LocalCapFloor")
     if _meets_february(leg, terms.dates):
         draft.warn(leg, "A period from the end of February counts up to two days more here than in ORE.")
-    if tenor is None:
-        cells |= _overnight(data, any(spreads))
-        if leg.find("PaymentCalendar") is None and index in BUILT_IN_INDICES:
-            terms = replace(terms, payment_calendar=draft.setting.calendar(BUILT_IN_INDICES[index].calendar))
-    elif data.get("HasSubPeriods", words.boolean):
+    if tenor is None and leg.find("PaymentCalendar") is None and index in BUILT_IN_INDICES:
+        terms = replace(terms, payment_calendar=draft.setting.calendar(BUILT_IN_INDICES[index].calendar))
+    if tenor is not None and data.get("HasSubPeriods", words.boolean):
         if caps or floors or len(notionals) > 1:
             raise data.error("Sub-periods are supported only with one notional, and no cap or floor.")
         cells |= _compounding(data)
         terms = _in_sub_periods(terms, index, tenor, draft)
     else:
-        cells |= _term(data, terms.currency, draft)
+        cells |= floating_terms(data, tenor, any(spreads), terms.currency, draft)
     return with_notionals(terms.cells("floating") | cells, terms, notionals, draft)
 
 
-def _term(data: Element, currency: str, draft: Draft) -> Cells:
+def floating_terms(
+    data: Element, tenor: Tenor | None, has_spread: bool, currency: str, draft: Draft
+) -> Cells:
+    """How the index is observed. An overnight index has no `tenor`."""
+    data.waive("TelescopicValueDates")
+    if tenor is None:
+        return _overnight(data, has_spread)
     data.waive("IsAveraged", "IncludeSpread", "Lookback", "RateCutoff", "ObservationShift")  # as ORE does
     if in_arrears := data.get("IsInArrears", words.boolean):
         draft.need("cap-vol", currency)

@@ -1,32 +1,18 @@
 """Reads portfolio files trade by trade. A trade is restated whole, or refused with its reasons."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 
 from cvagraph_core.problems import InputError, Problem
 from cvagraph_storage.ore import vocabulary as words
-from cvagraph_storage.ore.portfolio import swaps
 from cvagraph_storage.ore.portfolio.draft import Cells, Draft, Need, NeedKind, Row, Setting, as_row
+from cvagraph_storage.ore.portfolio.products import product_cells
 from cvagraph_storage.ore.portfolio.schedules import read_dates
 from cvagraph_storage.ore.xml import Element, LineProblem, stream_xml
 
-PRODUCTS: dict[str, Callable[[Element, Draft], Cells]] = {
-    "Swap": swaps.swap,
-    "CrossCurrencySwap": swaps.swap,
-    "EquitySwap": swaps.swap,
-    "CommoditySwap": swaps.swap,
-    "CapFloor": swaps.cap_floor,
-    "ForwardRateAgreement": swaps.forward_rate_agreement,
-}
-"""By TradeType: what turns the element that holds its terms into a row's cells."""
-_REASONS = {
-    "Bond": "a bond has its issuer's credit risk, which no product here has",
-    "Inflation": "there is no model of inflation",
-    "CallableSwap": "book it as a Swap and a Swaption",
-}
-"""By a part of the TradeType."""
 MOST_LABELS = 50
 
 
@@ -110,7 +96,8 @@ class _Reader:
                 raise trade.error("A portfolio holds only Trade elements. Remove it.")
             netting_set, counterparty = self._parties(trade, trade_id, draft)
             self._check_id(trade, trade_id)
-            cells = _terms(trade, draft) | _breaks(trade, draft) | self._labels(trade, draft)
+            cells = product_cells(trade, draft)
+            cells |= _breaks(trade, cells, draft) | self._labels(trade, draft)
             problems = trade.unread("Remove it if it does not change the trade.")
         except InputError as error:
             cells, problems = {}, list(error.problems)
@@ -180,18 +167,7 @@ def _of_trade(problem: Problem, trade_id: str) -> Problem:
     return LineProblem(problem.file, problem.row, f"trade {trade_id}, {problem.column}", problem.message)
 
 
-def _terms(trade: Element, draft: Draft) -> Cells:
-    kind = trade.require("TradeType")
-    if kind.text not in PRODUCTS:
-        reason = next((f": {why}" for word, why in _REASONS.items() if word in kind.text), "")
-        raise kind.error(f"{words.quoted(kind.text)} trades are not supported{reason}.")
-    data = trade.find(f"{kind.text}Data")
-    if data is None:
-        data = trade.require("SwapData" if PRODUCTS[kind.text] is swaps.swap else f"{kind.text}Data")
-    return PRODUCTS[kind.text](data, draft)
-
-
-def _breaks(trade: Element, draft: Draft) -> Cells:
+def _breaks(trade: Element, cells: Cells, draft: Draft) -> Cells:
     """ORE acts on mutual breaks alone, and only if it is told to exercise them."""
     days = set()
     for action in trade.all("TradeActions/TradeAction"):
@@ -200,5 +176,13 @@ def _breaks(trade: Element, draft: Draft) -> Cells:
         else:
             action.waive_all()
             draft.warn(action, "As in ORE, an action other than a mutual break plays no part.")
-    to_come = sorted(day for day in days if day > draft.setting.as_of)
+    end = max(map(_last_day, [cells, *draft.legs])) if days else date.min
+    to_come = sorted(day for day in days if draft.setting.as_of < day < end)
     return {"break_date": to_come, "break_type": "optional"} if to_come else {}
+
+
+def _last_day(cells: Cells) -> date:
+    """Of a trade's row or a leg's, by its maturity, its listed dates or its dated amounts."""
+    row = as_row(cells)
+    listed = row.get("maturity") or row.get("dates") or row.get("amounts")
+    return date.fromisoformat(listed.split()[-1][:10]) if listed else date.min

@@ -38,12 +38,14 @@ def each_period(values: Sequence[float], dates: Dates) -> list[float]:
     return [*values[:count], *[values[-1]] * (count - len(values))]
 
 
-def step_cells(column: str, values: Sequence[float], dates: Dates, plural: str = "") -> Cells:
+def step_cells(column: str, values: Sequence[float], dates: Dates) -> Cells:
     """The first value, and the changes in the column of steps."""
     cells: Cells = {column: values[0]} if values else {}
     if len(values) > 1:
         changes = zip(dates.days[1:], pairwise(values), strict=False)
-        cells[plural or f"{column}s"] = dated((day, new) for day, (old, new) in changes if new != old)
+        cells["quantities" if column == "quantity" else f"{column}s"] = dated(
+            (day, new) for day, (old, new) in changes if new != old
+        )
     return cells
 
 
