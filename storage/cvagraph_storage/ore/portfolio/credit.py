@@ -1,5 +1,6 @@
 """Credit default swaps, on one name or on the curve of an index."""
 
+import re
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -15,6 +16,7 @@ from cvagraph_storage.ore.portfolio.swaps import leg_type
 from cvagraph_storage.ore.xml import Element
 
 _DAYS_TO_SETTLE = 3
+_INDEX_TERMS = range(1, 11)
 
 
 def credit_default_swap(data: Element, draft: Draft) -> Cells:
@@ -32,16 +34,13 @@ def credit_default_swap(data: Element, draft: Draft) -> Cells:
     insist(data, "ProtectionPaymentTime", str.lower, "atdefault", "a payment later than the default")
     element.waive("LastPeriodDayCounter")  # a standard contract counts its last day, and no other does
     data.waive("IssuerId", "ReferenceObligation")
-    if data.find("BasketData") is not None:
-        data.waive("BasketData")
-        draft.warn(data, "The index is valued as one name on its own curve, so BasketData plays no part.")
     sign, start = -1 if leg.is_paid else 1, _start(data, leg, draft)
     _add_fees(data, leg, rule, sign * notionals[0], rates[0], draft)
     return {
         "type": "cds",
         "side": "long" if leg.is_paid else "short",
         "currency": leg.currency,
-        "underlying": _curve(data, draft),
+        "underlying": _curve(data, rule, draft),
         "notional": notionals[0],
         "start": start,
         "maturity": _maturity(leg, rule, start, draft),
@@ -52,13 +51,19 @@ def credit_default_swap(data: Element, draft: Draft) -> Cells:
     }
 
 
-def _curve(data: Element, draft: Draft) -> str:
+def _curve(data: Element, rule: Rule, draft: Draft) -> str:
     if (reference := data.find("ReferenceInformation")) is None or data.find("CreditCurveId") is not None:
         curve = data.need("CreditCurveId", str)
     else:
         parts = [reference.need(tag, str) for tag in ("ReferenceEntityId", "Tier", "Currency")]
         curve = "|".join([*parts, *reference.values("DocClause", str)])
     data.waive("ReferenceInformation")
+    if data.tag.startswith("Index"):
+        data.waive("BasketData")
+        draft.warn(data, "An index is valued as one name on the index's curve, whatever names are in it.")
+        years = (rule.end - data.get("IndexStartDateHint", words.date, rule.start)).days / 365.25
+        if not re.search(r"_\d+[YM]$", curve):  # ORE keeps a curve for each term of an index
+            curve += f"_{min(_INDEX_TERMS, key=lambda term: abs(term - years))}Y"
     draft.need("credit", curve)
     return words.name(curve)
 

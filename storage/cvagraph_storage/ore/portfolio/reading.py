@@ -95,7 +95,7 @@ class _Reader:
             if trade.tag != "Trade":
                 raise trade.error("A portfolio holds only Trade elements. Remove it.")
             netting_set, counterparty = self._parties(trade, trade_id, draft)
-            self._check_id(trade, trade_id)
+            self._check_names(trade, trade_id, netting_set, counterparty)
             cells = product_cells(trade, draft)
             cells |= _breaks(trade, cells, draft) | self._labels(trade, draft)
             problems = trade.unread("Remove it if it does not change the trade.")
@@ -123,7 +123,11 @@ class _Reader:
             )
         return self.portfolio
 
-    def _check_id(self, trade: Element, trade_id: str) -> None:
+    def _check_names(self, trade: Element, trade_id: str, netting_set: str, counterparty: str) -> None:
+        if (other := self.portfolio.counterparties.setdefault(netting_set, counterparty)) != counterparty:
+            raise trade.error(
+                f"The netting set {netting_set} is with {other}, not {counterparty}. Change one."
+            )
         if trade.attribute("id", str) is None:
             raise trade.error('It has no id. Add one, as in <Trade id="SWAP-1">.')
         if trade_id in self.ids:
@@ -136,12 +140,8 @@ class _Reader:
         netting_set = envelope.get("NettingSetId", str) or envelope.get("NettingSetDetails/NettingSetId", str)
         envelope.waive("NettingSetDetails", "PortfolioIds")  # they serve ORE's other analytics
         if netting_set is None:
-            netting_set = trade_id
+            netting_set = f"{trade_id}-alone"
             draft.warn(envelope, "It has no NettingSetId, so the trade is a netting set of its own.")
-        if (other := self.portfolio.counterparties.setdefault(netting_set, counterparty)) != counterparty:
-            raise envelope.error(
-                f"The netting set {netting_set} is with {other}, not {counterparty}. Change one."
-            )
         return netting_set, counterparty
 
     def _labels(self, trade: Element, draft: Draft) -> Cells:
