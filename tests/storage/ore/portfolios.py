@@ -282,6 +282,9 @@ LINEAR = {
         Notional=1e7,
     ),
     "fx forward": trade("FxForward", ValueDate="2026-03-15", **EURUSD),
+    "fx forward with a spot lag": trade(
+        "FxForward", ValueDate="2026-06-18", **EURUSD | {"BoughtCurrency": "SEK", "BoughtAmount": 1e8}
+    ),
     "fx forward paid later": trade(
         "FxForward", ValueDate="2026-03-16", SettlementData={"Date": "2026-06-16"}, **EURUSD
     ),
@@ -334,9 +337,7 @@ LINEAR = {
     "averaged commodity swap": commodity_swap(
         "2024-12-31", IsAveraged=True, PricingCalendar="US", Spreads={"Spread": 2}, Gearings={"Gearing": 0.9}
     ),
-    "commodity swap on default days": commodity_swap(
-        IsAveraged=True, CommodityPayRelativeTo="CalculationPeriodStartDate"
-    ),
+    "commodity swap on default days": commodity_swap(IsAveraged=True),
 }
 """With deterministic rates, so that caps and floors have their intrinsic values."""
 

@@ -1,4 +1,4 @@
-"""One trade while it is being restated: its cells so far, the market that it needs, and the warnings."""
+"""One trade while it is being restated: its legs and fees, the market that it needs, and the warnings."""
 
 import sys
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -64,7 +64,8 @@ class Setting:
 @dataclass
 class Draft:
     setting: Setting
-    cells: Cells = field(default_factory=dict)
+    fees: list[tuple[date, float]] = field(default_factory=list)
+    fee_currency: str | None = None
     legs: list[Cells] = field(default_factory=list)
     needs: set[Need] = field(default_factory=set)
     warnings: list[Problem] = field(default_factory=list)
@@ -104,6 +105,16 @@ class Draft:
             raise element.error(f"{element.text} is not an index of {pair}. Name one that is.")
         self.need("fx-index", element.text)
 
+    def fx_fixing(self, element: Element, pair: str) -> FxFixing:
+        """By the conventions of the FX index that the element names, if it does, or else of the pair."""
+        names = (element.text if element.tag == "FXIndex" else pair, pair, pair[3:] + pair[:3])
+        for name in filter(self.setting.fx_fixings.__contains__, names):
+            return self.setting.fx_fixings[name]
+        try:
+            return FxFixing(2, words.calendar(f"{pair[:3]},{pair[3:]}"))
+        except ValueError:
+            raise element.error(f"No calendar is known for {pair}. Give the pair an FX convention.") from None
+
     def underlying(self, parent: Element, kind: Literal["equity", "commodity"]) -> str:
         """Our name of the one that ORE gives in Name, in Underlying, or in Underlying/Name."""
         holder = parent.find("Underlying")
@@ -121,10 +132,11 @@ class Draft:
         """A positive amount is received. One that is past plays no part."""
         if day < self.setting.as_of or not amount:
             return
-        if self.cells.setdefault("fee_currency", currency) != currency:
+        if self.fee_currency not in (None, currency):
             raise element.error("Premiums in two currencies are not supported. Book one as a Cashflow leg.")
         self.need("currency", currency)
-        self.cells["fees"] = f"{self.cells.get('fees', '')} {dated([(day, amount)])}".lstrip()
+        self.fee_currency = currency
+        self.fees.append((day, amount))
 
 
 def insist(parent: Element, path: str, parse: Callable[[str], object], usual: object, otherwise: str) -> None:

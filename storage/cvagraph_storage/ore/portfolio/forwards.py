@@ -1,42 +1,52 @@
-"""Forwards on exchange rates, equities and commodities, and FX swaps. ORE takes their dates as written."""
+"""Forwards on exchange rates, equities and commodities, and FX swaps."""
 
 from datetime import date
 
 from cvagraph_storage.ore import vocabulary as words
-from cvagraph_storage.ore.portfolio.draft import Cells, Draft, insist
+from cvagraph_storage.ore.portfolio.draft import Cells, Draft, FxFixing, insist
 from cvagraph_storage.ore.portfolio.option_terms import is_cash, long_short
 from cvagraph_storage.ore.portfolio.schedules import rolled
 from cvagraph_storage.ore.portfolio.underlyings import asset_terms, fx_terms
 from cvagraph_storage.ore.xml import Element
 
+_AS_WRITTEN = FxFixing(0, "none")
+
 
 def fx_forward(data: Element, draft: Draft) -> Cells:
+    """Unless told otherwise, ORE delivers on the spot date of the ValueDate, and pays an NDF then too."""
     cells = fx_terms(data, draft) | {"type": "forward", "side": "long", "calendar": "none"}
     pair, value_date = str(cells["underlying"]), data.need("ValueDate", words.date)
-    in_cash, settlement = data.get("Settlement", is_cash), data.find("SettlementData")
-    if settlement is None:
-        return cells | {"maturity": value_date}
-    paid = _payment_date(settlement, value_date, draft)
-    currency, index = settlement.get("Currency", words.currency, pair[3:]), settlement.find("FXIndex")
+    currency = data.get("SettlementData/Currency", words.currency, pair[3:])
     if currency not in (pair[:3], pair[3:]):
-        raise settlement.error(f"Settlement in a third currency, {currency}, is not supported.")
-    if not in_cash or index is None or paid == value_date:
-        settlement.waive("FXIndex")  # what is paid is then worth just what a delivery is
-        return cells | {"maturity": paid}
+        raise data.require("SettlementData").error(
+            f"Payment in a third currency, {currency}, is not supported."
+        )
+    index = data.find("SettlementData/FXIndex")
+    if not data.get("Settlement", is_cash):
+        data.waive("SettlementData/FXIndex")
+        return cells | {"maturity": _payment_date(data, value_date, draft.fx_fixing(data, pair), draft)}
+    if index is None:  # the cash is worth just what a delivery is
+        return cells | {"maturity": _payment_date(data, value_date, _AS_WRITTEN, draft)}
     draft.fx_index(index, pair)
-    return cells | {"maturity": paid, "fixing_date": value_date, "settlement_currency": currency}
+    usual = draft.fx_fixing(index, pair)
+    [fixed] = rolled(draft.setting.calendar(usual.calendar), [value_date], "preceding")
+    paid = _payment_date(data, value_date, usual, draft)
+    return cells | {"maturity": paid, "fixing_date": fixed, "settlement_currency": currency}
 
 
-def _payment_date(settlement: Element, fixed: date, draft: Draft) -> date:
-    paid = settlement.get("Date", words.date)
-    if paid is None and (rules := settlement.find("Rules")) is not None:
-        calendar = draft.setting.calendar(rules.get("PaymentCalendar", words.calendar, "none"))
-        lag = rules.get("PaymentLag", words.business_days, 0)
-        [paid] = rolled(calendar, [fixed], rules.get("PaymentConvention", words.roll, "unadjusted"), lag)
-    settlement.waive("Rules")  # a Date overrules them
-    if paid is not None and paid < fixed:
-        raise settlement.error(f"It pays on {paid}, before the trade's own date, {fixed}. Check them.")
-    return paid or fixed
+def _payment_date(data: Element, day: date, usual: FxFixing, draft: Draft) -> date:
+    paid = data.get("SettlementData/Date", words.date)
+    if paid is None:
+        calendar = data.get("SettlementData/Rules/PaymentCalendar", words.calendar, usual.calendar)
+        lag = data.get("SettlementData/Rules/PaymentLag", words.business_days, usual.lag)
+        roll = data.get("SettlementData/Rules/PaymentConvention", words.roll)
+        return rolled(draft.setting.calendar(calendar), [day], roll or "following", lag)[0]
+    data.waive("SettlementData/Rules")
+    if paid < day:
+        raise data.require("SettlementData").error(
+            f"It pays on {paid}, before the trade's date, {day}. Check them."
+        )
+    return paid
 
 
 def fx_swap(data: Element, draft: Draft) -> Cells:
@@ -64,11 +74,9 @@ def fx_swap(data: Element, draft: Draft) -> Cells:
 
 def equity_forward(data: Element, draft: Draft) -> Cells:
     cells = asset_terms(data, draft, "equity") | {"side": data.need("LongShort", long_short)}
-    maturity = paid = data.need("Maturity", words.date)
-    if (settlement := data.find("SettlementData")) is not None:
-        insist(settlement, "Currency", str, cells["currency"], "settlement in another currency")
-        paid = _payment_date(settlement, maturity, draft)
-    return cells | _dates(maturity, paid)
+    insist(data, "SettlementData/Currency", str, cells["currency"], "settlement in another currency")
+    maturity = data.need("Maturity", words.date)
+    return cells | _dates(maturity, _payment_date(data, maturity, _AS_WRITTEN, draft))
 
 
 def commodity_forward(data: Element, draft: Draft) -> Cells:

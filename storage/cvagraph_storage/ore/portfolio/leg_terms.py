@@ -48,10 +48,10 @@ class LegTerms:
     @property
     def payments(self) -> list[date]:
         """One for each period."""
-        return list(self.listed_payments) or self.paid_after(self.dates.days[1:])
-
-    def paid_after(self, days: Sequence[date]) -> list[date]:
-        return rolled(self.payment_calendar, days, self.payment_roll, self.payment_lag)
+        ends = self.dates.days[1:]
+        return list(self.listed_payments) or rolled(
+            self.payment_calendar, ends, self.payment_roll, self.payment_lag
+        )
 
     def notionals(self, interest: Sequence[float] | None = None) -> list[float]:
         given = read_steps(self.element, "Notionals/Notional", self.dates)

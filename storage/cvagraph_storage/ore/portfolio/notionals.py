@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from cvagraph_core.market.calendars import Calendar
 from cvagraph_storage.ore import vocabulary as words
-from cvagraph_storage.ore.portfolio.draft import Cells, Draft, FxFixing, insist
+from cvagraph_storage.ore.portfolio.draft import Cells, Draft, insist
 from cvagraph_storage.ore.portfolio.leg_terms import LegTerms
 from cvagraph_storage.ore.portfolio.schedules import rolled
 from cvagraph_storage.ore.portfolio.steps import each_period, step_cells
@@ -79,11 +79,7 @@ def _resetting(reset: Element, terms: LegTerms, notionals: list[float], draft: D
     initial, final, _ = _exchanges(terms.element)
     if len(notionals) > 1 or not final:
         raise reset.error("A resetting leg is supported only with one notional and a final exchange.")
-    known = draft.setting.fx_fixings
-    fixing = known.get(reset.need("FXIndex", str)) or known.get(pair) or known.get(pair[3:] + pair[:3])
-    if fixing is None:
-        calendar = reset.require("FXIndex").value(lambda _: words.calendar(f"{pair[:3]},{pair[3:]}"))
-        fixing = FxFixing(2, calendar)
+    fixing = draft.fx_fixing(reset.require("FXIndex"), pair)
     reset.waive("FixingCalendar")
     if reset.get("FixingDays", words.business_days, fixing.lag) != fixing.lag:
         draft.warn(

@@ -8,7 +8,7 @@ from cvagraph_core.market.calendars import Calendar
 from cvagraph_storage.ore import vocabulary as words
 from cvagraph_storage.ore.portfolio import option_terms as terms
 from cvagraph_storage.ore.portfolio.draft import Cells, Draft, insist
-from cvagraph_storage.ore.portfolio.price_legs import insist_on_spot_prices
+from cvagraph_storage.ore.portfolio.price_legs import insist_on_payment_in_arrears, insist_on_spot_prices
 from cvagraph_storage.ore.portfolio.schedules import read_dates, rolled
 from cvagraph_storage.ore.portfolio.underlyings import Asset, asset_terms, fx_terms, strike
 from cvagraph_storage.ore.xml import Element
@@ -115,9 +115,7 @@ def average_price_option(data: Element, draft: Draft) -> Cells:
     insist_on_spot_prices(data)
     insist(data, "Gearing", words.number, 1, "a geared average")
     insist(data, "Spread", words.number, 0, "a spread on the average")
-    insist(
-        data, "CommodityPayRelativeTo", str, "CalculationPeriodEndDate", "a payment before the period ends"
-    )
+    insist_on_payment_in_arrears(data)
     start, end = data.need("StartDate", words.date), data.need("EndDate", words.date)
     days = _business_days(draft.setting.calendar(data.need("PricingCalendar", words.calendar)), start, end)
     calendar = draft.setting.calendar(data.get("PaymentCalendar", words.calendar, "none"))

@@ -1,6 +1,7 @@
 """Equity and commodity legs."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 from cvagraph_storage.ore import vocabulary as words
 from cvagraph_storage.ore.portfolio.draft import Cells, Draft, insist
@@ -10,11 +11,6 @@ from cvagraph_storage.ore.portfolio.steps import read_steps, step_cells
 from cvagraph_storage.ore.xml import Element
 
 _return_type = words.one_of({"Price": "price", "Total": "total"})
-_PAID_AFTER = {
-    "CalculationPeriodEndDate": "end",
-    "CalculationPeriodStartDate": "start",
-    "TerminationDate": "last",
-}
 
 
 def equity_leg(leg: Element, draft: Draft) -> list[Cells]:
@@ -51,7 +47,7 @@ def _equity_size(terms: LegTerms, data: Element, price: float | None) -> tuple[L
     terms, sizes = terms.unsigned(notionals if quantity is None else [quantity])
     if len(sizes) != 1 or not sizes[0] or (notionals and quantity is not None):
         raise data.error("An equity leg needs either one Notional or a Quantity, which is not zero.")
-    column = "quantity" if data.get("NotionalReset", words.boolean, False) else "notional"
+    column = "quantity" if data.get("NotionalReset", words.boolean, True) else "notional"
     if (column == "quantity") == (quantity is not None):
         return terms, column, sizes[0]
     if price is None:
@@ -87,9 +83,14 @@ def commodity_floating_leg(leg: Element, draft: Draft) -> list[Cells]:
         if len(values := read_steps(data, path, terms.dates)) > 1:
             raise data.require(path).error("Steps are not supported on a commodity leg. Split the leg.")
         cells |= step_cells(column, values, terms.dates)
-    pricing = "last" if data.get("IsInArrears", words.boolean, True) else "first"
-    if data.get("IsAveraged", words.boolean):
-        pricing = "average"
+    pricing = "average" if data.get("IsAveraged", words.boolean) else "last"
+    if not data.get("IsInArrears", words.boolean, True) and pricing == "last":
+        if len(quantities) > 1:
+            raise data.error("Steps in quantity are supported only on a leg that is priced in arrears.")
+        # ORE's price of a period's start is the last one of the period before.
+        days = terms.dates.days
+        earlier = terms.dates.with_days([days[0] - timedelta(1), *days[:-1]])
+        terms = replace(terms, dates=earlier, listed_payments=terms.payments)
     cells |= {"underlying": draft.underlying(data, "commodity"), "pricing": pricing}
     cells["price_calendar"] = data.get("PricingCalendar", words.calendar, "weekends")
     return [terms.cells("commodity") | cells]
@@ -105,12 +106,13 @@ def insist_on_spot_prices(data: Element) -> None:
 
 
 def _commodity_terms(leg: Element, data: Element, draft: Draft) -> LegTerms:
-    terms = LegTerms.read(leg, draft)
     leg.waive("DayCounter")
     data.waive("Tag")
-    paid_after = data.get("CommodityPayRelativeTo", words.one_of(_PAID_AFTER), "end")
-    if paid_after == "end" or terms.listed_payments:
-        return terms
-    days = terms.dates.days
-    anchors = days[:-1] if paid_after == "start" else days[-1:] * (len(days) - 1)
-    return replace(terms, listed_payments=terms.paid_after(anchors))
+    insist_on_payment_in_arrears(data)
+    return LegTerms.read(leg, draft)
+
+
+def insist_on_payment_in_arrears(data: Element) -> None:
+    insist(
+        data, "CommodityPayRelativeTo", str, "CalculationPeriodEndDate", "payment counted from another day"
+    )

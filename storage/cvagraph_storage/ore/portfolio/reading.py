@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cvagraph_core.problems import InputError, Problem
 from cvagraph_storage.ore import vocabulary as words
-from cvagraph_storage.ore.portfolio.draft import Cells, Draft, Need, NeedKind, Row, Setting, as_row
+from cvagraph_storage.ore.portfolio.draft import Cells, Draft, Need, NeedKind, Row, Setting, as_row, dated
 from cvagraph_storage.ore.portfolio.products import product_cells
 from cvagraph_storage.ore.portfolio.schedules import read_dates
 from cvagraph_storage.ore.xml import Element, LineProblem, stream_xml
@@ -105,7 +105,8 @@ class _Reader:
             named = tuple(_of_trade(problem, trade_id) for problem in problems)
             self.portfolio.refused.append(RefusedTrade(trade_id, netting_set, counterparty, named))
             return
-        row = as_row({"trade_id": trade_id, "netting_set": netting_set} | cells | draft.cells)
+        cells |= {"fees": dated(sorted(draft.fees)), "fee_currency": draft.fee_currency}
+        row = as_row({"trade_id": trade_id, "netting_set": netting_set} | cells)
         legs = tuple(as_row({"trade_id": trade_id} | leg) for leg in draft.legs)
         needs = self.needs.setdefault(frozenset(draft.needs), frozenset(draft.needs))
         self.portfolio.trades.append(ImportedTrade(row, legs, counterparty, needs, trade.file, trade.line))

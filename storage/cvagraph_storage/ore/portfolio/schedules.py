@@ -17,6 +17,7 @@ from cvagraph_storage.ore.portfolio.draft import Cells, Setting, insist
 from cvagraph_storage.ore.xml import Element
 
 MOST_PERIODS = 5_000
+_MOST_PARTS = 200
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _RULES = "Forward Backward Zero ThirdWednesday Twentieth TwentiethIMM OldCDS CDS CDS2015"
 _rule_name = words.one_of({name: name for name in _RULES.split()})
@@ -117,6 +118,8 @@ def read_dates(element: Element, setting: Setting) -> Dates:
     parts += [_from_list(each, setting) for each in element.all("Dates")]
     if not parts:
         raise element.error("It has neither Rules nor Dates. Give one of them.")
+    if len(parts) > _MOST_PARTS:
+        raise element.error(f"It has more than {_MOST_PARTS} Rules and Dates. List its dates in one.")
     if len(parts) == 1:
         return parts[0]
     days: list[date] = []

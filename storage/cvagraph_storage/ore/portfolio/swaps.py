@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 
+from cvagraph_core.market.index import BUILT_IN_INDICES
 from cvagraph_storage.ore import vocabulary as words
 from cvagraph_storage.ore.portfolio import price_legs, rate_legs
 from cvagraph_storage.ore.portfolio.draft import Cells, Draft, insist
 from cvagraph_storage.ore.portfolio.leg_terms import LegTerms
 from cvagraph_storage.ore.portfolio.option_terms import is_cash, long_short, position
+from cvagraph_storage.ore.portfolio.schedules import rolled
 from cvagraph_storage.ore.portfolio.steps import read_steps
 from cvagraph_storage.ore.xml import Element
 
@@ -73,18 +75,22 @@ def cap_floor(data: Element, draft: Draft) -> Cells:
 
 
 def forward_rate_agreement(data: Element, draft: Draft) -> Cells:
+    """ORE rolls its end, but not its start."""
     currency = draft.currency(data)
     start, end = data.need("StartDate", words.date), data.need("EndDate", words.date)
     index, tenor = draft.index(data, currency), data.need("Index", words.index_parts)[2]
     if tenor is None or not 0 < (end - start).days <= 2 * tenor.rough_days:
         raise data.error("A FRA is supported only over about one period of a term index. Book it as a Swap.")
+    known = BUILT_IN_INDICES.get(index)
+    index_calendar = draft.setting.calendar(known.calendar if known else "weekends")
     return {
         "type": "fra",
         "side": "pay" if data.need("LongShort", long_short) == "long" else "receive",
         "currency": currency,
         "notional": data.need("Notional", words.positive),
         "start": start,
-        "maturity": end,
+        "maturity": rolled(index_calendar, [end], "modified-following")[0],
+        "roll": "unadjusted",
         "index": index,
         "fixed_rate": data.need("Strike", words.number),
     }
