@@ -46,6 +46,10 @@ def calibrated(book: Book, folder: Path) -> tuple[Job, list[Calibration]]:
     if problems:
         raise InputError(problems)
     fits = [CALIBRATORS[name].fit(book, table.records) for name, table in quotes.items()]
+    return fitted_job(book, fits), fits
+
+
+def fitted_job(book: Book, fits: Iterable[Calibration]) -> Job:
     changed = {name: _rows(book, name, records) for fit in fits for name, records in fit.records.items()}
     # The fitted tables are in our own layout.
     layouts = {name: {"trust": own.trust} for name, own in book.settings.tables.items() if name in changed}
@@ -53,7 +57,7 @@ def calibrated(book: Book, folder: Path) -> tuple[Job, list[Calibration]]:
     if layouts:
         job = job.with_settings({"tables": dict.fromkeys(layouts)}).with_settings({"tables": layouts})
     load_book(job)  # a fit that the job could not read back is refused now, and not in the night
-    return job, fits
+    return job
 
 
 def _read_quotes(book: Book, folder: Path) -> tuple[dict[str, Table[Any]], list[Problem]]:

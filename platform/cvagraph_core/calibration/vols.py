@@ -43,6 +43,8 @@ class VolQuote(Record):
     """`normal` for a swaption, and `lognormal` for the rest."""
     vol: Annotated[Positive, Plausible(5.0)]
     """The quote."""
+    fit: Literal["pieces", "level"] = "pieces"
+    """`level` keeps the shape of the factor's vol, and scales it to fit all its quotes at once."""
 
     def expiry_day(self, market: Market) -> date:
         day = self.expiry if isinstance(self.expiry, date) else self.expiry.after(market.as_of)
@@ -60,12 +62,15 @@ class FittedVols:
 
 def quote_faults(quotes: Sequence[VolQuote], model: Model) -> Iterator[Fault]:
     seen: set[object] = set()
+    fits: dict[str, str] = {}
     for position, quote in enumerate(quotes):
         flaws = list(_flaws(quote, model))
         instrument = (quote.factor, quote.expiry_day(model.market), quote.tenor, quote.index)
         if instrument in seen:
             flaws.append(("expiry", "this option is quoted twice. Keep one quote."))
         seen.add(instrument)
+        if fits.setdefault(quote.factor, quote.fit) != quote.fit:
+            flaws.append(("fit", f"an earlier quote of {quote.factor} has {fits[quote.factor]}. Keep one."))
         yield from (Fault(position, *flaw) for flaw in flaws)
 
 
@@ -109,6 +114,10 @@ def fit_vols(model: Model, quotes: Sequence[VolQuote]) -> FittedVols:
         for position, quote in enumerate(quotes):
             if quote.factor == name:
                 by_expiry[quote.expiry_day(model.market)].append(position)
+        own = [k for positions in by_expiry.values() for k in positions]
+        if own and quotes[own[0]].fit == "level":
+            model = _with_vol(model, name, _scaled(model, name, [(pricers[k], quotes[k].vol) for k in own]))
+            continue
         vol = Vol(())
         for expiry, positions in sorted(by_expiry.items()):
             vol = _extended(model, name, vol, expiry, [(pricers[k], quotes[k].vol) for k in positions])
@@ -137,6 +146,22 @@ def _extended(model: Model, name: str, vol: Vol, end: date, targets: Sequence[tu
     if np.linalg.norm(misses(np.zeros(1))) <= np.linalg.norm(misses(np.array([best]))):
         best = 0.0
     return Vol((*vol.values, float(f"{best * scale:.7g}")), (*vol.ends, end))
+
+
+def _scaled(model: Model, name: str, targets: Sequence[tuple[Pricer, float]]) -> Vol:
+    """By least squares on the quotes' relative errors."""
+    from scipy.optimize import least_squares
+
+    given, most = model.factors[name].vol, model.factors[name].largest_vol
+    shape = np.array(given.values) / max(given.values) if max(given.values) else np.ones(len(given.values))
+    scale = min(targets[0][1], most)
+
+    def misses(ratio: Floats) -> list[float]:
+        trial = _with_vol(model, name, Vol(tuple(ratio[0] * scale * shape), given.ends))
+        return [implied(trial) / quoted - 1 for implied, quoted in targets]
+
+    best = least_squares(misses, [0.999], bounds=(0.0, most / scale), diff_step=1e-4, gtol=1e-12).x[0]
+    return Vol(tuple(float(f"{value:.7g}") for value in best * scale * shape), given.ends)
 
 
 def _with_vol(model: Model, name: str, vol: Vol) -> Model:

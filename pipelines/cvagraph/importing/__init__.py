@@ -1,0 +1,1 @@
+"""Jobs from the input files of other engines."""

@@ -1,0 +1,257 @@
+"""ORE's cross-asset model, as the dynamics of a job's factors."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from itertools import pairwise
+from typing import Literal
+
+from cvagraph_core.arrays import DAYS_PER_YEAR
+from cvagraph_core.market.tenor import Tenor
+from cvagraph_core.models.gaussian import decay_integral
+from cvagraph_core.models.vol import Vol
+from cvagraph_core.problems import Problem
+from cvagraph_storage.ore import vocabulary
+from cvagraph_storage.ore.market.dates import tenor_or_date, unadjusted
+from cvagraph_storage.ore.market.instruments import period
+from cvagraph_storage.ore.market.sources import refuse_unread
+from cvagraph_storage.ore.market.vols import items
+from cvagraph_storage.ore.xml import Element
+
+_HAGAN_MISS = 1e-4
+"""The share by which the state's standard deviation may be off inside one piece of a Hull-White vol."""
+_LEAST_REVERSION = 1e-6
+"""An `ou` factor needs some, and so little changes no vol by 1e-4 of itself in a century."""
+_is_hagan = vocabulary.one_of({"Hagan": True, "HullWhite": False})
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    element: Element
+    model: str
+    vol: Vol
+    mean_reversion: float | None = None
+    is_hagan: bool = False
+    """Whether ORE's vol is that of the LGM state, which makes the short rate's decay between its dates."""
+    fit: Literal["pieces", "level"] | None = None
+    options: Sequence[tuple[Tenor | date, Tenor | None]] = ()
+    """Those that ORE calibrates to: the expiry and, for a swaption, the term."""
+    remarks: Sequence[Problem] = ()
+
+
+class Models:
+    def __init__(self, root: Element, as_of: date, horizon: date) -> None:
+        self._element, self._as_of, self.horizon = root.require("CrossAssetModel"), as_of, horizon
+        self.currency = self._element.need("DomesticCcy", vocabulary.currency)
+
+    def rates(self, currency: str) -> Dynamics:
+        element = self._chosen("Currencies", "InterestRateModels", currency)
+        return _model_of(element, {"LGM": self._lgm, "HWModel": self._hull_white})
+
+    def exchange_rate(self, currency: str) -> Dynamics:
+        element = self._chosen("Currencies", "ForeignExchangeModels", currency)
+        return _model_of(element, {"CrossCcyLGM": lambda each: self._lognormal(each, "fx")})
+
+    def equity(self, name: str) -> Dynamics:
+        element = self._chosen("Equities", "EquityModels", name)
+        return _model_of(element, {"CrossAssetLGM": lambda each: self._lognormal(each, "gbm")})
+
+    def commodity(self, name: str) -> Dynamics:
+        element = self._chosen("Commodities", "CommodityModels", name)
+        return _model_of(element, {"CommoditySchwartz": self._schwartz})
+
+    def credit(self, name: str) -> None:
+        """Raises InputError if ORE moves the name's spreads."""
+        for each in self._element.all("CreditNames/*"):
+            if vocabulary.name(each.text) == name:
+                raise each.error(
+                    f"The spreads of {name} are simulated, which is not supported. Remove the name."
+                )
+
+    def correlations(self, factors: Mapping[str, str]) -> list[dict[str, object]]:
+        """`factors` has our name for each of ORE's, such as IR:EUR or FX:USDEUR."""
+        rows: dict[frozenset[str], dict[str, object]] = {}
+        for element in self._element.all("InstantaneousCorrelations/Correlation"):
+            names, sign = [], 1.0
+            for side in ("factor1", "factor2"):
+                key = vocabulary.name(element.attribute(side, str) or "")
+                if key.startswith("FX:") and key not in factors:
+                    key, sign = f"FX:{key[6:]}{key[3:6]}", -sign
+                names.append(factors.get(key, ""))
+            if all(names):
+                value = sign * element.value(vocabulary.number)
+                if abs(value) > 1 or names[0] == names[1]:
+                    raise element.error("It must be from -1 to 1, and between two factors.")
+                rows[frozenset(names)] = {"first": names[0], "second": names[1], "correlation": value}
+        return [row for row in rows.values() if row["correlation"]]
+
+    def _chosen(self, listed_in: str, section: str, name: str) -> Element:
+        if name not in self._element.values(f"{listed_in}/*", vocabulary.name):
+            raise self._element.error(f"{name} is not among its {listed_in}. Add it.")
+        by_key = {_key(each, section): each for each in self._element.all(f"{section}/*")}
+        if (found := by_key.get(name) or by_key.get("default")) is None:
+            raise self._element.error(f"{section} has no model for {name}. Add one.")
+        return found
+
+    def _lgm(self, element: Element) -> Dynamics:
+        vol, reversion = element.require("Volatility"), element.require("Reversion")
+        is_hagan, slope = vol.need("VolatilityType", _is_hagan), self._constant(element, reversion)
+        dynamics = Dynamics(element, "hull-white", self._vol(vol), slope, is_hagan)
+        if reversion.need("ReversionType", _is_hagan):  # a straight H(t): no mean reversion, and a scale
+            if not is_hagan:
+                raise reversion.error("Hagan's reversion goes only with Hagan's volatility. Change one.")
+            scaled = Vol(tuple(abs(slope) * value for value in dynamics.vol.values), dynamics.vol.ends)
+            dynamics = replace(dynamics, vol=scaled, mean_reversion=0.0, is_hagan=False)
+        elif not -0.1 <= slope <= 2:
+            raise reversion.error("A mean reversion must be from -0.1 to 2.")
+        elif is_hagan:
+            dynamics = replace(dynamics, vol=short_rate_vol(dynamics.vol, slope, self._as_of, self.horizon))
+        # Shifting and scaling H(t) change the numeraire, and no price.
+        element.waive("ParameterTransformation", "FloatSpreadMapping")
+        return self._with_calibration(dynamics, vol, "CalibrationSwaptions")
+
+    def _hull_white(self, element: Element) -> Dynamics:
+        kappa = element.need("Reversion/InitialValue/Kappa", _numbers)
+        rows = element.values("Volatility/InitialValue/Sigma/Row", _numbers)
+        if len(kappa) > 1 or [len(row) for row in rows] != [1]:
+            raise element.error("Hull-White with several factors is not supported. Use an LGM.")
+        if (
+            element.get("CalibrationType", str, "None") != "None"
+            or len(element.all("Volatility/InitialValue/*")) > 1
+        ):
+            raise element.error("An HWModel must be constant, and not calibrated. Use an LGM.")
+        element.waive_all()
+        return Dynamics(element, "hull-white", Vol((abs(rows[0][0]),)), kappa[0])
+
+    def _lognormal(self, element: Element, model: str) -> Dynamics:
+        element.waive("DomesticCcy", "Currency")
+        sigma = element.require("Sigma")
+        return self._with_calibration(Dynamics(element, model, self._vol(sigma)), sigma, "CalibrationOptions")
+
+    def _schwartz(self, element: Element) -> Dynamics:
+        reversion = self._constant(element, element.require("Kappa"))
+        if reversion < 0:
+            raise element.error("A negative Kappa is not supported.")
+        element.waive("DriftFreeState")
+        return replace(self._lognormal(element, "ou"), mean_reversion=max(reversion, _LEAST_REVERSION))
+
+    def _constant(self, model: Element, parameter: Element) -> float:
+        values = set(parameter.need("InitialValue", _numbers))
+        if len(values) > 1:
+            raise parameter.error("It changes with time, which is not supported. Give one value.")
+        if _is_calibrated(model, parameter):
+            raise parameter.error("Only vols are calibrated here. Set Calibrate to N, and give its value.")
+        parameter.waive("ParamType", "TimeGrid")
+        return values.pop()
+
+    def _vol(self, parameter: Element) -> Vol:
+        values = tuple(map(abs, parameter.need("InitialValue", _numbers)))
+        if not _is_piecewise(parameter) or len(set(values)) == 1:
+            parameter.waive("TimeGrid")
+            return Vol(values[:1])
+        days = [round(time * DAYS_PER_YEAR) for time in parameter.need("TimeGrid", _numbers)]
+        if len(days) != len(values) - 1 or any(b <= a for a, b in pairwise([0, *days, 150 * 365])):
+            raise parameter.error(
+                "TimeGrid needs rising times, at least a day apart, and one fewer than the values."
+            )
+        return Vol(values, tuple(self._as_of + timedelta(day) for day in (*days, days[-1] + 365)))
+
+    def _with_calibration(self, dynamics: Dynamics, parameter: Element, path: str) -> Dynamics:
+        element = dynamics.element
+        element.waive("CalibrationStrategy")
+        if not _is_calibrated(element, parameter):
+            element.waive(path)
+            return dynamics
+        basket, remarks = element.require(path), []
+        expiries = basket.need("Expiries", lambda text: list(map(tenor_or_date, items(text))))
+        terms: list[Tenor | None] = [None] * len(expiries)
+        if path == "CalibrationSwaptions":
+            terms = basket.need("Terms", lambda text: list(map(period, items(text))))
+        if len(terms) != len(expiries):
+            raise basket.error("Expiries and Terms must be equally many.")
+        if not all(strike.upper() in ("ATM", "ATMF") for strike in basket.get("Strikes", items, [])):
+            remarks.append(basket.problem("The model is calibrated at the money, and not at these Strikes."))
+        if _is_piecewise(parameter) and element.need("CalibrationType", str).lower() != "bootstrap":
+            remarks.append(
+                parameter.problem("The calibrated vol steps at the options' expiries, and not on TimeGrid.")
+            )
+        live = (
+            each
+            for each in zip(expiries, terms, strict=True)
+            if unadjusted(each[0], self._as_of) > self._as_of
+        )
+        if not (options := list(dict.fromkeys(live))):
+            raise basket.error("Every option has expired. Add a later one.")
+        return replace(
+            dynamics, fit="pieces" if _is_piecewise(parameter) else "level", options=options, remarks=remarks
+        )
+
+
+def _model_of(element: Element, readers: Mapping[str, Callable[[Element], Dynamics]]) -> Dynamics:
+    if element.tag not in readers:
+        raise element.error(f"This model is not supported. Use {' or '.join(readers)}.")
+    dynamics = readers[element.tag](element)
+    refuse_unread(element)
+    return dynamics
+
+
+def _key(element: Element, section: str) -> str:
+    keys = [element.attribute(name, vocabulary.name) for name in ("key", "ccy", "foreignCcy", "name")]
+    key = next(filter(None, keys), "")
+    return key.partition("-")[0] if section == "InterestRateModels" else key
+
+
+def _numbers(text: str) -> list[float]:
+    return list(map(vocabulary.number, items(text)))
+
+
+def _is_piecewise(parameter: Element) -> bool:
+    return parameter.get("ParamType", vocabulary.one_of({"Constant": False, "Piecewise": True}), False)
+
+
+def _is_calibrated(model: Element, parameter: Element) -> bool:
+    kinds = vocabulary.one_of({"None": False, "Bootstrap": True, "BestFit": True})
+    is_asked = parameter.get("Calibrate", vocabulary.boolean, False)
+    return model.get("CalibrationType", kinds, False) and is_asked
+
+
+def short_rate_vol(state_vol: Vol, reversion: float, as_of: date, horizon: date) -> Vol:
+    """Hagan's α(t) as Hull and White's σ(t) = α(t) exp(−a t), in pieces, up to the horizon.
+
+    At the end of each piece the state has exactly its variance in ORE, ∫α², so bonds have the same law.
+    """
+    if not reversion:
+        return state_vol
+    values, ends = [], []
+    for alpha, first, last in _pieces(state_vol, as_of, horizon):
+        while first < last:
+            # Inside a piece of h years at time t, the variance is off by a share of about a h² / 4t.
+            step = max(math.sqrt(8 * _HAGAN_MISS * DAYS_PER_YEAR * first / abs(reversion)), 7)
+            end = first + math.ceil((last - first) / math.ceil((last - first) / step))
+            values.append(float(f"{alpha / _growth(reversion, first, end):.7g}"))
+            ends.append(as_of + timedelta(end))
+            first = end
+    return Vol(tuple(values), tuple(ends))
+
+
+def state_vol(vol: Vol, reversion: float, as_of: date, last_end: date) -> Vol:
+    """The α(t) with the same pieces, and the same variance at their ends. A flat vol is one piece."""
+    pieces = list(_pieces(vol, as_of, last_end))
+    return Vol(
+        tuple(sigma * _growth(reversion, first, last) for sigma, first, last in pieces),
+        tuple(as_of + timedelta(last) for *_, last in pieces),
+    )
+
+
+def _pieces(vol: Vol, as_of: date, horizon: date) -> Iterator[tuple[float, int, int]]:
+    """Each value, with its first and last day. The last reaches the horizon."""
+    ends = [(unadjusted(end, as_of) - as_of).days for end in vol.ends] or [0]
+    ends[-1] = max(ends[-1], (horizon - as_of).days)
+    return zip(vol.values, [0, *ends], ends, strict=False)
+
+
+def _growth(reversion: float, first: int, last: int) -> float:
+    """The root mean square of exp(a t) between two days."""
+    start, span = first / DAYS_PER_YEAR, (last - first) / DAYS_PER_YEAR
+    return math.exp(reversion * start) * math.sqrt(float(decay_integral(-2 * reversion, span)) / span)
