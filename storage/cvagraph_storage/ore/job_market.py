@@ -85,10 +85,9 @@ class JobMarket:
             self.curves, self.currency, currencies, {*traded, *(assigned.keys() & swaptions.values())}
         )
         found = MarketTables(rates, {"curves": list(rates.rows), "factors": []}, remarks=list(rates.remarks))
-        for name in sorted(
-            {*credit_names, *(vocabulary.name(need.name) for need in needs if need.kind == "credit")}
-        ):
-            statement = self.credit(name).statement(name, rates.market)
+        references = {vocabulary.name(need.name) for need in needs if need.kind == "credit"}
+        for name in sorted({*credit_names, *references}):
+            statement = self.credit(name).statement(name, rates.market, name in references)
             found.tables["curves"] += statement.rows
             found.remarks += statement.remarks
         for factor in factors.values():

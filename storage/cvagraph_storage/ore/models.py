@@ -21,6 +21,8 @@ from cvagraph_storage.ore.xml import Element
 
 _HAGAN_MISS = 1e-4
 """The share by which the state's standard deviation may be off inside one piece of a Hull-White vol."""
+_SHORTEST_PIECE = 30
+"""Days."""
 _LEAST_REVERSION = 1e-6
 """An `ou` factor needs some, and so little changes no vol by 1e-4 of itself in a century."""
 _is_hagan = vocabulary.one_of({"Hagan": True, "HullWhite": False})
@@ -227,7 +229,7 @@ def short_rate_vol(state_vol: Vol, reversion: float, as_of: date, horizon: date)
     for alpha, first, last in _pieces(state_vol, as_of, horizon):
         while first < last:
             # Inside a piece of h years at time t, the variance is off by a share of about a h² / 4t.
-            step = max(math.sqrt(8 * _HAGAN_MISS * DAYS_PER_YEAR * first / abs(reversion)), 7)
+            step = max(math.sqrt(8 * _HAGAN_MISS * DAYS_PER_YEAR * first / abs(reversion)), _SHORTEST_PIECE)
             end = first + math.ceil((last - first) / math.ceil((last - first) / step))
             values.append(float(f"{alpha / _growth(reversion, first, end):.7g}"))
             ends.append(as_of + timedelta(end))

@@ -35,9 +35,11 @@ class CreditCurve:
     survival: Curve
     instruments: Sequence[Instrument]
 
-    def statement(self, name: str, market: Market) -> Statement:
+    def statement(self, name: str, market: Market, is_traded: bool) -> Statement:
+        """Our CDS pillars lie a day after ORE's. That is nothing to CVA, but shows in the value of a CDS."""
+        pillars = [replace(each, cells=[]) if is_traded and each.is_solved else each for each in self.instruments]
         theirs = replace(market, survival={name: self.survival}, recoveries={name: self.recovery})
-        found = stated(name, self.element, self.survival, self.instruments, theirs)
+        found = stated(name, self.element, self.survival, pillars, theirs)
         found.rows[0]["recovery"] = self.recovery
         return found
 
@@ -195,7 +197,7 @@ def _spreads(curves: YieldCurves, element: Element, recovery: float) -> tuple[li
         ),
     )
     convention.waive("UpfrontSettlementDays")
-    # ORE pays back the premium of the settlement days less than QuantLib does, which is as good as an upfront.
+    # Unlike QuantLib, ORE pays back no premium for the settlement days, which is as good as an upfront.
     unrebated = conventions[0] / 360 if convention.need("Rule", str).upper().startswith("CDS") else 0.0
     refuse_unread(convention)
     try:

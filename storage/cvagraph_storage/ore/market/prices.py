@@ -104,7 +104,7 @@ def equity(curves: YieldCurves, name: str) -> Price:
             logs = np.log(values / spot) + forecast.log(times)
         else:
             logs = -values * [years(day_count, sources.as_of, day) for day in quotes]
-        # Beyond the last quote, the yield to a date stays as it is there, for as long as the rates are quoted.
+        # Beyond the last quote, the yield to a date stays as it is there, as far as the rates are quoted.
         far = max(forecast.times[-1], times[-1]) if len(times) > 1 else _A_CENTURY
         if far > times[-1]:
             times, logs = np.append(times, far), np.append(logs, logs[-1] * far / times[-1])

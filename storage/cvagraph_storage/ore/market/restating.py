@@ -12,7 +12,7 @@ import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR
 from cvagraph_core.market.bootstrap import repriced
-from cvagraph_core.market.cds import standard_pillar
+
 from cvagraph_core.market.cross_currency import pip_of
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.holidays import LAST_DAY
@@ -29,6 +29,8 @@ TOLERANCE = 2e-7
 """On the logarithm of a discount factor."""
 _UNCHANGED = 2e-8
 """Of the notional: what keeping one quote as it is may cost."""
+_ROLL_OF_MATURITY = 3
+"""Days by which the pillar of a CDS may lie after its maturity."""
 _MOST_PILLARS = 5_000
 
 
@@ -87,7 +89,7 @@ def _equivalents(
             IndexError,
         ):  # it is no instrument of ours, or reads a curve that the job lacks
             continue
-        if (standard_pillar(end) if quote.kind == "cds" else end) == instrument.end and np.isfinite(implied):
+        if 0 <= (instrument.end - end).days <= (_ROLL_OF_MATURITY if quote.kind == "cds" else 0) and np.isfinite(implied):
             yield cells, quote, float(implied)
 
 

@@ -1,6 +1,6 @@
 """Exchange rates: as quoted, and for delivery today."""
 
-import re
+
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -49,15 +49,14 @@ def spot_terms(sources: Sources, pair: str) -> tuple[int, str]:
 
 
 def fixing_terms(sources: Sources) -> dict[str, tuple[int, str]]:
-    """By pair: the lag and calendar of an FX index, such as FX-ECB-EUR-USD, or else those of the spot."""
+    """The lag and calendar by pair, and by the FX indices that have a convention of their own."""
     found = {}
     for name, each in sources.conventions("FX").items():
         with suppress(InputError):  # a pair that no trade needs is no obstacle
             pair = "".join(each.need(f"{side}Currency", vocabulary.currency) for side in ("Source", "Target"))
-            if re.fullmatch(r"FX-(?!GENERIC)[^-]+-[A-Z]{3}-[A-Z]{3}", name):
-                found[pair] = found[pair[3:] + pair[:3]] = _terms(each)
-            elif pair not in found:
+            if pair not in found:
                 found[pair] = spot_terms(sources, pair)
+            found[name] = _terms(each)
     return found
 
 
