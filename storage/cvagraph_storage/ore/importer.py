@@ -12,7 +12,7 @@ from cvagraph_core.problems import InputError, Problem
 from cvagraph_storage.job.job_file import JOB_FILE
 from cvagraph_storage.ore.job_market import JobMarket
 from cvagraph_storage.ore.market.data import Quotes
-from cvagraph_storage.ore.market.history import Fixings
+from cvagraph_storage.ore.market.history import Fixings, read_dividends
 from cvagraph_storage.ore.market.holidays import Adjustments
 from cvagraph_storage.ore.market.restating import SOURCE
 from cvagraph_storage.ore.market.sources import Sources
@@ -95,7 +95,9 @@ class OreRun:
         """Each is read whatever is wrong with the others."""
         setup, general, as_of = self._setup, self._setup.general, self._setup.as_of
         adjustments, fixings, quotes = Adjustments([]), Fixings([], as_of, False), Quotes([], as_of)
-        sources = None
+        sources = dividends = None
+        with self._noting():
+            dividends = read_dividends(setup.files(general, "dividendDataFile", False))
         with self._noting():
             adjustments = Adjustments(setup.files(general, "calendarAdjustment", False))
         with self._noting():
@@ -115,7 +117,7 @@ class OreRun:
         with self._noting():
             fx = {pair: FxFixing(*terms) for pair, terms in fixing_terms(sources).items()} if sources else {}
             self._portfolio = read_portfolio(
-                setup.files(general, "portfolioFile"), Setting(as_of, fx, adjustments.holidays)
+                setup.files(general, "portfolioFile"), Setting(as_of, fx, adjustments.holidays, dividends)
             )
             self.trades, self.refused = self._portfolio.trades, self._portfolio.refused
         self._stop_if_fatal()

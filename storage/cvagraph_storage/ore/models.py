@@ -23,6 +23,7 @@ _HAGAN_MISS = 1e-4
 """The share by which the state's standard deviation may be off inside one piece of a Hull-White vol."""
 _SHORTEST_PIECE = 30
 """Days."""
+_LARGEST_EXPONENT = 50.0
 _LEAST_REVERSION = 1e-6
 """An `ou` factor needs some, and so little changes no vol by 1e-4 of itself in a century."""
 _is_hagan = vocabulary.one_of({"Hagan": True, "HullWhite": False})
@@ -136,7 +137,19 @@ class Models:
         if reversion < 0:
             raise element.error("A negative Kappa is not supported.")
         element.waive("DriftFreeState")
-        return replace(self._lognormal(element, "ou"), mean_reversion=max(reversion, _LEAST_REVERSION))
+        dynamics = replace(self._lognormal(element, "ou"), mean_reversion=max(reversion, _LEAST_REVERSION))
+        if (season := element.find("Seasonality")) is None:
+            return dynamics
+        if not _is_calibrated(element, season):
+            scale = math.exp(min(self._constant(element, season), _LARGEST_EXPONENT))
+            return replace(dynamics, vol=Vol((scale * dynamics.vol.values[0],)))
+        dynamics = self._with_calibration(dynamics, season, "CalibrationOptions")
+        season.waive_all()
+        remark = season.problem(
+            "ORE fits a vol for each delivery date. Here the vol steps in time to fit the same options, "
+            "so exposure before a delivery differs."
+        )
+        return replace(dynamics, remarks=[*dynamics.remarks, *[remark] * (dynamics.fit == "pieces")])
 
     def _constant(self, model: Element, parameter: Element) -> float:
         values = set(parameter.need("InitialValue", _numbers))
@@ -213,7 +226,9 @@ def _is_piecewise(parameter: Element) -> bool:
 
 
 def _is_calibrated(model: Element, parameter: Element) -> bool:
-    kinds = vocabulary.one_of({"None": False, "Bootstrap": True, "BestFit": True})
+    kinds = vocabulary.one_of(
+        {"None": False, "Bootstrap": True, "BestFit": True, "FirstBestFitThanBootstrap": True}
+    )
     is_asked = parameter.get("Calibrate", vocabulary.boolean, False)
     return model.get("CalibrationType", kinds, False) and is_asked
 

@@ -57,31 +57,58 @@ def curve(name, currency, under, *segments, **more):
 
 def overnight_curve(name, currency, level, lag=2, **more):
     return curve(
-        name, currency, name,
+        name,
+        currency,
+        name,
         segment("Simple", "Deposit", rates(f"MM/RATE/{currency}/0D", level, ["1D"]), f"{currency}-NIGHT"),
-        segment("Simple", "OIS", rates(f"IR_SWAP/RATE/{currency}/{lag}D/1D", level, SHORT + LONG), f"{currency}-OIS"),
+        segment(
+            "Simple",
+            "OIS",
+            rates(f"IR_SWAP/RATE/{currency}/{lag}D/1D", level, SHORT + LONG),
+            f"{currency}-OIS",
+        ),
         **more,
-    )  # fmt: skip
+    )
 
 
 def term_curve(name, currency, months, level, lag=2, under=None, **more):
     waits = {f"{wait}M/{months}M": _rate(level, f"{2 * wait + months}M") for wait in (1, 3, 6)}
     return curve(
-        name, currency, f"{currency}-ON" if under is None else under,
-        segment("Simple", "Deposit", rates(f"MM/RATE/{currency}/{lag}D", level, ["1W", f"{months}M"]), f"{currency}-DEPOSIT"),
+        name,
+        currency,
+        f"{currency}-ON" if under is None else under,
+        segment(
+            "Simple",
+            "Deposit",
+            rates(f"MM/RATE/{currency}/{lag}D", level, ["1W", f"{months}M"]),
+            f"{currency}-DEPOSIT",
+        ),
         segment("Simple", "FRA", quoted(f"FRA/RATE/{currency}", waits), f"{currency}-{months}M-FRA"),
-        segment("Simple", "Swap", rates(f"IR_SWAP/RATE/{currency}/{lag}D/{months}M", level, LONG), f"{currency}-{months}M-SWAP"),
+        segment(
+            "Simple",
+            "Swap",
+            rates(f"IR_SWAP/RATE/{currency}/{lag}D/{months}M", level, LONG),
+            f"{currency}-{months}M-SWAP",
+        ),
         **more,
-    )  # fmt: skip
+    )
 
 
 def basis_curve(name, currency, months, level, kind, spread, convention, lag=2, **curves):
     deposit = quoted(f"MM/RATE/{currency}/{lag}D", {f"{months}M": _rate(level, f"{months}M")})
     return curve(
-        name, currency, f"{currency}-ON",
+        name,
+        currency,
+        f"{currency}-ON",
         segment("Simple", "Deposit", deposit, f"{currency}-DEPOSIT"),
-        segment("TenorBasis", kind, spreads(f"BASIS_SWAP/BASIS_SPREAD/6M/{months}M/{currency}", spread, LONG), convention, **curves),
-    )  # fmt: skip
+        segment(
+            "TenorBasis",
+            kind,
+            spreads(f"BASIS_SWAP/BASIS_SPREAD/6M/{months}M/{currency}", spread, LONG),
+            convention,
+            **curves,
+        ),
+    )
 
 
 def across_curve(currency, points, own):
@@ -89,17 +116,31 @@ def across_curve(currency, points, own):
     forwards = quoted(f"FXFWD/RATE/EUR/{currency}", {"3M": points / 4.2, "6M": points / 2.05, "1Y": points})
     swaps = spreads(f"CC_BASIS_SWAP/BASIS_SPREAD/EUR/3M/{currency}/3M", -0.005, LONG)
     return curve(
-        f"{currency}-UNDER-EUR", currency, "",
+        f"{currency}-UNDER-EUR",
+        currency,
+        "",
         segment("CrossCurrency", "FX Forward", forwards, f"EUR-{currency}-FX", **known),
-        segment("CrossCurrency", "Cross Currency Basis Swap", swaps, f"EUR-{currency}-BASIS", **known, ProjectionCurveDomestic=own, ProjectionCurveForeign="EUR-3M"),
-    )  # fmt: skip
+        segment(
+            "CrossCurrency",
+            "Cross Currency Basis Swap",
+            swaps,
+            f"EUR-{currency}-BASIS",
+            **known,
+            ProjectionCurveDomestic=own,
+            ProjectionCurveForeign="EUR-3M",
+        ),
+    )
 
 
 def _average_quotes():
     return "".join(
-        tag("CompositeQuote", quoted("IR_SWAP/RATE/USD/2D/3M", {term: _rate(0.023, term)}, "RateQuote"), quoted("BASIS_SWAP/BASIS_SPREAD/3M/1D/USD", {term: 0.0025}, "SpreadQuote"))
+        tag(
+            "CompositeQuote",
+            quoted("IR_SWAP/RATE/USD/2D/3M", {term: _rate(0.023, term)}, "RateQuote"),
+            quoted("BASIS_SWAP/BASIS_SPREAD/3M/1D/USD", {term: 0.0025}, "SpreadQuote"),
+        )
         for term in LONG
-    )  # fmt: skip
+    )
 
 
 def _zeros():
@@ -132,20 +173,90 @@ YIELD_CURVES = {
     "EUR-3M": term_curve("EUR-3M", "EUR", 3, 0.0105),
     "USD-3M": term_curve("USD-3M", "USD", 3, 0.023),
     "GBP-6M": term_curve("GBP-6M", "GBP", 6, 0.019, lag=0),
-    "EUR-12M": basis_curve("EUR-12M", "EUR", 12, 0.0135, "Tenor Basis Two Swaps", 0.0016, "EUR-TWO-SWAPS", ProjectionCurvePay="EUR-12M", ProjectionCurveReceive="EUR-6M"),
-    "USD-6M": basis_curve("USD-6M", "USD", 6, 0.0245, "Tenor Basis Swap", 0.0014, "USD-BASIS", ProjectionCurvePay="USD-6M", ProjectionCurveReceive="USD-3M"),
-    "GBP-3M": basis_curve("GBP-3M", "GBP", 3, 0.0175, "Tenor Basis Swap", 0.0013, "GBP-BASIS", lag=0, ProjectionCurvePay="GBP-6M"),
+    "EUR-12M": basis_curve(
+        "EUR-12M",
+        "EUR",
+        12,
+        0.0135,
+        "Tenor Basis Two Swaps",
+        0.0016,
+        "EUR-TWO-SWAPS",
+        ProjectionCurvePay="EUR-12M",
+        ProjectionCurveReceive="EUR-6M",
+    ),
+    "USD-6M": basis_curve(
+        "USD-6M",
+        "USD",
+        6,
+        0.0245,
+        "Tenor Basis Swap",
+        0.0014,
+        "USD-BASIS",
+        ProjectionCurvePay="USD-6M",
+        ProjectionCurveReceive="USD-3M",
+    ),
+    "GBP-3M": basis_curve(
+        "GBP-3M",
+        "GBP",
+        3,
+        0.0175,
+        "Tenor Basis Swap",
+        0.0013,
+        "GBP-BASIS",
+        lag=0,
+        ProjectionCurvePay="GBP-6M",
+    ),
     "USD-UNDER-EUR": across_curve("USD", 190.0, "USD-3M"),
     "GBP-UNDER-EUR": across_curve("GBP", 21.0, "GBP-3M"),
-    "USD-AVERAGE": curve("USD-AVERAGE", "USD", "", segment("AverageOIS", "Average OIS", _average_quotes(), "USD-AVERAGE")),
-    "EUR-FUTURES": curve("EUR-FUTURES", "EUR", "EUR-ON", _futures(), segment("Simple", "Swap", rates("IR_SWAP/RATE/EUR/2D/3M", 0.0105, ["1Y", *LONG]), "EUR-3M-SWAP", Priority=1)),
-    "EUR-LINEAR": overnight_curve("EUR-LINEAR", "EUR", 0.008, InterpolationVariable="Zero", InterpolationMethod="Linear"),
-    "EUR-CUBIC": term_curve("EUR-CUBIC", "EUR", 6, 0.012, under="", InterpolationVariable="Discount", InterpolationMethod="LogCubicSpline"),
+    "USD-AVERAGE": curve(
+        "USD-AVERAGE", "USD", "", segment("AverageOIS", "Average OIS", _average_quotes(), "USD-AVERAGE")
+    ),
+    "EUR-FUTURES": curve(
+        "EUR-FUTURES",
+        "EUR",
+        "EUR-ON",
+        _futures(),
+        segment(
+            "Simple",
+            "Swap",
+            rates("IR_SWAP/RATE/EUR/2D/3M", 0.0105, ["1Y", *LONG]),
+            "EUR-3M-SWAP",
+            Priority=1,
+        ),
+    ),
+    "EUR-LINEAR": overnight_curve(
+        "EUR-LINEAR", "EUR", 0.008, InterpolationVariable="Zero", InterpolationMethod="Linear"
+    ),
+    "EUR-CUBIC": term_curve(
+        "EUR-CUBIC",
+        "EUR",
+        6,
+        0.012,
+        under="",
+        InterpolationVariable="Discount",
+        InterpolationMethod="LogCubicSpline",
+    ),
     "EUR-ZEROS": curve("EUR-ZEROS", "EUR", "", _zeros()),
-    "EUR-FACTORS": curve("EUR-FACTORS", "EUR", "", segment("Direct", "Discount", tag("Quote", "DISCOUNT/RATE/EUR/FACTORS/*"), "ZERO")),
+    "EUR-FACTORS": curve(
+        "EUR-FACTORS",
+        "EUR",
+        "",
+        segment("Direct", "Discount", tag("Quote", "DISCOUNT/RATE/EUR/FACTORS/*"), "ZERO"),
+    ),
     "EUR-RATIO": curve("EUR-RATIO", "EUR", "", _ratio()),
-    "BORROW": curve("BORROW", "EUR", "", segment("ZeroSpread", "Zero Spread", quoted("ZERO/YIELD_SPREAD/EUR/BORROW/A360", {"2Y": 0.004, "10Y": 0.006}), "ZERO", ReferenceCurve="EUR-ON")),
-}  # fmt: skip
+    "BORROW": curve(
+        "BORROW",
+        "EUR",
+        "",
+        segment(
+            "ZeroSpread",
+            "Zero Spread",
+            quoted("ZERO/YIELD_SPREAD/EUR/BORROW/A360", {"2Y": 0.004, "10Y": 0.006}),
+            "ZERO",
+            ReferenceCurve="EUR-ON",
+        ),
+    ),
+}
 quoted("DISCOUNT/RATE/EUR/FACTORS", {"1Y": 0.99, "2024-06-28": 0.94, "10Y": 0.85})
 
 TERM_INDICES = {"EUR": "EUR-EURIBOR", "USD": "USD-LIBOR", "GBP": "GBP-LIBOR"}
@@ -367,16 +478,66 @@ quoted(
     {f"{e}/{k}": vol + k / 1000 for e, vol in (("1Y", 0.25), ("5Y", 0.2)) for k in (40, 70)},
 )
 OTHER_CURVES = {
-    "DefaultCurves": _default_curve("BUYER", "HazardRate", "HAZARD_RATE/RATE", {"0Y": 0.01, "2Y": 0.015, "10Y": 0.02}, DiscountCurve="", DayCounter="A360")
-    + _default_curve("BANK", "SpreadCDS", "CDS/CREDIT_SPREAD", {"1Y": 0.006, "3Y": 0.009, "10Y": 0.012}, DiscountCurve="Yield/USD/USD-3M", DayCounter="A365"),
-    "SwaptionVolatilities": _swaption_vols("EUR", "Normal", 0.007) + _swaption_vols("USD", "Lognormal", 0.3) + _swaption_vols("GBP", "Normal", 0.008),
+    "DefaultCurves": _default_curve(
+        "BUYER",
+        "HazardRate",
+        "HAZARD_RATE/RATE",
+        {"0Y": 0.01, "2Y": 0.015, "10Y": 0.02},
+        DiscountCurve="",
+        DayCounter="A360",
+    )
+    + _default_curve(
+        "BANK",
+        "SpreadCDS",
+        "CDS/CREDIT_SPREAD",
+        {"1Y": 0.006, "3Y": 0.009, "10Y": 0.012},
+        DiscountCurve="Yield/USD/USD-3M",
+        DayCounter="A365",
+    ),
+    "SwaptionVolatilities": _swaption_vols("EUR", "Normal", 0.007)
+    + _swaption_vols("USD", "Lognormal", 0.3)
+    + _swaption_vols("GBP", "Normal", 0.008),
     "FXVolatilities": _fx_vols("USD") + _fx_vols("GBP"),
-    "EquityCurves": _equity("KITE", "USD", "DividendYield", quoted("EQUITY_DIVIDEND/RATE/KITE/USD", {"3M": 0.01, "1Y": 0.02, "2022-09-15": 0.017}))
-    + _equity("GLIDER", "EUR", "ForwardPrice", quoted("EQUITY_FWD/PRICE/GLIDER/EUR", {"6M": 99.0, "2021-06-18": 98.5})),
+    "EquityCurves": _equity(
+        "KITE",
+        "USD",
+        "DividendYield",
+        quoted("EQUITY_DIVIDEND/RATE/KITE/USD", {"3M": 0.01, "1Y": 0.02, "2022-09-15": 0.017}),
+    )
+    + _equity(
+        "GLIDER",
+        "EUR",
+        "ForwardPrice",
+        quoted("EQUITY_FWD/PRICE/GLIDER/EUR", {"6M": 99.0, "2021-06-18": 98.5}),
+    ),
     "EquityVolatilities": _equity_vols("KITE", "USD") + _equity_vols("GLIDER", "EUR"),
-    "CommodityCurves": tag("CommodityCurve", CurveId="OIL", CurveDescription="", Currency="USD", SpotQuote="COMMODITY/PRICE/OIL/USD", Quotes=quoted("COMMODITY_FWD/PRICE/OIL/USD", {"2020-06-30": 53.0, "2022-12-30": 56.0}), DayCounter="A365", InterpolationMethod="Linear", Extrapolation="true"),
-    "CommodityVolatilities": tag("CommodityVolatility", CurveId="OIL", CurveDescription="", Currency="USD", StrikeSurface=tag("Strikes", "40,70") + tag("Expiries", "1Y,5Y") + tag("TimeInterpolation", "Linear") + tag("StrikeInterpolation", "Linear") + tag("Extrapolation", "true") + tag("TimeExtrapolation", "Flat") + tag("StrikeExtrapolation", "Flat"), DayCounter="A365", Calendar="USD"),
-}  # fmt: skip
+    "CommodityCurves": tag(
+        "CommodityCurve",
+        CurveId="OIL",
+        CurveDescription="",
+        Currency="USD",
+        SpotQuote="COMMODITY/PRICE/OIL/USD",
+        Quotes=quoted("COMMODITY_FWD/PRICE/OIL/USD", {"2020-06-30": 53.0, "2022-12-30": 56.0}),
+        DayCounter="A365",
+        InterpolationMethod="Linear",
+        Extrapolation="true",
+    ),
+    "CommodityVolatilities": tag(
+        "CommodityVolatility",
+        CurveId="OIL",
+        CurveDescription="",
+        Currency="USD",
+        StrikeSurface=tag("Strikes", "40,70")
+        + tag("Expiries", "1Y,5Y")
+        + tag("TimeInterpolation", "Linear")
+        + tag("StrikeInterpolation", "Linear")
+        + tag("Extrapolation", "true")
+        + tag("TimeExtrapolation", "Flat")
+        + tag("StrikeExtrapolation", "Flat"),
+        DayCounter="A365",
+        Calendar="USD",
+    ),
+}
 
 
 def _section(name, element, key, entries, identity="default"):
@@ -473,6 +634,7 @@ def _simulation():
         InitialValue=0.04,
     )
     swaptions = tag("CalibrationSwaptions", Expiries="1Y, 2Y, 4Y", Terms="5Y, 4Y, 2Y", Strikes="")
+    season = tag("Seasonality", Calibrate="false", ParamType="Constant", TimeGrid="", InitialValue=-0.1)
     shift = tag("ParameterTransformation", ShiftHorizon=0, Scaling=1)
     pairs = {
         ("IR:EUR", "IR:USD"): 0.4,
@@ -482,14 +644,51 @@ def _simulation():
     }
     currencies = tag("Currencies", *(tag("Currency", code) for code in OVERNIGHT))
     model = tag(
-        "CrossAssetModel", tag("DomesticCcy", "EUR"), currencies,
-        Equities=tag("Equity", "KITE") + tag("Equity", "GLIDER"), Commodities=tag("Commodity", "OIL"), BootstrapTolerance=0.0001,
-        InterestRateModels=tag('LGM ccy="default"', _vol("Volatility", 0.007, VolatilityType="Hagan"), reversion, swaptions, shift, CalibrationType="Bootstrap"),
-        ForeignExchangeModels=tag('CrossCcyLGM foreignCcy="default"', _vol("Sigma", 0.1), options, DomesticCcy="EUR", CalibrationType="Bootstrap"),
-        EquityModels="".join(tag(f'CrossAssetLGM name="{name}"', _vol("Sigma", 0.2), options, Currency=code, CalibrationType="Bootstrap") for name, code in (("KITE", "USD"), ("GLIDER", "EUR"))),
-        CommodityModels=tag('CommoditySchwartz name="OIL"', tag("Sigma", Calibrate="N", InitialValue=0.3), tag("Kappa", Calibrate="false", InitialValue=0.0), options, Currency="USD", CalibrationType="BestFit", DriftFreeState="true"),
-        InstantaneousCorrelations="".join(tag(f'Correlation factor1="{a}" factor2="{b}"', value) for (a, b), value in pairs.items()),
-    )  # fmt: skip
+        "CrossAssetModel",
+        tag("DomesticCcy", "EUR"),
+        currencies,
+        Equities=tag("Equity", "KITE") + tag("Equity", "GLIDER"),
+        Commodities=tag("Commodity", "OIL"),
+        BootstrapTolerance=0.0001,
+        InterestRateModels=tag(
+            'LGM ccy="default"',
+            _vol("Volatility", 0.007, VolatilityType="Hagan"),
+            reversion,
+            swaptions,
+            shift,
+            CalibrationType="Bootstrap",
+        ),
+        ForeignExchangeModels=tag(
+            'CrossCcyLGM foreignCcy="default"',
+            _vol("Sigma", 0.1),
+            options,
+            DomesticCcy="EUR",
+            CalibrationType="Bootstrap",
+        ),
+        EquityModels="".join(
+            tag(
+                f'CrossAssetLGM name="{name}"',
+                _vol("Sigma", 0.2),
+                options,
+                Currency=code,
+                CalibrationType="Bootstrap",
+            )
+            for name, code in (("KITE", "USD"), ("GLIDER", "EUR"))
+        ),
+        CommodityModels=tag(
+            'CommoditySchwartz name="OIL"',
+            tag("Sigma", Calibrate="N", InitialValue=0.3),
+            tag("Kappa", Calibrate="false", InitialValue=0.0),
+            options,
+            season,
+            Currency="USD",
+            CalibrationType="BestFit",
+            DriftFreeState="true",
+        ),
+        InstantaneousCorrelations="".join(
+            tag(f'Correlation factor1="{a}" factor2="{b}"', value) for (a, b), value in pairs.items()
+        ),
+    )
     sampling = tag(
         "Parameters", Grid="26,3M", Calendar="EUR,USD", Sequence="SobolBrownianBridge", Seed=7, Samples=256
     )
@@ -574,12 +773,21 @@ def price_forward(name, kind, underlying, code, strike, maturity="2023-03-15", n
 
 def csa(name, margin_period="2W", threshold=0):
     terms = tag(
-        "CSADetails", Bilateral="Bilateral", CSACurrency="EUR", Index="EUR-EONIA", ThresholdPay=threshold, ThresholdReceive=threshold,
-        MinimumTransferAmountPay=0, MinimumTransferAmountReceive=0,
+        "CSADetails",
+        Bilateral="Bilateral",
+        CSACurrency="EUR",
+        Index="EUR-EONIA",
+        ThresholdPay=threshold,
+        ThresholdReceive=threshold,
+        MinimumTransferAmountPay=0,
+        MinimumTransferAmountReceive=0,
         IndependentAmount=tag("IndependentAmountHeld", 0) + tag("IndependentAmountType", "FIXED"),
-        MarginingFrequency=tag("CallFrequency", "1D") + tag("PostFrequency", "1D"), MarginPeriodOfRisk=margin_period,
-        CollateralCompoundingSpreadReceive=0, CollateralCompoundingSpreadPay=0, EligibleCollaterals=tag("Currencies", Currency="EUR"),
-    )  # fmt: skip
+        MarginingFrequency=tag("CallFrequency", "1D") + tag("PostFrequency", "1D"),
+        MarginPeriodOfRisk=margin_period,
+        CollateralCompoundingSpreadReceive=0,
+        CollateralCompoundingSpreadPay=0,
+        EligibleCollaterals=tag("Currencies", Currency="EUR"),
+    )
     return tag("NettingSet", terms, NettingSetId=name, ActiveCSAFlag="true")
 
 

@@ -37,7 +37,9 @@ class CreditCurve:
 
     def statement(self, name: str, market: Market, is_traded: bool) -> Statement:
         """Our CDS pillars lie a day after ORE's. That is nothing to CVA, but shows in the value of a CDS."""
-        pillars = [replace(each, cells=[]) if is_traded and each.is_solved else each for each in self.instruments]
+        pillars = [
+            replace(each, cells=[]) if is_traded and each.is_solved else each for each in self.instruments
+        ]
         theirs = replace(market, survival={name: self.survival}, recoveries={name: self.recovery})
         found = stated(name, self.element, self.survival, pillars, theirs)
         found.rows[0]["recovery"] = self.recovery

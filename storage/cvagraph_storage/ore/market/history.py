@@ -1,4 +1,4 @@
-"""ORE's fixings. A file may hold decades of every index, so only those that are asked for are kept."""
+"""ORE's fixings and dividends. A file may hold decades of every index, so only what is asked for is kept."""
 
 from collections.abc import Callable, Collection, Sequence
 from datetime import date
@@ -65,6 +65,14 @@ class Fixings:
             if (name := _rate_index(each.name))
         ]
         return histories(self._as_of, fixings, {each.index for each in fixings}, ())[0]
+
+
+def read_dividends(paths: Sequence[Path]) -> dict[str, dict[date, float]] | None:
+    """By our name of the equity, and by ex-date. A line may end with the days of payment and announcement."""
+    found: dict[str, dict[date, float]] = {}
+    for each in read_data(paths, most_fields=5):
+        found.setdefault(vocabulary.name(each.name.removeprefix("EQ-")), {}).setdefault(each.day, each.value)
+    return found if paths else None
 
 
 @lru_cache(maxsize=2**14)

@@ -12,7 +12,6 @@ import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR
 from cvagraph_core.market.bootstrap import repriced
-
 from cvagraph_core.market.cross_currency import pip_of
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.holidays import LAST_DAY
@@ -89,7 +88,9 @@ def _equivalents(
             IndexError,
         ):  # it is no instrument of ours, or reads a curve that the job lacks
             continue
-        if 0 <= (instrument.end - end).days <= (_ROLL_OF_MATURITY if quote.kind == "cds" else 0) and np.isfinite(implied):
+        if 0 <= (instrument.end - end).days <= (
+            _ROLL_OF_MATURITY if quote.kind == "cds" else 0
+        ) and np.isfinite(implied):
             yield cells, quote, float(implied)
 
 

@@ -1,6 +1,5 @@
 """Exchange rates: as quoted, and for delivery today."""
 
-
 from collections.abc import Callable
 from contextlib import suppress
 

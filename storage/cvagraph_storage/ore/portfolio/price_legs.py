@@ -7,6 +7,7 @@ from cvagraph_storage.ore import vocabulary as words
 from cvagraph_storage.ore.portfolio.draft import Cells, Draft, insist
 from cvagraph_storage.ore.portfolio.leg_terms import LegTerms
 from cvagraph_storage.ore.portfolio.notionals import has_exchanges
+from cvagraph_storage.ore.portfolio.schedules import rolled
 from cvagraph_storage.ore.portfolio.steps import read_steps, step_cells
 from cvagraph_storage.ore.xml import Element
 
@@ -22,23 +23,34 @@ def equity_leg(leg: Element, draft: Draft) -> list[Cells]:
     insist(data, "InitialPriceCurrency", str, terms.currency, "a price in another currency")
     price = data.get("InitialPrice", words.positive)
     terms, column, size = _equity_size(terms, data, price)
-    cells = terms.cells("equity") | {
-        "underlying": draft.underlying(data, "equity"),
-        "initial_price": price,
-        "price_lag": data.get("FixingDays", words.business_days, 0),
-    }
+    name, lag = draft.underlying(data, "equity"), data.get("FixingDays", words.business_days, 0)
+    cells = terms.cells("equity") | {"underlying": name, "initial_price": price, "price_lag": lag}
     factor = data.get("DividendFactor", words.number, 1.0)
     total = factor if data.need("ReturnType", _return_type) == "total" else 0.0
     if not 0 <= total <= 1:
         raise data.error("DividendFactor must be from 0 to 1.")
     legs = [cells | {"return_type": "price", column: size * (1 - total)}] if total < 1 else []
     if total:
-        legs.append(cells | {"return_type": "total", column: size * total, "dividends_paid": 0})
-        if terms.dates.days[0] < draft.setting.as_of < terms.dates.days[-1]:
-            draft.warn(
-                leg, "No dividend is counted so far in the running period. Set dividends_paid in legs."
-            )
+        paid = _dividends_paid(leg, terms, name, lag, draft)
+        legs.append(cells | {"return_type": "total", column: size * total, "dividends_paid": paid})
     return legs
+
+
+def _dividends_paid(leg: Element, terms: LegTerms, name: str, lag: int, draft: Draft) -> float:
+    """On one share, since the price of the running period was fixed."""
+    setting, days = draft.setting, terms.dates.days
+    if not days[0] < setting.as_of < days[-1]:
+        return 0.0
+    if setting.dividends is None:
+        draft.warn(leg, "No dividend is counted so far in the running period. Set dividends_paid in legs.")
+        return 0.0
+    [fixed] = rolled(
+        terms.dates.calendar, [max(day for day in days if day <= setting.as_of)], "preceding", -lag
+    )
+    return sum(
+        (amount for day, amount in setting.dividends.get(name, {}).items() if fixed < day <= setting.as_of),
+        0.0,
+    )
 
 
 def _equity_size(terms: LegTerms, data: Element, price: float | None) -> tuple[LegTerms, str, float]:
