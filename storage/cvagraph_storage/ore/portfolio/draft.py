@@ -55,6 +55,8 @@ class Setting:
     """By FX index, or else by pair, either way round. Default: two days on both currencies' calendars."""
     holidays: Mapping[str, Collection[date]] = field(default_factory=dict)
     """The job's own, by our name of their calendar."""
+    dividends: Mapping[str, Mapping[date, float]] | None = None
+    """By our name of the equity, and by ex-date. None if ORE is given no file of them."""
 
     def calendar(self, name: str) -> Calendar:
         added = (day for part in name.split("+") for day in self.holidays.get(part, ()))
