@@ -19,7 +19,8 @@ from cvagraph.book.book import load_book
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.dates import as_days
 from cvagraph_core.market.market import Market
-from cvagraph_core.trades.legs import IndexedTrade, Leg
+from cvagraph_core.trades.indexed import IndexedTrade
+from cvagraph_core.trades.legs.leg import Leg
 from cvagraph_core.trades.swaption import Swaption
 
 PRODUCTS = ("swap", "cross-currency", "fx-forward", "fx-option", "swaption", "bermudan-swaption")

@@ -22,3 +22,10 @@ INSTANT = 1e-9
 def sum_by(position: Ints, amounts: Floats | Bools, count: int) -> Floats:
     """(count,): the total of the amounts at each position."""
     return np.bincount(position, amounts, count).astype(float, copy=False)
+
+
+def ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
+    """The numbers from each `first` up to its `stop`, end to end: the range that each is from, and itself."""
+    count = np.maximum(stop - first, 0)
+    owner = np.repeat(np.arange(len(count)), count)
+    return owner, np.arange(len(owner)) + (first - (np.cumsum(count) - count))[owner]

@@ -34,6 +34,8 @@ class Fault:
     message: str
     cause: str = ""
     """As in `Problem`."""
+    leg: int | None = field(default=None, kw_only=True)
+    """If the flaw is in a trade's row of the legs table: which of its legs."""
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,10 @@ class Record(BaseModel, metaclass=_OneAtATime):
     )
 
     unread_terms: ClassVar[tuple[str, ...]] = ()
-    """Terms that such a row can have, but that no column holds. A header like one of them is refused."""
+    """Terms that such a row can have. A header like one of them is refused, unless it is a column."""
+    everyday_columns: ClassVar[tuple[str, ...]] = ()
+    """Columns whose names are common in users' own labels. No other header is taken for one, and on a row
+    that has no such column it draws only a warning."""
 
 
 class ColumnError(ValueError):

@@ -88,6 +88,11 @@ def _caveats(book: Book) -> Iterator[str]:
                 "At a joint default, "
                 f"the credit trades of {csa.name} are discounted without their collateral_currency."
             )
+        if any(
+            isinstance(each, CreditTrade) and each.break_time(book.market) < np.inf
+            for each in book.trades_in(csa.name)
+        ):
+            yield f"At a joint default, the credit trades of {csa.name} are taken to run past their breaks."
         if model := book.counterparties[name := csa.terms.counterparty].wrong_way:
             yield (
                 f"{csa.name} holds protection on its own counterparty. Its CVA_W follows wrong_way {model}, "

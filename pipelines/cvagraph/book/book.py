@@ -291,9 +291,11 @@ def _leave_out(tables: JobTables, findings: Findings) -> dict[int, LeftOut]:
     }
     reasons: dict[int, list[str]] = {}
     fatal = []
+    owners = {(table.file, row): row for row in cells}
+    owners |= {(table.parts.file, part): row for row, parts in table.parts.rows.items() for part in parts}
     for problem in findings.problems:
-        if problem.file == table.file and problem.row is not None and problem.row in cells:
-            reasons.setdefault(problem.row, []).append(str(problem))
+        if (row := owners.get((problem.file, problem.row or 0))) is not None:
+            reasons.setdefault(row, []).append(str(problem))
         else:
             fatal.append(problem)
     findings.problems = fatal

@@ -17,6 +17,7 @@ from cvagraph_core.market.stubs import family
 from cvagraph_core.models.model import Model, currency_flaw
 from cvagraph_core.problems import Fault, Problem, unknown
 from cvagraph_core.trades.fixing_gaps import NO_FIXING
+from cvagraph_core.trades.general_swap import GeneralSwap
 from cvagraph_core.trades.trade import MarketNames, Trade, by_product
 from cvagraph_core.trades.underlying import currency_pair
 from cvagraph_core.valuation.method import METHODS, choose_methods, refusal
@@ -31,11 +32,6 @@ def names_in(table: Table[Any], column: str) -> set[str]:
     return {getattr(record, column) for record in table.records} | {
         cells.get(column, "") for cells in table.rejected.values()
     }
-
-
-def is_spoilt(table: Table[Any]) -> bool:
-    """Whether so little could be read that the table's names are not known."""
-    return any(problem.row not in table.rejected for problem in table.problems)
 
 
 def identifiers(tables: JobTables, findings: Findings) -> None:
@@ -77,7 +73,7 @@ def repeats(table: Table[Any], column: str) -> Iterator[Fault]:
 
 def _dangling(table: Table[Any], column: str, target: Table[Any]) -> Iterator[Fault]:
     known, messages = names_in(target, column), dict[str, str]()
-    for position, record in enumerate(() if is_spoilt(target) else table.records):
+    for position, record in enumerate(() if target.is_spoilt else table.records):
         if (name := getattr(record, column)) not in known:
             if name not in messages:  # suggestions are slow, and a wrong file would ask for thousands
                 messages[name] = unknown(
@@ -87,7 +83,7 @@ def _dangling(table: Table[Any], column: str, target: Table[Any]) -> Iterator[Fa
 
 
 def job_currency(tables: JobTables, market: Market, findings: Findings) -> None:
-    if market.currency not in names_in(tables.curves, "curve") and not is_spoilt(tables.curves):
+    if market.currency not in names_in(tables.curves, "curve") and not tables.curves.is_spoilt:
         message = f"has no discount curve. Add rows named {market.currency} to {tables.curves.file}."
         findings.problems.append(Problem("job.toml", None, "currency", f"{market.currency} {message}"))
 
@@ -105,7 +101,7 @@ def index_settings(tables: JobTables, settings: Settings, findings: Findings) ->
 
 
 def _calendar_flaw(name: str | None, tables: JobTables) -> str | None:
-    if not name or CUSTOM not in name or is_spoilt(tables.holidays):
+    if not name or CUSTOM not in name or tables.holidays.is_spoilt:
         return None
     known = {part for each in names_in(tables.holidays, "calendar") for part in each.upper().split("+")}
     lacking = [part for part in name.split("+") if part.startswith(CUSTOM) and part not in known]
@@ -139,7 +135,7 @@ def idle_collateral_terms(table: Table[NettingSet]) -> Iterator[Fault]:
 
 def counterparties(tables: JobTables, settings: Settings, model: Model, findings: Findings) -> None:
     table, own = tables.counterparties, settings.metrics.own_name
-    if own is not None and own not in names_in(table, "counterparty") and not is_spoilt(table):
+    if own is not None and own not in names_in(table, "counterparty") and not table.is_spoilt:
         message = unknown(own, names_in(table, "counterparty"), f"Add it to {table.file}.")
         findings.problems.append(Problem("job.toml", None, "metrics.own_name", message))
     in_use = names_in(tables.netting_sets, "counterparty") | {own}
@@ -153,12 +149,12 @@ def counterparties(tables: JobTables, settings: Settings, model: Model, findings
         link = wrong_way_model(record)
         flaws = (
             list(link.flaws(model))
-            if refused.isdisjoint(link.factors) and not is_spoilt(tables.factors)
+            if refused.isdisjoint(link.factors) and not tables.factors.is_spoilt
             else []
         )
         if record.counterparty in in_use:
             flaws += _joint_default_flaws(record, model)
-        if record.counterparty in in_use and not is_spoilt(tables.curves):
+        if record.counterparty in in_use and not tables.curves.is_spoilt:
             flaws += _credit_curve_flaws(record, record.counterparty == own, tables, model.market)
         findings.refuse(table, (Fault(position, *flaw) for flaw in flaws))
         findings.warn(table, (Fault(position, *note) for note in _idle_cells(record, model.market)))
@@ -217,15 +213,12 @@ def _idle_cells(record: Counterparty, market: Market) -> Iterator[tuple[str, str
 def trades(table: Table[Trade], tables: JobTables, model: Model, findings: Findings) -> list[str]:
     """Check the trades in `table` against the job's market. Returns the name of each one's method."""
     records, methods = table.records, [""] * len(table.records)
-    if is_spoilt(tables.curves) or is_spoilt(tables.factors):
+    if tables.curves.is_spoilt or tables.factors.is_spoilt:
         return methods
     faults, blocked = _market_faults(records, tables, model)
-    faults += (
-        Fault(k, "calendar", flaw)
-        for k, trade in enumerate(records)
-        if (flaw := _calendar_flaw(vars(trade).get("calendar"), tables))
-    )
+    faults += _calendar_faults(records, tables)
     faults += collateral_faults(records, model)
+    faults += _fee_faults(records, model)
     blocked |= _on_refused_credit(records, tables)
     for product, positions in by_product(records).items():
         faults += _placed(product.faults([records[k] for k in positions], model.market), positions)
@@ -236,6 +229,7 @@ def trades(table: Table[Trade], tables: JobTables, model: Model, findings: Findi
     sound = [k for k in range(len(records)) if k not in blocked]
     findings.doubt(table, "trades", trade_slips(table, sound, model))
     findings.warn(table, doubtful_rates(table, model.market))
+    findings.warn(table, _past_breaks(records, model.market))
     taken: dict[str, list[int]] = defaultdict(list)
     for position, name in zip(sound, choose_methods((records[k] for k in sound), model), strict=True):
         if name is None:
@@ -249,13 +243,45 @@ def trades(table: Table[Trade], tables: JobTables, model: Model, findings: Findi
     return methods
 
 
+def _calendar_faults(records: Sequence[Trade], tables: JobTables) -> Iterator[Fault]:
+    for position, trade in enumerate(records):
+        if flaw := _calendar_flaw(vars(trade).get("calendar"), tables):
+            yield Fault(position, "calendar", flaw)
+        for number, leg in enumerate(trade.legs if isinstance(trade, GeneralSwap) else ()):
+            for column in ("calendar", "payment_calendar", "price_calendar"):
+                if flaw := _calendar_flaw(vars(leg).get(column), tables):
+                    yield Fault(position, column, flaw, leg=number)
+
+
+def _fee_faults(records: Sequence[Trade], model: Model) -> Iterator[Fault]:
+    for position, trade in enumerate(records):
+        for currency in (
+            {fee.currency for fee in trade.unpaid_fees(model.market)} if trade.has_fees_or_breaks else ()
+        ):
+            if currency != trade.currency and (flaw := currency_flaw(currency, model.market, model.routes)):
+                yield Fault(
+                    position, "fee_currency" if currency == trade.fee_currency else "premium_currency", flaw
+                )
+
+
+def _past_breaks(records: Sequence[Trade], market: Market) -> Iterator[Fault]:
+    for position, trade in enumerate(records):
+        if trade.break_date and trade.break_time(market) < 0 <= market.time(trade.maturity):
+            message = "is past, so the trade has ended. If the break was waived, move or remove it."
+            yield Fault(position, "break_date", message)
+
+
 def fixings(tables: JobTables, model: Model, findings: Findings, more: Sequence[Trade] = ()) -> None:
     """The sizes of those that the job's curves or trades could use."""
-    market, names = model.market, {trade.market_names() for trade in more or tables.trades.records}
+    market, names = (
+        model.market,
+        {each for trade in more or tables.trades.records for each in trade.names_by_leg()},
+    )
     indices = {name for each in names for name in each.indices if name in market.indices}
     used = {each for name in indices for each in family(market, name)}.union(
         *(each.factors for each in names)
     )
+    used |= {name[3:] + name[:3] for name in used if currency_pair(name, market)}
     futures = {quote.curve for quote in tables.curves.records if quote.kind == "future"}
     used |= {*market.projections, *(market.overnight_index(name) or "" for name in futures)}
     findings.doubt(tables.fixings, "fixings", fixing_slips(tables.fixings, used, model))
@@ -281,17 +307,18 @@ def _market_faults(records: Sequence[Trade], tables: JobTables, model: Model) ->
     refused |= {half for name in refused if len(name) == 6 for half in (name[:3], name[3:])} - set(
         model.routes
     )
-    alike: dict[MarketNames, list[int]] = defaultdict(list)
+    alike: dict[MarketNames, list[tuple[int, int]]] = defaultdict(list)
     for position, trade in enumerate(records):
-        alike[trade.market_names()].append(position)
-    faults, blocked = [], set()
-    for (currencies, _, factors, _), positions in alike.items():
+        for leg, names in enumerate(trade.names_by_leg()):
+            alike[names].append((position, leg))
+    faults, blocked = [], set[int]()
+    for (currencies, _, factors, _), places in alike.items():
         halves = (half for name in factors for half in (name[:3], name[3:]))
         if refused.isdisjoint([*currencies, *factors, *halves]):
             flaws = list(_market_flaws(currencies, factors, model))
-            faults += [Fault(position, *flaw) for position in positions for flaw in flaws]
+            faults += [Fault(position, *flaw, leg=leg) for position, leg in places for flaw in flaws]
         else:
-            blocked.update(positions)
+            blocked.update(position for position, _ in places)
     return faults, blocked
 
 

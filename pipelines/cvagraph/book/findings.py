@@ -39,11 +39,12 @@ class Findings:
         faults = [
             replace(
                 fault,
-                message=f"{fault.message} If it is right, say under [tables.{name}] in job.toml: "
+                message=f"{fault.message} If it is right, "
+                f"say under [tables.{name if fault.leg is None else 'legs'}] in job.toml: "
                 f'trust = ["{fault.column}"].',
             )
             for fault in slips
-            if fault.column not in table.trusted
+            if fault.column not in (table.trusted if fault.leg is None else table.parts.trusted)
         ]
         (self.refuse if self.strict else self.warn)(table, faults)
         return {fault.position for fault in faults if self.strict}

@@ -91,7 +91,7 @@ def job_model(tables: JobTables, settings: Settings, findings: Findings) -> Mode
     findings.refuse(tables.shocks, in_shocks)
 
     in_factors = list(factor_faults(tables.factors.records, market))
-    findings.refuse(tables.factors, () if checks.is_spoilt(tables.curves) else in_factors)
+    findings.refuse(tables.factors, () if tables.curves.is_spoilt else in_factors)
     unsound = {fault.position for fault in in_factors}
     sound = {factor.factor: factor for k, factor in enumerate(tables.factors.records) if k not in unsound}
     factors = simulation_order(sound.values(), settings.currency)
@@ -111,7 +111,7 @@ def _correlation(tables: JobTables, settings: Settings, names: list[str], findin
     refused |= {name for name in named - set(names) if name.rpartition(".")[0] in refused}  # their drivers
     everyone = [*names, *sorted(refused)]
     matrix, faults = correlation_matrix(everyone, table.records)
-    if not checks.is_spoilt(tables.factors):
+    if not tables.factors.is_spoilt:
         findings.refuse(table, faults)
     matrix = matrix[: len(names), : len(names)]
     if (reason := inconsistency(names, matrix)) is None:

@@ -17,8 +17,10 @@ from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.models.model import Model
 from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.forward import Forward
-from cvagraph_core.trades.legs import IndexedTrade, batches
-from cvagraph_core.trades.trade import Requirements, Trade, by_product
+from cvagraph_core.trades.general_swap import ComposedTrade, scheduled_legs
+from cvagraph_core.trades.indexed import IndexedTrade
+from cvagraph_core.trades.legs.batch import leg_batches
+from cvagraph_core.trades.trade import Requirements, Trade
 from cvagraph_core.trades.underlying import currency_pair
 
 _MOST_NAMED, _A_WEEK = 6, 7 / 365
@@ -33,7 +35,7 @@ def omitted_risks(
     live = [
         (trade, needs) for trade, needs in zip(trades, requirements, strict=True) if needs.last_payment > 0
     ]
-    names = {needs.names for trade, needs in live if isinstance(trade, IndexedTrade)}
+    names = {needs.names for trade, needs in live if isinstance(trade, IndexedTrade) or needs.names.indices}
     indices = {name for trade, needs in live if needs.names.indices for name in _own_indices(trade, needs)}
     omissions: dict[Assumption, tuple[str, set[str]]] = {
         "fixed-rates": (
@@ -152,13 +154,16 @@ def _outlived_forwards(requirements: Sequence[Requirements], model: Model) -> It
 
 
 def _stubs_without_neighbours(trades: Sequence[Trade], market: Market) -> Iterator[str]:
-    indexed = [trade for trade in trades if isinstance(trade, IndexedTrade) and trade.interpolates_stubs]
+    composed = scheduled_legs([trade for trade in trades if isinstance(trade, ComposedTrade)])[0]
     lacking = defaultdict(list)
-    for positions in by_product(indexed).values():
-        for batch in batches([indexed[k] for k in positions], market):
-            for leg, periods in batch.fixed_periods():
-                for name, days in lacking_neighbours(market, leg.index or "", periods, leg.fixing_lag):
-                    lacking[name].append(days)
+    for batch in leg_batches(
+        [*(trade for trade in trades if isinstance(trade, IndexedTrade)), *composed], market
+    ):
+        if batch.leg.index and batch.interpolates_stubs:
+            periods = batch.fixed_periods()
+            periods = periods[np.isnan(batch.given_rates(periods))] if batch.has("stub_rate") else periods
+            for name, days in lacking_neighbours(market, batch.leg.index, periods, batch.leg.fixing.lag):
+                lacking[name].append(days)
     if lacking:
         fixings = (
             f"{name} on {day}" for name, days in lacking.items() for day in np.unique(np.concatenate(days))

@@ -14,7 +14,6 @@ from cvagraph_core.models.factor import Factor
 from cvagraph_core.models.lognormal import ExchangeRate, Share, Tradable
 from cvagraph_core.models.rate_model import RateModel
 from cvagraph_core.records import Record
-from cvagraph_core.trades.barrier import Barrier
 from cvagraph_core.trades.trade import Trade
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
@@ -48,7 +47,8 @@ class Causes:
         )
 
     def time(self, now: Version) -> Version:
-        """Quotes stay as they are, by tenor. The fixings and barrier hits of the days between come in."""
+        """Quotes stay as they are, by tenor. The fixings, dividends and barrier hits of the days between come
+        in."""
         after, then = self.after, now.settings.as_of
         if (as_of := after.settings.as_of) == then:
             return now
@@ -69,12 +69,8 @@ class Causes:
             for key in (self.before.trades.keys() - now.trades.keys()) & after.trades.keys()
         }
         now = replace(now, settings=settings, curves=curves, fixings={**now.fixings, **recent})
-        watched = {
-            key: _taking(trade, after.trades[key], "barrier_hit")
-            for key, trade in now.trades.items()
-            if isinstance(trade, Barrier) and trade.is_continuous and key in after.trades
-        }
-        return self._with_trades(now, {**now.trades, **watched, **ended})
+        aged = {key: trade.with_events_of(after.trades.get(key)) for key, trade in now.trades.items()}
+        return self._with_trades(now, aged | ended)
 
     def rates(self, now: Version) -> Version:
         """A projection curve that the later job lacks gives way to its currency's, so it can go."""
@@ -195,7 +191,8 @@ class Causes:
         return replace(now, settings=_taking(settings, now.settings, "as_of"))
 
     def _matures(self, key: str, now: Version) -> bool:
-        ends, is_gone = now.trades[key].maturity, key not in self.after.trades
+        trade, is_gone = now.trades[key], key not in self.after.trades
+        ends = min([trade.maturity, *(trade.break_date if trade.break_type == "mandatory" else ())])
         return ends <= self.after.settings.as_of and (is_gone or ends > now.settings.as_of)
 
     def _with_trades(self, now: Version, trades: Mapping[str, Trade]) -> Version:

@@ -46,7 +46,7 @@ class Version:
         return cls(
             settings,
             {
-                trade.trade_id: trade.without_booking()
+                trade.trade_id: trade.without_booking().with_events_of(None)
                 for trade in tables.trades.records
                 if trade.trade_id in valued
             },
@@ -83,7 +83,9 @@ class Version:
         ]
         tables: dict[str, Any] = {
             name: _table(name, tuple(rows))
-            for name, rows in (records | {"stress": (), "left_out": (), "holidays": self.holidays}).items()
+            for name, rows in (
+                records | {"stress": (), "legs": (), "left_out": (), "holidays": self.holidays}
+            ).items()
         }
         mixed = replace(like.tables, settings=self.settings, problems=[], warnings=[], **tables)
         spots = unbuilt_market(mixed, self.settings)

@@ -42,20 +42,21 @@ def what_if(
     unwind: str | Sequence[str] = (),
     netting_sets: Any = None,
     multilevel: bool = False,
+    legs: Any = None,
 ) -> pd.DataFrame:
     """What new `trades`, and the removal of those named in `unwind`, would do to a finished run.
 
-    `trades` and any new `netting_sets` are tables as in a job: a path, a DataFrame or a list of dicts.
-    Returns a row per netting set whose CVA changes. The run is not changed, and only the deal's own
-    netting sets are valued, on the dates that it brings.
-    The run last asked about stays in memory, so later calls are quick. `multilevel` adds the running spread
-    without the time grid's bias, for which the netting sets of the deal are revalued on finer grids.
+    `trades`, their `legs` and any new `netting_sets` are tables as in a job: a path, a DataFrame or a list of
+    dicts. Returns a row per netting set whose CVA changes. The run is not changed, and only the deal's own
+    netting sets are valued, on the dates that it brings. The run last asked about stays in memory, so later
+    calls are quick. `multilevel` adds the running spread without the time grid's bias, for which the netting
+    sets of the deal are revalued on finer grids.
     """
     run = run if isinstance(run, Run) else open_run(run)
     with _pricing:
         session = _session(run)
         ids = [unwind] if isinstance(unwind, str) else list(unwind)
-        deals = read_deals(session.book, session.held, trades, ids, netting_sets)
+        deals = read_deals(session.book, session.held, trades, ids, netting_sets, legs)
         rows = [
             row
             for together in _linked(session.book, deals)

@@ -13,6 +13,7 @@ from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.problems import Fault, InputError, Problem, unknown
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.xva.wrong_way.model import wrong_way_model
+from cvagraph_storage.job.legs import with_legs
 from cvagraph_storage.job.reading import read_further
 from cvagraph_storage.tables import Table
 
@@ -51,18 +52,25 @@ def deal_in(book: Book, terms: NettingSet, new: Sequence[Trade] = (), unwound: S
 
 
 def read_deals(
-    book: Book, held: Mapping[str, Trade], trades: Any, unwind: Sequence[str], netting_sets: Any
+    book: Book,
+    held: Mapping[str, Trade],
+    trades: Any,
+    unwind: Sequence[str],
+    netting_sets: Any,
+    legs: Any = None,
 ) -> list[Deal]:
     """`held` is the book's trades by identifier. Raises InputError with every problem."""
     settings = book.settings
     table: Table[Trade] = (
         Table("trades") if trades is None else read_further("trades", trades, settings, book.market)
     )
+    of_legs = Table("the legs table") if legs is None else read_further("legs", legs, settings, book.market)
+    table = with_legs(table, of_legs)
     opened: Table[NettingSet] = Table("netting_sets")
     if netting_sets is not None:
         opened = read_further("netting_sets", netting_sets, settings, book.market)
 
-    findings = Findings([*opened.problems, *table.problems], [], settings.reading.strict)
+    findings = Findings([*opened.problems, *table.problems, *of_legs.problems], [], settings.reading.strict)
     findings.refuse(opened, [*checks.repeats(opened, "netting_set"), *_faults_of_new_sets(opened, book)])
     sets = {terms.netting_set: terms for terms in opened.records} | dict(book.netting_sets)
     refused = checks.names_in(opened, "netting_set") - set(sets)
@@ -95,7 +103,7 @@ def read_deals(
     understood = ': "counterparty"'  # the one extra column that a what-if reads
     warnings = [
         w
-        for w in (*opened.warnings, *table.warnings, *findings.warnings)
+        for w in (*opened.warnings, *table.warnings, *of_legs.warnings, *findings.warnings)
         if not w.lower().endswith(understood)
     ]
     return [replace(deal_in(book, sets[name], new, unwound), warnings=warnings) for name in names]

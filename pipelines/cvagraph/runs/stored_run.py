@@ -20,10 +20,11 @@ from cvagraph_core.sampling.estimate import MOST_BATCHES, Estimate
 from cvagraph_core.xva.adjustments import ADJUSTMENTS, Xva
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import RunFolder, StoreError, arrays_from
-from cvagraph_storage.job import Job
+from cvagraph_storage.job import TABLES, Job
 from cvagraph_storage.latest import run_folder
 from cvagraph_storage.manifest import read_manifest
 from cvagraph_storage.settings import Settings
+from cvagraph_storage.tables.grid import fold
 
 if TYPE_CHECKING:
     import xarray
@@ -80,10 +81,19 @@ def book_of_run(run: Run) -> Book:
 
 def job_as_run(run: Run) -> Job:
     """Under the conventions of the release that made it, and without the refusals that later ones added."""
-    if "market" in run.manifest["settings"]:
+    market = run.manifest["settings"].get("market")
+    if market and "optional_breaks" in market:
         return run.job
-    market = {"stubs": "index", "forward_dates": "as-written", "own_curves": False}
-    return run.job.with_settings({"market": market, "reading": {"strict": False}})
+    settings = {"columns": dict.fromkeys(_labels_of_trades(run), ""), "reading": {"strict": False}}
+    then = {"stubs": "index", "forward_dates": "as-written", "own_curves": False}
+    return run.job.with_settings(settings if market else settings | {"market": then})
+
+
+def _labels_of_trades(run: Run) -> list[str]:
+    """A header that was a label then may be a column now, as `premium` is."""
+    others = (table.columns for name, table in TABLES.items() if name not in ("trades", "legs"))
+    taken = {fold(column) for columns in others for column in columns}
+    return [title for title in run.trades.loc[:, "reason":].columns[1:] if fold(title) not in taken]
 
 
 def settings_as_run(run: Run, settings: Settings) -> Settings:

@@ -18,14 +18,14 @@ from cvagraph_core.risk.losses import Obligor, csas_of, losses
 from cvagraph_core.risk.other_vols import Rescaled
 from cvagraph_core.risk.wrong_way import HazardFit, fit
 from cvagraph_core.sampling.sampler import Sampler
+from cvagraph_core.valuation import mixed
 from cvagraph_core.valuation.method import METHODS
 from cvagraph_core.xva.reduction import Portfolio
 from cvagraph_storage.cube import Cube
 
 
 def traceable(simulator: Simulator, request: PrepareRequest) -> Bools:
-    is_plain = np.array([trade.collateral_currency is None for trade in request.trades])
-    return is_plain & METHODS[request.part.method]().traceable(request.trades, simulator.model)
+    return mixed.traceable(METHODS[request.part.method](), request.trades, simulator.model)
 
 
 def fit_hazard(cube: Cube, portfolio: Portfolio, sampler: Sampler) -> HazardFit:

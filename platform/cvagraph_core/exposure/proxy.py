@@ -14,7 +14,7 @@ import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, sum_by
 from cvagraph_core.exposure.csa import Csa
-from cvagraph_core.models.gaussian import GaussianState, decay_integral
+from cvagraph_core.models.gaussian import GaussianState, combine, decay_integral
 from cvagraph_core.models.model import Model
 from cvagraph_core.trades.trade import Requirements, Trade
 from cvagraph_core.valuation.stand_ins import StandIn, stand_ins
@@ -125,8 +125,11 @@ class _Value:
         self._levels: dict[int, Floats] = defaultdict(lambda: np.zeros(days + 1))
         self._fixed: dict[int, Floats] = {}
         """By driver, like `_levels`: the part of those loadings that fixings have put an end to."""
+        self._price_fixings: dict[int, list[tuple[int, Floats]]] = defaultdict(list)
+        """By day: drivers, each with the loadings of later entries that stop moving with it then."""
         for each in flows:
-            self._add(each, np.minimum(each.terms.pay, last_payments[each.terms.trade]))
+            add = self._add_price if each.of_price else self._add
+            add(each, np.minimum(each.terms.pay, last_payments[each.terms.trade]))
 
         drivers = list(self._levels)
         vols = np.reshape(
@@ -138,12 +141,14 @@ class _Value:
         self.loadings = levels * vols[:, 0]
         """(driver, entry): on standard Brownian motions."""
         self.variance_of_move = self.variance(moves * vols[:, 1]) + self.unexplained
+        self.since_fixings = self._since_fixings(drivers, levels * vols[:, 1], vols[:, 1])
+        """What `loadings` miss, since they follow every price up to the day itself. It may be negative."""
 
     def variance(self, loadings: Floats) -> Floats:
         return np.maximum(np.einsum("ke,ke->e", self._correlation @ loadings, loadings), 0.0)
 
     def _add(self, stand_in: StandIn, ends: Floats) -> None:
-        model, (unit, is_rough, terms) = self._model, stand_in
+        model, (unit, is_rough, terms, _) = self._model, stand_in
         held = self._until(ends, terms.today)
         self.mean += held
         self.payments.update(self._day(ends).tolist())
@@ -159,6 +164,37 @@ class _Value:
             risk += (terms.today * (terms.end - terms.start) * model.state.drivers[k].vol(0.0)) ** 2
         if is_rough:
             self.unexplained += _UNEXPLAINED * self._until(ends, risk)
+
+    def _add_price(self, stand_in: StandIn, ends: Floats) -> None:
+        model, terms = self._model, stand_in.terms
+        asset, cash = (claim.loading for claim in model.legs(stand_in.unit, 0.0, 0.0))
+        powers = {
+            k: float(w) for k, w in combine(asset, cash, -1.0).items() if w and k < len(model.factor_of)
+        }
+        held, fixing, last = self._until(ends, terms.today), self._day(terms.fixing), self._day(ends)
+        for k, power in powers.items():
+            self._levels[k] += power * held
+            unfixed = self._until(np.minimum(terms.fixing, ends), terms.today)
+            self._fixed[k] = self._fixed.get(k, 0.0) + power * (held - unfixed)
+        for day in np.unique(fixing[fixing < last]).tolist():
+            own = (fixing == day) & (day < last)
+            after = np.cumsum(np.bincount(last[own] - day - 1, terms.today[own])[::-1])[::-1]
+            self._price_fixings[day] += [
+                (k, power * after[: self._entries - day - 1]) for k, power in powers.items()
+            ]
+
+    def _since_fixings(self, drivers: list[int], loadings: Floats, vols: Floats) -> Floats:
+        """Each fixing changes the rate at which the variance of later values has grown since."""
+        gained = np.zeros(self._entries)
+        for day, changes in sorted(self._price_fixings.items()):
+            span = slice(day + 1, day + 1 + max(len(amounts) for _, amounts in changes))
+            before = self.variance(loadings[:, span])
+            for k, amounts in changes:
+                own = drivers.index(k), slice(day + 1, day + 1 + len(amounts))
+                loadings[own] -= amounts * vols[own]
+            age = np.arange(len(before)) + 0.5
+            gained[span] += (self.variance(loadings[:, span]) - before) * age / (day + age)
+        return gained
 
     def _add_rate(self, driver: int, stand_in: StandIn, ends: Floats) -> None:
         terms, reversion = stand_in.terms, self._model.state.drivers[driver].mean_reversion
@@ -222,12 +258,15 @@ class _Net(NamedTuple):
     def of(cls, csa: Csa, value: _Value, lag: int) -> "_Net":
         terms, entry = csa.terms, np.arange(len(value.mean))
         if csa.mpor is None:
-            variance = value.variance(value.loadings) + value.unexplained
+            variance = value.variance(value.loadings) + value.unexplained + value.since_fixings
             return cls(0, value.mean, value.mean, variance, 0 * variance, 0 * variance)
         today = 1 - csa.timing.flows_included
         call = entry if csa.timing.flows_returned else np.maximum(entry - lag, np.minimum(entry, today))
         loadings, unexplained = value.loadings[:, call], value.unexplained[call]
-        at_call = (value.variance(loadings) + unexplained) * np.maximum(entry - lag, 0) / DAYS_PER_YEAR
+        since, since_then = value.since_fixings, value.since_fixings[call]
+        at_call = (
+            (value.variance(loadings) + unexplained + since_then) * np.maximum(entry - lag, 0) / DAYS_PER_YEAR
+        )
         lowest = -terms.own_threshold if terms.collateral == "two-way" else -np.inf
         uncovered, slope, left_out = _clipped(value.mean[call], at_call, lowest, terms.threshold)
         held = value.mean[call] - uncovered
@@ -236,6 +275,7 @@ class _Net(NamedTuple):
         held[:-1] += terms.independent_amount
         variance = value.variance(value.loadings + (slope - 1) * loadings) + slope**2 * value.unexplained
         variance += (slope - 1) ** 2 * (unexplained - value.unexplained)
+        variance += slope**2 * since + (slope - 1) ** 2 * np.maximum(since_then - since, 0.0)
         # Calls that are too small leave today's gap for a while, and then one whose law is a triangle.
         moves = value.variance_of_move / DAYS_PER_YEAR
         moved = np.cumsum(moves + np.diff(value.mean, prepend=value.mean[0]) ** 2)

@@ -31,5 +31,7 @@ class Conventions(Record):
     overnight_indices: dict[Currency, str] = Field(default_factory=dict)
     """By currency: the overnight index that is its own rate, and whose conventions the quotes on its curve
     follow. Default: the first built-in one."""
+    optional_breaks: Literal["ignored", "exercised"] = "ignored"
+    """Whether a trade with an optional break is taken to end on its next break date."""
     assume: tuple[Assumption, ...] = ()
     """Risks that the job leaves out on purpose, so that they draw no warning."""

@@ -53,6 +53,10 @@ def third_wednesday(year: int, month: int) -> date:
     return fifteenth + timedelta((2 - fifteenth.weekday()) % 7)
 
 
+def third_wednesday_of(months: Ints) -> Days:
+    return np.busday_offset(first_day_of(months), 2, "forward", weekmask="Wed")
+
+
 def day_in(months: Ints, day: Ints | int) -> Days:
     """That day of each month, or the month's last if it has fewer."""
     return np.minimum(first_day_of(months) + (day - 1), first_day_of(months + 1) - 1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvagraph_core.arrays import Days, Floats, Ints
+from cvagraph_core.arrays import Days, Floats, Ints, ranges
 from cvagraph_core.market.calendars import Calendar
 from cvagraph_core.market.day_counts import interest_at, year_fraction
 from cvagraph_core.market.market import Market
@@ -44,13 +44,12 @@ def missing_fixings(market: Market, index: str, periods: Periods, fixing_lag: in
         fixing = fixing_day(calendar, periods.start, fixing_lag)
         lacking = (fixing < market.today) & np.isnan(market.fixed_rates(index, fixing))
         return periods.leg[lacking], fixing[lacking]
-    start, end = _observed(calendar, periods, fixing_lag)
+    start, end = observed_span(calendar, periods, fixing_lag)
     nights = _nights(market, index, start)[:-1]
     gaps = nights[np.isnan(market.fixed_rates(index, nights))]
     first = np.searchsorted(gaps, calendar.adjust(start, "preceding"))
-    count = np.searchsorted(gaps, end) - first
-    chosen = np.arange(count.sum()) + np.repeat(first - (np.cumsum(count) - count), count)
-    return np.repeat(periods.leg, count), gaps[chosen]
+    period, chosen = ranges(first, np.searchsorted(gaps, end))
+    return periods.leg[period], gaps[chosen]
 
 
 def fixing_day(calendar: Calendar, start: Days, lag: int) -> Days:
@@ -64,13 +63,23 @@ def _term(market: Market, name: str, periods: Periods, lag: int, is_quote: bool)
     fixing = fixing_day(calendar, periods.start, lag)
     start = calendar.advance(fixing, index.fixing_lag)
     end = np.maximum(calendar.advance(calendar.advance(periods.end, -lag), index.fixing_lag), start + 1)
-    weight = _share(periods.accrual, year_fraction(index.day_count, start, end, calendar))
+    return term_interest(market, name, periods.accrual, fixing, start, end, is_quote)
+
+
+def term_interest(
+    market: Market, name: str, accrual: Floats, fixing: Days, start: Days, end: Days, is_quote: bool = False
+) -> Interest:
+    """Of rates that are set on `fixing`, and projected from `start` to `end`."""
+    index = market.indices[name]
+    weight = accrual_share(
+        accrual, year_fraction(index.day_count, start, end, market.calendar(index.calendar))
+    )
     known = -weight
 
     due = np.flatnonzero(fixing <= market.today)
     rate = market.fixed_rates(name, fixing[due])
     settled = ((fixing[due] < market.today) & (not is_quote)) | ~np.isnan(rate)
-    known[due[settled]] = (rate * periods.accrual[due])[settled]
+    known[due[settled]] = (rate * accrual[due])[settled]
     weight[due[settled]] = 0.0
     return Interest(known, weight, fixing, start, end)
 
@@ -78,8 +87,8 @@ def _term(market: Market, name: str, periods: Periods, lag: int, is_quote: bool)
 def _compounded(market: Market, name: str, periods: Periods, lag: int) -> Interest:
     index = market.indices[name]
     calendar = market.calendar(index.calendar)
-    start, end = _observed(calendar, periods, lag)
-    weight = _share(periods.accrual, year_fraction(index.day_count, start, end, calendar))
+    start, end = observed_span(calendar, periods, lag)
+    weight = accrual_share(periods.accrual, year_fraction(index.day_count, start, end, calendar))
     known = -weight
 
     nights = _nights(market, name, start)
@@ -94,12 +103,12 @@ def _compounded(market: Market, name: str, periods: Periods, lag: int) -> Intere
     return Interest(known, weight, start, start, end)
 
 
-def _share(accrual: Floats, observed: Floats) -> Floats:
+def accrual_share(accrual: Floats, observed: Floats) -> Floats:
     """The accrual over the year fraction that the rate is observed for, which 30/360 can make 0."""
     return np.divide(accrual, observed, out=np.zeros(len(accrual)), where=observed > 0)
 
 
-def _observed(calendar: Calendar, periods: Periods, shift: int) -> tuple[Days, Days]:
+def observed_span(calendar: Calendar, periods: Periods, shift: int) -> tuple[Days, Days]:
     if shift == 0:
         return periods.start, periods.end
     start = calendar.advance(periods.start, -shift)

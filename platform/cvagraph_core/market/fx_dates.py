@@ -2,6 +2,9 @@
 
 from datetime import date
 
+import numpy as np
+
+from cvagraph_core.arrays import Days
 from cvagraph_core.market.calendars import Calendar
 from cvagraph_core.market.dates import as_days, day_in, month_of
 from cvagraph_core.market.holidays import SETTLEMENT
@@ -21,13 +24,17 @@ def payment_calendar(market: Market, *currencies: str) -> Calendar:
 
 
 def market_spot_date(market: Market, pair: str) -> date:
+    return spot_dates(market, pair, as_days([market.as_of]))[0].item()
+
+
+def spot_dates(market: Market, pair: str, dealt: Days) -> Days:
     """Days are counted in each currency but the dollar. The spot date is open in both, and in the dollar."""
     both, lags = (pair[:3], pair[3:]), market.conventions.spot_lags
     usual = 1 if "USD" in both and not set(both).isdisjoint(_NEXT_DAY_AGAINST_USD) else 2
-    lag, today = lags.get(pair, lags.get(both[1] + both[0], usual)), as_days([market.as_of])
+    lag = lags.get(pair, lags.get(both[1] + both[0], usual))
     counted = [(each, "USD") if each in _WAIT_FOR_USD else (each,) for each in both if each != "USD"]
-    latest = max(payment_calendar(market, *some).advance(today, lag) for some in counted)
-    return payment_calendar(market, *both, "USD").adjust(latest)[0].item()
+    latest = np.max([payment_calendar(market, *some).advance(dealt, lag) for some in counted], axis=0)
+    return payment_calendar(market, *both, "USD").adjust(latest)
 
 
 def spot_date(market: Market, pair: str) -> date:

@@ -102,7 +102,8 @@ class Market:
         )
 
     def with_holidays(self, schedule: Schedule) -> Schedule:
-        return replace(schedule, calendar=self.calendar(schedule.calendar.name))
+        paying = schedule.payment_calendar and self.calendar(schedule.payment_calendar.name)
+        return replace(schedule, calendar=self.calendar(schedule.calendar.name), payment_calendar=paying)
 
     def calendar(self, name: str) -> Calendar:
         extra = [self.holidays[part] for part in name.split("+") if part in self.holidays]
@@ -128,3 +129,10 @@ class Market:
             return np.full(len(days), np.nan)
         nearest = np.minimum(np.searchsorted(history.days, days), len(history.days) - 1)
         return np.where(history.days[nearest] == days, history.rates[nearest], np.nan)
+
+    def fixed_prices(self, name: str, days: Days) -> Floats:
+        """Likewise of a price. An exchange rate may have been fixed either way round."""
+        levels, inverse = self.fixed_rates(name, days), name[3:] + name[:3]
+        if len(name) == 6 and inverse in self.fixings and name[:3] in self.discount:
+            return np.where(np.isnan(levels), 1 / self.fixed_rates(inverse, days), levels)
+        return levels

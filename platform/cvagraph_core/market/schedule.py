@@ -4,15 +4,18 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from cvagraph_core.arrays import Bools, Days, Floats, Ints
 from cvagraph_core.market.calendars import Calendar, Roll
-from cvagraph_core.market.dates import day_in, day_of_month, days_between, month_of
+from cvagraph_core.market.dates import day_in, day_of_month, days_between, month_of, third_wednesday_of
 from cvagraph_core.market.day_counts import year_fraction
 from cvagraph_core.market.tenor import Length, Tenor
 
 Stub = Literal["short-first", "long-first", "short-last", "long-last"]
+RollDay = Annotated[int, Field(ge=1, le=31)] | Literal["imm"]
+WHOLE_LIFE = Tenor(250, "Y")
+"""As a period, it leaves a leg in one piece."""
 
 
 def _has_length(tenor: Tenor) -> Tenor:
@@ -55,24 +58,34 @@ class Schedule:
     payment_lag: int = 0
     in_advance: bool = False
     """Whether payment follows the start of a period instead of its end."""
+    roll_day: RollDay | None = None
+    """The day of the month on which periods meet, if it is not that of the date that they count from."""
+    payment_calendar: Calendar | None = None
+    payment_roll: Roll = "following"
 
     def periods(self, start: Days, maturity: Days, until: Days | None = None) -> Periods:
         """The periods of the legs with these unadjusted first and last days.
 
         Periods that start after `until` may be left out, to save the work.
         """
-        leg, dates = self._unadjusted(start, maturity, until)
+        return self.between(*self._unadjusted(start, maturity, until))
+
+    def between(self, leg: Ints, dates: Days) -> Periods:
+        """From the leg and the unadjusted date of every period boundary, the two ends included."""
         dates = self.calendar.adjust(dates, self.roll)
         # Two dates that roll to the same business day make no period.
         opens = np.flatnonzero((leg[1:] == leg[:-1]) & (dates[1:] > dates[:-1]))
         first, last = dates[opens], dates[opens + 1]
-        pay = self.calendar.advance(first if self.in_advance else last, self.payment_lag)
+        pay = self.payment_days(first if self.in_advance else last)
         return Periods(
             leg[opens], first, last, pay, year_fraction(self.day_count, first, last, self.calendar)
         )
 
+    def payment_days(self, due: Days) -> Days:
+        calendar, lag = self.payment_calendar or self.calendar, self.payment_lag
+        return calendar.advance(due, lag) if lag else calendar.adjust(due, self.payment_roll)
+
     def _unadjusted(self, start: Days, maturity: Days, until: Days | None) -> tuple[Ints, Days]:
-        """The leg and date of every period boundary, the two ends included."""
         backwards = self.stub.endswith("first")
         anchor, far_end = (maturity, start) if backwards else (start, maturity)
         roll_day = np.where(self._keeps_month_ends(anchor, far_end), 31, day_of_month(anchor))
@@ -99,9 +112,12 @@ class Schedule:
         return self.calendar.is_month_end(anchor) if self.end_of_month else np.zeros(len(anchor), bool)
 
     def _regular(self, anchor: Days, roll_day: Ints, steps: Ints) -> Days:
-        if self.period.months:
-            return day_in(month_of(anchor) + steps * self.period.months, roll_day)
-        return anchor + steps * self.period.days
+        if not self.period.months:
+            return anchor + steps * self.period.days
+        months = month_of(anchor) + steps * self.period.months
+        if self.roll_day == "imm":
+            return third_wednesday_of(months)
+        return day_in(months, self.roll_day or roll_day)
 
     def _count(self, anchor: Days, far_end: Days, roll_day: Ints, direction: int) -> Ints:
         """How many periods each leg has."""

@@ -104,6 +104,19 @@ class GaussianState:
                 matrix[..., row, place[driver]] = decay_integral(reversion, span)
         return matrix
 
+    def expected(self, loading: Loading, span: Time) -> Loading:
+        """The combination of Y(t) that is the mean of this combination of Y(t + span), given Y(t)."""
+        found: Loading = {}
+        for k, weight in loading.items():
+            driver, reversion = int(self._driver_of[k]), float(self._reversion[k])
+            own: Loading = (
+                {k: np.exp(-reversion * span)}
+                if k == driver
+                else {k: 1.0, driver: decay_integral(reversion, span)}
+            )
+            found = combine(found, own, weight)
+        return found
+
     def covariance(self, start: Time, end: Time, components: Sequence[int] | None = None) -> Floats:
         """(..., component, component): the covariance of Y(end) given Y(start).
 

@@ -138,6 +138,10 @@ class Model:
         share = self.factors.get(underlying)
         return share.storable if isinstance(share, Share) else self.is_tradable(underlying)
 
+    def jumps(self, underlying: str) -> bool:
+        share = self.factors.get(underlying)
+        return isinstance(share, Share) and type(share).jumps is not Share.jumps
+
     def real_world_shift(self, time: Time) -> Loading:
         """The mean of the state under the real-world measure."""
         nearest_first = [name for route in self.routes.values() for name in route.powers]

@@ -132,7 +132,7 @@ class Scenarios:
     def jumps(self, underlying: str, time: Time) -> Time:
         """As `Share.jumps`; 1 for anything that does not jump."""
         share = self.model.factors.get(underlying)
-        if not isinstance(share, Share) or type(share).jumps is Share.jumps:
+        if not (isinstance(share, Share) and self.model.jumps(underlying)):
             return 1.0
         return date_by_date(lambda moment: share.jumps(self, moment), time)
 

@@ -13,7 +13,7 @@ from cvagraph_core.problems import Fault
 from cvagraph_core.records import ColumnError, NonNegative, Positive
 from cvagraph_core.trades.observations import Count, DateList, ObservingTrade
 from cvagraph_core.trades.payoff import Payoff, PayoffKind, PayoffTerms
-from cvagraph_core.trades.trade import PRODUCTS
+from cvagraph_core.trades.trade import PRODUCTS, Trade
 from cvagraph_core.trades.underlying import currency_pair
 
 
@@ -90,6 +90,11 @@ class Barrier(ObservingTrade, PayoffTerms):
             message = "this is for continuous barriers. On given days the fixings decide, so empty the cell"
             raise ColumnError("barrier_hit", message)
         return self
+
+    def with_events_of(self, later: Trade | None) -> Self:
+        if not (self.is_continuous and isinstance(later, Barrier)):
+            return self
+        return self.model_copy(update={"barrier_hit": later.barrier_hit})
 
     @property
     def is_continuous(self) -> bool:

@@ -8,8 +8,10 @@ from cvagraph_core.market.market import Market
 from cvagraph_core.market.schedule import Period, Schedule
 from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.records import Rate
-from cvagraph_core.trades.flows import Flows
-from cvagraph_core.trades.legs import Leg, PeriodicTrade, interest_flows
+from cvagraph_core.trades.flows import AnyFlows
+from cvagraph_core.trades.indexed import PeriodicTrade
+from cvagraph_core.trades.legs.flows import leg_flows
+from cvagraph_core.trades.legs.leg import Leg
 from cvagraph_core.trades.swap import period_faults
 from cvagraph_core.trades.trade import PRODUCTS, LinearTrade, PayOrReceive
 
@@ -38,6 +40,10 @@ class TwoIndexTerms(PeriodicTrade, LinearTrade):
         yield from super().convention_faults(market)
         yield from period_faults(market, self.index, "float_period", self.float_period)
         yield from period_faults(market, self.other_index, "other_float_period", self.other_float_period)
+
+    @classmethod
+    def flows(cls, trades: Sequence[Self], market: Market) -> list[AnyFlows]:
+        return leg_flows(trades, market)
 
     def _shared(self, market: Market, usual: Schedule, *more_calendars: str) -> Schedule:
         return shared_schedule(usual, self._both_indices(market), *more_calendars)
@@ -69,7 +75,3 @@ class BasisSwap(TwoIndexTerms):
         return leg(self.index, self.float_period, "spread", 1), leg(
             self.other_index, self.other_float_period, "other_spread", -1
         )
-
-    @classmethod
-    def flows(cls, trades: Sequence[Self], market: Market) -> list[Flows]:
-        return interest_flows(trades, market)

@@ -1,6 +1,6 @@
 """Caps and floors, on term and compounded overnight indices."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -8,15 +8,17 @@ import numpy as np
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.records import Rate
-from cvagraph_core.trades.flows import Caplets, Payments
-from cvagraph_core.trades.legs import Leg, LikeTrades, batches
+from cvagraph_core.trades.flows import AnyFlows
+from cvagraph_core.trades.legs.batch import leg_batches
+from cvagraph_core.trades.legs.interest import caplets, notionals
+from cvagraph_core.trades.legs.leg import Leg
 from cvagraph_core.trades.swap import FloatingTerms
-from cvagraph_core.trades.trade import PRODUCTS, LongOrShort
+from cvagraph_core.trades.trade import PRODUCTS, LinearTrade, LongOrShort
 
 
 @PRODUCTS.register("cap")
 @PRODUCTS.register("floor")
-class Cap(FloatingTerms):
+class Cap(FloatingTerms, LinearTrade):
     """An option on the rate of every period, the first included. An overnight index is compounded,
     by default over 3M, and the option is on the compounded rate."""
 
@@ -39,24 +41,17 @@ class Cap(FloatingTerms):
         schedule = self._schedule(index.floating_schedule, period=period, day_count=self.float_day_count)
         return (self._floating_leg(market, self.index, schedule, "strike", 1),)
 
+    @property
+    def has_caplets(self) -> bool:
+        return True
+
     @classmethod
-    def flows(cls, trades: Sequence[Self], market: Market) -> list[Payments | Caplets]:
-        """The caplets paid today or later. Those that have fixed are payments."""
-        return [
-            flow
-            for batch in batches(trades, market)
-            for flow in _caplets(batch, batch.legs[0], 1.0 if batch.trades[0].type == "cap" else -1.0)
-        ]
-
-
-def _caplets(batch: LikeTrades, leg: Leg, sign: float) -> Iterator[Payments | Caplets]:
-    periods = batch.unpaid_periods(leg)
-    notional, interest = batch.notionals(leg, periods), batch.interest(leg, periods)
-    excess = interest.known - batch.column("strike")[periods.leg] * periods.accrual
-    floating = interest.weight != 0
-    if floating.any():
-        coupons = batch.coupons(leg, periods, interest, notional * interest.weight, floating)
-        strike = -excess[floating] / interest.weight[floating]
-        yield Caplets(coupons, strike, np.full(len(strike), sign))
-    if not floating.all():
-        yield batch.payments(leg, periods[~floating], (notional * np.maximum(sign * excess, 0.0))[~floating])
+    def flows(cls, trades: Sequence[Self], market: Market) -> list[AnyFlows]:
+        flows: list[AnyFlows] = []
+        for batch in leg_batches(trades, market):
+            periods, is_cap = batch.unpaid_periods(), vars(batch.owners.records[0])["type"] == "cap"
+            sign = np.full(len(periods.leg), 1.0 if is_cap else -1.0)
+            flows += caplets(
+                batch, periods, notionals(batch, periods), batch.stepped("strike", periods), sign
+            )
+        return flows

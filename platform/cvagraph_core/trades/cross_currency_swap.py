@@ -1,21 +1,22 @@
 """Interest and notionals in one currency against those in another."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from typing import Literal, Self
 
-import numpy as np
 from pydantic import model_validator
 
 from cvagraph_core.market.calendars import Calendar
 from cvagraph_core.market.day_counts import DayCount
+from cvagraph_core.market.fx_dates import payment_calendar
+from cvagraph_core.market.index import Lag
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.schedule import Period, Schedule
 from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.records import ColumnError, Currency, Positive, Rate
 from cvagraph_core.trades.basis_swap import TwoIndexTerms
-from cvagraph_core.trades.flows import Flows, Payments
-from cvagraph_core.trades.legs import Leg, LikeTrades, batches
+from cvagraph_core.trades.legs.leg import RESET_LAG, Exchange, Leg, PriceLink
 from cvagraph_core.trades.trade import PRODUCTS, MarketNames
 
 _ANNUAL_BOND_BASIS = Schedule(Tenor(1, "Y"), "30/360", Calendar("weekends"))
@@ -24,7 +25,7 @@ _PREFIXES = ("", "other_")
 
 @PRODUCTS.register("cross-currency-swap")
 class CrossCurrencySwap(TwoIndexTerms):
-    """Two legs in two currencies, each fixed or floating. Notionals do not reset with the exchange rate."""
+    """Two legs in two currencies, each fixed or floating."""
 
     index: str | None = None
     """The index of the first leg, if it floats."""
@@ -48,6 +49,11 @@ class CrossCurrencySwap(TwoIndexTerms):
     """As fixed_day_count, for the second leg."""
     exchange: Literal["both", "final", "none"] = "both"
     """Which notionals change hands: at the start and on repayment, on repayment only, or never."""
+    exchange_lag: Lag | None = None
+    """Business days from the end of a period to the repayment of notional. Default: the payment lag."""
+    fx_reset: bool | Currency = False
+    """The currency of the leg whose notional resets, two business days before each period but the first, to
+    the other leg's at that day's exchange rate. `yes` means the USD leg, or else the second."""
 
     @model_validator(mode="after")
     def _has_two_clear_legs(self) -> Self:
@@ -63,10 +69,29 @@ class CrossCurrencySwap(TwoIndexTerms):
                 if getattr(self, prefix + column) != type(self).model_fields[prefix + column].default:
                     kind = "floats" if floats else "is fixed"
                     raise ColumnError(prefix + column, f"this leg {kind}, so leave this cell empty")
+        if self.resetting_currency not in (None, self.currency, self.other_currency):
+            raise ColumnError(
+                "fx_reset", f"no leg is in {self.fx_reset}. Name the currency of the one that resets"
+            )
         return self
+
+    @property
+    def resetting_currency(self) -> str | None:
+        if self.fx_reset is True:
+            return "USD" if self.currency == "USD" else self.other_currency
+        return self.fx_reset or None
+
+    def steps(self, column: str) -> Sequence[tuple[date, float]]:
+        if column != "other_notional":
+            return super().steps(column)
+        return [(day, size / self.notional * self.other_notional) for day, size in self.notionals]
 
     def market_names(self) -> MarketNames:
         return super().market_names()._replace(currencies=(self.currency, self.other_currency))
+
+    def names_by_leg(self) -> tuple[MarketNames, ...]:
+        pair = MarketNames((self.other_currency,), factors=(self.currency + self.other_currency,))
+        return (self.market_names(), pair) if self.fx_reset else (self.market_names(),)
 
     def indices(self) -> dict[str, tuple[str, str]]:
         named = {"index": (self.index, self.currency), "other_index": (self.other_index, self.other_currency)}
@@ -91,37 +116,20 @@ class CrossCurrencySwap(TwoIndexTerms):
                 made = self._floating_leg(market, name, schedule, f"{prefix}spread", sign)
             else:
                 made = Leg(currency, schedule, f"{prefix}fixed_rate", sign)
-            return replace(made, notional_column=f"{prefix}notional")
+            lag = schedule.payment_lag if self.exchange_lag is None else self.exchange_lag
+            exchange = Exchange.of(self.exchange, lag=lag)
+            made = replace(made, notional_column=f"{prefix}notional", exchange=exchange)
+            if currency != self.resetting_currency:
+                return made
+            other = "" if prefix else "other_"
+            foreign = getattr(self, f"{other}currency")
+            link = PriceLink(foreign + currency, payment_calendar(market, foreign, currency).name, RESET_LAG)
+            return replace(made, link=link, quantity_column=f"{other}notional")
 
         return leg("", 1), leg("other_", -1)
-
-    @classmethod
-    def flows(cls, trades: Sequence[Self], market: Market) -> list[Flows]:
-        flows: list[Flows] = []
-        for batch in batches(trades, market):
-            for leg in batch.legs:
-                flows += batch.leg_flows(leg, batch.unpaid_periods(leg))
-                flows += _exchanges(batch, leg, trades[batch.positions[0]].exchange)
-        return flows
 
 
 def _calendar_of(market: Market, currency: str) -> str:
     """That of the currency's first index."""
     indices = [index for index in market.indices.values() if index.currency == currency]
     return indices[0].calendar if indices else "weekends"
-
-
-def _exchanges(batch: LikeTrades, leg: Leg, exchange: str) -> Iterator[Payments]:
-    """Whoever receives the interest lends the notional at the start, and is repaid as it falls."""
-    if exchange == "none":
-        return
-    periods = leg.schedule.periods(batch.start, batch.maturity)
-    notional = batch.notionals(leg, periods)
-    first = np.diff(periods.leg, prepend=-1) != 0
-    repaid = notional - np.where(np.roll(first, -1), 0.0, np.roll(notional, -1))
-    dues = [(periods, repaid)]
-    if exchange == "both":
-        dues.append((replace(periods, pay=leg.schedule.calendar.adjust(periods.start)), -notional * first))
-    for dated, amount in dues:
-        if (due := (amount != 0) & (dated.pay >= batch.market.today)).any():
-            yield batch.payments(leg, dated[due], amount[due])

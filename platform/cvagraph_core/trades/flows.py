@@ -4,9 +4,12 @@
 amount is positive when we receive it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar, cast
 
-from cvagraph_core.arrays import Floats, Ints
+import numpy as np
+
+from cvagraph_core.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,11 @@ class Coupons:
 
 
 @dataclass(frozen=True)
+class ArrearsCoupons(Coupons):
+    """Coupons whose rate runs on after they are paid, so that their value needs the model's convexity."""
+
+
+@dataclass(frozen=True)
 class Deliveries:
     """`amount` units of a share."""
 
@@ -45,6 +53,40 @@ class Deliveries:
     trade: Ints
     pay: Floats
     amount: Floats
+
+
+class Growth(NamedTuple):
+    """Of an index, as in `Coupons`. From a day to itself it is 1."""
+
+    name: str
+    fixing: Floats
+    start: Floats
+    end: Floats
+
+
+class Price(NamedTuple):
+    """Of an equity, a commodity or a currency pair, as it is on `fixing` for `delivery`."""
+
+    name: str
+    fixing: Floats
+    delivery: Floats
+    power: int = 1
+    reinvested_from: Floats | None = None
+    """If given, dividends since then have bought more shares."""
+
+
+@dataclass(frozen=True)
+class Linked:
+    """Each pays `amount` times all of its growths and prices, which fix on days of their own."""
+
+    currency: str
+    trade: Ints
+    pay: Floats
+    amount: Floats
+    growths: tuple[Growth, ...] = ()
+    prices: tuple[Price, ...] = ()
+    is_at_par: bool = False
+    """Whether those that share a price are a floating loan, and so together hardly move with its rates."""
 
 
 @dataclass(frozen=True)
@@ -58,3 +100,26 @@ class Caplets:
 
 
 Flows = Payments | Coupons | Deliveries
+"""Those that depend on one currency's rates or on one share, and on one fixing at most."""
+AnyFlows = Flows | Linked | Caplets
+
+Columns = TypeVar("Columns")
+
+
+def only(flows: Columns, chosen: Bools | Ints) -> Columns:
+    """Some entries of any of the above."""
+    found: Any = flows
+    if isinstance(found, np.ndarray):
+        found = found[chosen]
+    elif isinstance(found, tuple):
+        found = getattr(found, "_make", tuple)(only(part, chosen) for part in found)
+    elif isinstance(found, AnyFlows):
+        found = replace(found, **{name: only(part, chosen) for name, part in vars(found).items()})
+    return cast(Columns, found)
+
+
+def renumbered(flows: AnyFlows, positions: Ints) -> AnyFlows:
+    """With each `trade` as the position that it has in a longer sequence."""
+    if isinstance(flows, Caplets):
+        return replace(flows, coupons=replace(flows.coupons, trade=positions[flows.coupons.trade]))
+    return replace(flows, trade=positions[flows.trade])

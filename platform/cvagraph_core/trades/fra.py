@@ -7,14 +7,15 @@ from typing import ClassVar, Self
 import numpy as np
 
 from cvagraph_core.market.market import Market
-from cvagraph_core.market.tenor import Tenor
+from cvagraph_core.market.schedule import WHOLE_LIFE
 from cvagraph_core.problems import Fault
 from cvagraph_core.records import Rate
-from cvagraph_core.trades.flows import Flows
-from cvagraph_core.trades.legs import IndexedTrade, Leg, LikeTrades, batches
+from cvagraph_core.trades.flows import AnyFlows, Flows, only
+from cvagraph_core.trades.indexed import IndexedTrade
+from cvagraph_core.trades.legs.batch import LegBatch, leg_batches
+from cvagraph_core.trades.legs.interest import notionals
+from cvagraph_core.trades.legs.leg import Leg
 from cvagraph_core.trades.trade import PRODUCTS, LinearTrade, PayOrReceive
-
-_WHOLE_LIFE = Tenor(250, "Y")
 
 
 @PRODUCTS.register("fra")
@@ -60,24 +61,24 @@ class Fra(IndexedTrade, LinearTrade):
 
     def legs(self, market: Market) -> tuple[Leg, ...]:
         usual = market.indices[self.index].floating_schedule
-        schedule = replace(self._schedule(usual, period=_WHOLE_LIFE), payment_lag=0, in_advance=True)
+        schedule = replace(self._schedule(usual, period=WHOLE_LIFE), payment_lag=0, in_advance=True)
         return (self._floating_leg(market, self.index, schedule, "fixed_rate", 1),)
 
     @classmethod
-    def flows(cls, trades: Sequence[Self], market: Market) -> list[Flows]:
-        return [flow for batch in batches(trades, market) for flow in _settlements(batch, *batch.legs)]
+    def flows(cls, trades: Sequence[Self], market: Market) -> list[AnyFlows]:
+        return [flow for batch in leg_batches(trades, market) for flow in _settlements(batch)]
 
 
-def _settlements(batch: LikeTrades, leg: Leg) -> Iterator[Flows]:
+def _settlements(batch: LegBatch) -> Iterator[Flows]:
     """(L − K)τ / (1 + Lτ) = 1 − (1 + Kτ) / (1 + Lτ), and 1 / (1 + Lτ) is the growth from end to start."""
-    periods = batch.unpaid_periods(leg)
-    notional, interest = batch.notionals(leg, periods), batch.interest(leg, periods)
-    owed = notional * (1 + batch.column("fixed_rate")[periods.leg] * periods.accrual)
+    periods, index = batch.unpaid_periods(), batch.leg.index or ""
+    notional, interest = notionals(batch, periods), batch.interest(index, periods)
+    owed = notional * (1 + batch.stepped("fixed_rate", periods) * periods.accrual)
     floating = interest.weight != 0
     if floating.any():
         backwards = replace(interest, start=periods.end, end=periods.start)
-        yield batch.coupons(leg, periods, backwards, -owed, floating)
+        yield only(batch.coupons(index, periods, backwards, -owed), floating)
     if notional.size:
         yield batch.payments(
-            leg, periods, notional - np.divide(owed, 1 + interest.known, np.zeros(len(owed)), where=~floating)
+            periods, notional - np.divide(owed, 1 + interest.known, np.zeros(len(owed)), where=~floating)
         )

@@ -46,8 +46,8 @@ class ObservingTrade(Trade):
     def market_names(self) -> MarketNames:
         return MarketNames((self.currency,), factors=(self.underlying,))
 
-    def requirements(self, market: Market) -> Requirements:
-        return super().requirements(market)._replace(days_watched=self.observation_count(market))
+    def product_requirements(self, market: Market) -> Requirements:
+        return super().product_requirements(market)._replace(days_watched=self.observation_count(market))
 
     def observation_count(self, market: Market) -> int:
         return len(self.observations) if isinstance(self.observations, tuple) else self.observations

@@ -84,7 +84,7 @@ class Option(PayoffTerms):
             times = np.linspace(min(first, last), last, self.exercises + 1)[1:]
         return np.unique(np.maximum(times[times > -INSTANT], 0.0)).tolist() if last >= 0 else []
 
-    def requirements(self, market: Market) -> Requirements:
+    def product_requirements(self, market: Market) -> Requirements:
         end, is_bermudan = market.time(self.maturity), self.exercises not in (1, "american")
         early = self.rights(market)[:-1] if is_bermudan else ()
         return Requirements(

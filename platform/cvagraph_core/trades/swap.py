@@ -8,8 +8,12 @@ from cvagraph_core.market.market import Market
 from cvagraph_core.market.schedule import Period
 from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.records import Rate
-from cvagraph_core.trades.flows import Flows
-from cvagraph_core.trades.legs import Leg, PeriodicTrade, interest_flows
+from cvagraph_core.trades.flows import AnyFlows
+from cvagraph_core.trades.indexed import PeriodicTrade
+from cvagraph_core.trades.legs.coupon_terms import CouponTerms
+from cvagraph_core.trades.legs.flows import leg_flows
+from cvagraph_core.trades.legs.leg import Leg
+from cvagraph_core.trades.steps import RateSteps
 from cvagraph_core.trades.trade import PRODUCTS, LinearTrade, PayOrReceive
 
 
@@ -54,25 +58,36 @@ class SwapTerms(FloatingTerms):
 
 
 @PRODUCTS.register("swap")
-class Swap(SwapTerms, LinearTrade):
+class Swap(CouponTerms, SwapTerms, LinearTrade):
     """A fixed rate against a term index, or against an overnight index compounded in arrears."""
 
     side: PayOrReceive
     """What we do with the fixed leg."""
+    fixed_rates: RateSteps = ()
+    """Later fixed rates, as date:rate steps."""
 
     @property
     def direction(self) -> int:
         return 1 if self.side == "pay" else -1
 
+    def legs(self, market: Market) -> tuple[Leg, ...]:
+        fixed, floating = super().legs(market)
+        return fixed, self.with_fixing(floating, market.indices[self.index])
+
+    def convention_faults(self, market: Market) -> Iterator[tuple[str, str]]:
+        yield from super().convention_faults(market)
+        if self.index in market.indices:
+            yield from self.coupon_faults(self.index, market.indices[self.index])
+
     @classmethod
-    def flows(cls, trades: Sequence[Self], market: Market) -> list[Flows]:
-        return interest_flows(trades, market)
+    def flows(cls, trades: Sequence[Self], market: Market) -> list[AnyFlows]:
+        return leg_flows(trades, market)
 
 
 def period_faults(
     market: Market, name: str | None, column: str, period: Tenor | None
 ) -> Iterator[tuple[str, str]]:
-    """A term rate paid at another frequency would be compounded or averaged, which no leg here does."""
+    """A term rate paid at another frequency may be compounded or not, which only the legs table can say."""
     index = market.indices.get(name or "")
     if (
         index
@@ -82,5 +97,6 @@ def period_faults(
     ):
         yield (
             column,
-            f"{name} is paid every {index.tenor}, not {period}. Empty this cell, or change the index.",
+            f"{name} is paid every {index.tenor}, not {period}. Empty this cell, change the index, "
+            "or book the trade as legs.",
         )

@@ -1,7 +1,7 @@
 """European and Bermudan options to enter a swap."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from datetime import date
 from operator import attrgetter
 from typing import Literal, Self
@@ -15,8 +15,9 @@ from cvagraph_core.market.market import Market
 from cvagraph_core.market.schedule import Periods
 from cvagraph_core.problems import Fault
 from cvagraph_core.trades.fixing_gaps import FixingGaps
-from cvagraph_core.trades.flows import Flows
-from cvagraph_core.trades.legs import Leg, LikeTrades
+from cvagraph_core.trades.flows import Flows, only
+from cvagraph_core.trades.legs.batch import LegBatch, leg_batches
+from cvagraph_core.trades.legs.interest import plain_flows
 from cvagraph_core.trades.observations import DateList, check_dates
 from cvagraph_core.trades.swap import SwapTerms
 from cvagraph_core.trades.trade import PRODUCTS, LongOrShort, Requirements
@@ -33,12 +34,8 @@ class SwapRights:
 
     def between(self, first: int, stop: int) -> list[Flows]:
         """The flows that right `first` leads to and right `stop` does not."""
-        parts = []
-        for flows, last in zip(self.flows, self.last_right, strict=True):
-            chosen = (first <= last) & (last < stop)
-            columns = {field.name: getattr(flows, field.name) for field in fields(flows)[1:]}
-            parts.append(replace(flows, **{name: column[chosen] for name, column in columns.items()}))
-        return parts
+        both = zip(self.flows, self.last_right, strict=True)
+        return [only(flows, (first <= last) & (last < stop)) for flows, last in both]
 
 
 @PRODUCTS.register("swaption")
@@ -72,8 +69,8 @@ class Swaption(SwapTerms):
     def open_days(self, market: Market) -> list[date]:
         return sorted(day for day in self.exercises or (self.start,) if day >= market.as_of)
 
-    def requirements(self, market: Market) -> Requirements:
-        swap, days = super().requirements(market), self.open_days(market)
+    def product_requirements(self, market: Market) -> Requirements:
+        swap, days = super().product_requirements(market), self.open_days(market)
         if days and self.settlement == "physical":
             return swap._replace(days_watched=len(days))
         last = market.time(max(self.exercises or (self.start,)))
@@ -81,20 +78,19 @@ class Swaption(SwapTerms):
         return Requirements(swap.names, last, horizon, tuple(map(market.time, days)), len(days))
 
     def rights(self, market: Market) -> SwapRights:
-        batch = LikeTrades(market, [self], np.zeros(1, dtype=int))
         flows, last_right = [], []
-        for leg in batch.legs:
-            periods, last = self._periods(batch, leg)
-            for some in batch.leg_flows(leg, periods):
+        for batch in leg_batches([self], market):
+            periods, last = self._periods(batch)
+            for some in plain_flows(batch, periods):
                 flows.append(some)
                 last_right.append(last[np.searchsorted(market.time(periods.pay), some.pay)])
         return SwapRights(market.time(as_days(self.open_days(market))), flows, last_right)
 
-    def _periods(self, batch: LikeTrades, leg: Leg) -> tuple[Periods, Ints]:
+    def _periods(self, batch: LegBatch) -> tuple[Periods, Ints]:
         """The periods that some right leads to, and the last such right of each."""
-        periods = batch.unpaid_periods(leg)
+        periods = batch.unpaid_periods()
         # Rolled as the schedule is, so that an unadjusted period start selects its own period.
-        days = leg.schedule.calendar.adjust(as_days(self.open_days(batch.market)), leg.schedule.roll)
+        days = batch.rolled(as_days(self.open_days(batch.market)))
         last = np.searchsorted(days, periods.start, side="right") - 1
         return periods[last >= 0], last[last >= 0]
 
@@ -109,13 +105,13 @@ class Swaption(SwapTerms):
         return sorted(found, key=attrgetter("position"))
 
     def _exercise_flaws(self, market: Market) -> list[tuple[str, ...]]:
-        batch, days = LikeTrades(market, [self], np.zeros(1, dtype=int)), self.open_days(market)
-        (_, fixed), (periods, floating) = (self._periods(batch, leg) for leg in batch.legs)
+        batches, days = list(leg_batches([self], market)), self.open_days(market)
+        (_, fixed), (periods, floating) = map(self._periods, batches)
         if min(fixed.max(initial=-1), floating.max(initial=-1)) < len(days) - 1:
             return [
                 ("exercises", f"one leg has no period left to start on or after {days[-1]}. Remove the date.")
             ]
         gaps = FixingGaps(market)
-        for part, chosen, _ in batch.by_index(batch.legs[1], periods):
-            gaps.add(part.index or "", "index", periods[chosen], part.fixing_lag, batch.positions)
+        for index, chosen, _ in batches[1].by_index(periods):
+            gaps.add(index, "index", *batches[1].leg.fixing.missing(market, index, periods[chosen]))
         return [(fault.column, fault.message, fault.cause) for fault in gaps.faults()]

@@ -1,9 +1,10 @@
 """What every trade has, and the registry of products."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeVar, final
 
 from pydantic import ValidationInfo, model_validator
 
@@ -11,12 +12,23 @@ from cvagraph_core.arrays import DAYS_PER_YEAR
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.problems import Fault
-from cvagraph_core.records import AlsoRead, ColumnError, Currency, Positive, Record
+from cvagraph_core.records import AlsoRead, ColumnError, Currency, NonNegative, Positive, Rate, Record
 from cvagraph_core.registry import Registry
-from cvagraph_core.trades.flows import Coupons, Deliveries, Flows, Payments
+from cvagraph_core.trades.flows import AnyFlows, Coupons, Deliveries, Flows, Payments
+from cvagraph_core.trades.steps import Steps
 
 LongOrShort = Literal["long", "short"]
 PayOrReceive = Literal["pay", "receive"]
+
+
+TERMS = (
+    *("gearing", "leverage", "multiplier", "floor", "cap", "collar", "premium", "upfront", "fee", "fees"),
+    *("fx_reset", "reset", "resets", "resetting", "break", "callable", "cancellable", "early_termination"),
+    *("lookback", "lockout", "rate_cutoff", "observation_shift", "averaging", "compounding", "in_arrears"),
+    *("day_count", "daycount", "frequency", "index_tenor", "call", "termination", "booked_value_currency"),
+    *("arrears", "amortisation", "amortization", "step_up", "first_fixing", "stub_rate", "quanto", "rebate"),
+)
+"""Those that a confirmation may have."""
 
 
 class MarketNames(NamedTuple):
@@ -45,51 +57,28 @@ class Requirements(NamedTuple):
     """About how many days of its own it looks at on a path: exercises, barrier tests, averaging."""
 
 
+class Fee(NamedTuple):
+    currency: str
+    pay: float
+    amount: float
+    """Positive if we receive it."""
+
+
 class Trade(Record):
     """One row of the trades table. Each product adds `side` and its own columns."""
 
-    unread_terms: ClassVar[tuple[str, ...]] = (
-        *(
-            "gearing",
-            "leverage",
-            "multiplier",
-            "floor",
-            "cap",
-            "collar",
-            "premium",
-            "upfront",
-            "fee",
-        ),
-        *(
-            "fx_reset",
-            "reset",
-            "resets",
-            "resetting",
-            "break",
-            "callable",
-            "cancellable",
-            "early_termination",
-        ),
-        *(
-            "lookback",
-            "lockout",
-            "rate_cutoff",
-            "observation_shift",
-            "averaging",
-            "compounding",
-            "in_arrears",
-        ),
-        *(
-            "day_count",
-            "daycount",
-            "frequency",
-            "index_tenor",
-            "call",
-            "termination",
-            "booked_value_currency",
-        ),
-        *("arrears", "amortisation", "amortization", "step_up", "first_fixing", "stub_rate", "quanto"),
+    unread_terms: ClassVar[tuple[str, ...]] = TERMS
+    everyday_columns: ClassVar[tuple[str, ...]] = (
+        "fixing_date",
+        "settlement_currency",
+        "roll_day",
+        "pricing",
+        "initial_price",
+        "return_type",
+        "dividends_paid",
     )
+    counts_units: ClassVar[bool] = True
+    """Whether the notional of a trade on a price is a number of units, and not an amount of money."""
 
     trade_id: str
     """Unique in the job."""
@@ -110,6 +99,23 @@ class Trade(Record):
     """The cash collateral under which it is discounted. Default: its netting set's."""
     booked_value: float | None = None
     """The trading system's value today, in the job's currency. The run reconciles its own with it."""
+    premium: NonNegative = 0.0
+    """Paid on `premium_date`: by us if the side is `long` or `pay`, or if there is none, and otherwise to
+    us."""
+    upfront: Rate = 0.0
+    """Like `premium`, as a share of the notional. It is negative if the other side pays it."""
+    premium_date: date | None = None
+    """The day on which the premium or the upfront is paid. Once it is past, they count for nothing."""
+    premium_currency: Currency | None = None
+    """Default: the trade's."""
+    fees: Steps = ()
+    """Other payments, as date:amount apart by spaces. Those that we pay are negative."""
+    fee_currency: Currency | None = None
+    """Default: the trade's."""
+    break_date: tuple[date, ...] = ()
+    """The day on which the trade ends early, and its value is paid. An optional break may have several."""
+    break_type: Literal["mandatory", "optional"] = "mandatory"
+    """An optional break is not counted on, unless `optional_breaks` under `[market]` says so."""
 
     @model_validator(mode="before")
     @classmethod
@@ -133,6 +139,20 @@ class Trade(Record):
             raise ColumnError("maturity", f"{self.maturity} must come after the start, {self.start}")
         return self
 
+    @model_validator(mode="after")
+    def _fees_and_breaks_are_clear(self) -> Self:
+        if (self.premium or self.upfront) and not self.premium_date:
+            raise ColumnError("premium_date", "is required with a premium or an upfront, also a paid one")
+        if self.upfront and self.premium_currency not in (None, self.currency):
+            raise ColumnError(
+                "upfront", "is a share of the notional, in its currency. Give a premium instead"
+            )
+        if self.break_date[1:] and self.break_type == "mandatory":
+            raise ColumnError("break_date", "a mandatory break has one date. Set break_type to optional")
+        if self.break_date and max(self.break_date) > self.maturity:
+            raise ColumnError("break_date", f"{max(self.break_date)} is after the maturity, {self.maturity}")
+        return self
+
     @classmethod
     def faults(cls, trades: Sequence[Self], market: Market) -> Iterable[Fault]:
         """What today's market lacks for these trades: an index, a curve, a past fixing."""
@@ -142,12 +162,70 @@ class Trade(Record):
         """For comparing terms: the booked value changes every day, and moves no figure."""
         return self if self.booked_value is None else self.model_copy(update={"booked_value": None})
 
+    def with_events_of(self, later: "Trade | None") -> Self:
+        """With what its row in a later job, if it has one, says has happened to it since."""
+        return self
+
     def market_names(self) -> MarketNames:
         """The part of `requirements` that needs no market, so that it can be checked against one."""
         return MarketNames((self.currency,))
 
+    def names_by_leg(self) -> tuple[MarketNames, ...]:
+        """The same in parts, each with prices that are quoted in its first currency."""
+        return (self.market_names(),)
+
+    @property
+    def has_fees_or_breaks(self) -> bool:
+        return bool(self.premium_date or self.fees or self.break_date)
+
+    def without_fees_or_breaks(self) -> Self:
+        bare = {"premium": 0.0, "upfront": 0.0, "premium_date": None, "fees": (), "break_date": ()}
+        return self.model_copy(update=bare) if self.has_fees_or_breaks else self
+
+    def unpaid_fees(self, market: Market) -> list[Fee]:
+        """The premium and the upfront too, from today on."""
+        due = [(self.fee_currency, day, amount) for day, amount in self.fees]
+        if self.premium_date:
+            sign = -1 if vars(self).get("side", "long") in ("long", "pay") else 1
+            due.append(
+                (
+                    self.premium_currency,
+                    self.premium_date,
+                    sign * (self.premium + self.upfront * self.notional),
+                )
+            )
+        return [
+            Fee(currency or self.currency, market.time(day), amount)
+            for currency, day, amount in due
+            if amount and day >= market.as_of
+        ]
+
+    def break_time(self, market: Market) -> float:
+        """When it is taken to end early; infinity if it is not."""
+        days = self.break_date
+        if days and self.break_type == "optional":
+            is_taken = market.conventions.optional_breaks == "exercised"
+            days = tuple(day for day in days if is_taken and day > market.as_of)
+        return market.time(min(days)) if days else math.inf
+
+    @final
     def requirements(self, market: Market) -> Requirements:
-        """For a trade without faults. By default, it ends on its unadjusted maturity."""
+        """For a trade without faults: those of its product, with its fees and up to its break."""
+        needs = self.product_requirements(market)
+        if not self.has_fees_or_breaks:
+            return needs
+        fees, end = self.unpaid_fees(market), self.break_time(market)
+        currencies = tuple(dict.fromkeys([*needs.names.currencies, *(fee.currency for fee in fees)]))
+        last = max([needs.last_payment, *(fee.pay for fee in fees)])
+        return needs._replace(
+            names=needs.names._replace(currencies=currencies),
+            last_payment=min(last, end),
+            curve_horizon=max(needs.curve_horizon, last),
+            own_dates=tuple(time for time in needs.own_dates if time < end),
+        )
+
+    def product_requirements(self, market: Market) -> Requirements:
+        """By default, it ends on its unadjusted maturity."""
         end = market.time(self.maturity)
         return Requirements(self.market_names(), end, end)
 
@@ -156,13 +234,27 @@ class LinearTrade(Trade):
     """A trade that is a sum of cash flows, which is all that the compiled valuer needs to know."""
 
     @classmethod
-    def flows(cls, trades: Sequence[Self], market: Market) -> list[Flows]:
-        """The flows of many trades at once, from those paid today onwards."""
+    def flows(cls, trades: Sequence[Self], market: Market) -> Sequence[AnyFlows]:
+        """The flows of many trades at once, from those paid today onwards, and without their fees."""
         raise NotImplementedError
 
-    def requirements(self, market: Market) -> Requirements:
-        """Read from the flows. A product that comes in thousands should override this, for speed."""
-        flows, names = [some for some in self.flows([self], market) if some.pay.size], self.market_names()
+    @property
+    def has_caplets(self) -> bool:
+        return False
+
+    @property
+    def deliveries(self) -> tuple[str, ...]:
+        """The prices that it pays in kind."""
+        return self.market_names().factors
+
+    def product_requirements(self, market: Market) -> Requirements:
+        """Read from the flows. A product with caplets or linked flows must override this, and one that comes
+        in thousands should."""
+        names, given = self.market_names(), self.flows([self], market)
+        flows = [some for some in given if isinstance(some, Flows)]
+        if len(flows) < len(given):
+            raise NotImplementedError(f"a {self.type} must state its requirements")
+        flows = [some for some in flows if some.pay.size]
         coupons = [some for some in flows if isinstance(some, Coupons)]
         currencies = [some.currency for some in flows if isinstance(some, Payments)]
         currencies += [market.indices[some.index].currency for some in coupons]

@@ -7,14 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from cvagraph_core.arrays import INSTANT, Bools, Floats, Ints
+from cvagraph_core.arrays import INSTANT, Floats, Ints
 from cvagraph_core.jit import kernel
 from cvagraph_core.models.gaussian import combine
 from cvagraph_core.models.model import Claim, Model
 from cvagraph_core.models.scenarios import Scenarios
-from cvagraph_core.trades.cap import Cap
 from cvagraph_core.trades.flows import Caplets, Coupons, Flows, Payments
-from cvagraph_core.trades.trade import Trade
+from cvagraph_core.trades.trade import LinearTrade, Trade
 from cvagraph_core.valuation.black import (
     Adder,
     BatchValuer,
@@ -29,11 +28,12 @@ from cvagraph_core.valuation.black import (
 )
 from cvagraph_core.valuation.compiled.terms import unit_of
 from cvagraph_core.valuation.dates import Context, Dates
+from cvagraph_core.valuation.flow_lists import break_times, flows_of
 from cvagraph_core.valuation.fourier.cosine import cubic
 from cvagraph_core.valuation.fourier.short_rate import ShortRate
-from cvagraph_core.valuation.linear import CompiledTrace, compiled
-from cvagraph_core.valuation.method import METHODS, Combined, Method, ReferencePricer, Valuer
-from cvagraph_core.valuation.reference import AccrualPeriod, FlowByFlow
+from cvagraph_core.valuation.linear import Compiled, CompiledFlows, CompiledTrace
+from cvagraph_core.valuation.method import METHODS, Combined, Valuer
+from cvagraph_core.valuation.reference import AccrualPeriod
 from cvagraph_core.valuation.running_caplets import running_caplets
 from cvagraph_core.valuation.trace import LegTrace, Trace
 
@@ -43,35 +43,35 @@ _NODES_IN_KINK = 2.0
 
 
 @METHODS.register("caps")
-class CapBlack(Method[Cap]):
+class CapBlack(CompiledFlows):
+    """Caps, floors, and swaps with capped or floored coupons."""
+
     most_trades: ClassVar[int] = 150
     cost: ClassVar[float] = 10.0
     bytes_a_date: ClassVar[int] = 800
     prepares_in_python: ClassVar[bool] = True
-    needs_one_factor_rates: ClassVar[bool] = True
 
     def accepts(self, trade: Trade, model: Model) -> bool:
-        return isinstance(trade, Cap)
+        return isinstance(trade, LinearTrade) and trade.has_caplets
 
-    def reference_pricer(self, trade: Cap, context: Context) -> ReferencePricer:
-        return FlowByFlow(Cap.flows([trade], context.model.market))
-
-    def prepare(self, trades: Sequence[Cap], rows: Ints, context: Context) -> Valuer:
-        flows = Cap.flows(trades, context.model.market)
+    def prepare(self, trades: Sequence[LinearTrade], rows: Ints, context: Context) -> Valuer:
+        flows, ends = flows_of(trades, context.model), break_times(trades, context.model)
         strips = _by_index([some for some in flows if isinstance(some, Caplets)])
-        batches = {dates: [_batch(strip, context, dates) for strip in strips] for dates in context.schedules}
-        fixed = compiled([some for some in flows if isinstance(some, Payments)], rows, context)
-        return Combined([fixed, BatchValuer(batches, rows)], [np.arange(len(rows))] * 2, rows)
+        batches = {
+            dates: [_batch(strip, ends[strip.coupons.trade], context, dates) for strip in strips]
+            for dates in context.schedules
+        }
+        valuers: list[Valuer] = [Compiled(flows, rows, context, ends), BatchValuer(batches, rows)]
+        return Combined(valuers, [np.arange(len(rows))] * 2, rows)
 
-    def traceable(self, trades: Sequence[Cap], model: Model) -> Bools:
-        return np.ones(len(trades), dtype=bool)
-
-    def trace(self, trades: Sequence[Cap], valuer: Valuer, rows: Ints, context: Context) -> Sequence[Trace]:
+    def trace(
+        self, trades: Sequence[LinearTrade], valuer: Valuer, rows: Ints, context: Context
+    ) -> Sequence[Trace]:
         assert isinstance(valuer, Combined)
-        model, flows = context.model, Cap.flows(trades, context.model.market)
-        fixed = [some for some in flows if isinstance(some, Payments)]
-        traces: list[Trace] = [CompiledTrace.of(valuer.valuers[0], fixed, model)]
+        model, flows = context.model, flows_of(trades, context.model)
+        traces: list[Trace] = [CompiledTrace.of(valuer.valuers[0], flows, model)]
         for strip in _by_index([some for some in flows if isinstance(some, Caplets)]):
+            ends = break_times(trades, model)[strip.coupons.trade]
             coupons = strip.coupons
             apart = replace(strip, coupons=replace(coupons, trade=np.arange(len(coupons.pay))))
             strikes = Payments(
@@ -79,7 +79,7 @@ class CapBlack(Method[Cap]):
             )
             legs: dict[Leg, Flows] = {"asset": coupons, "cash": strikes}
             for leg, own in legs.items():
-                batches = {dates: [_batch(apart, context, dates, leg)] for dates in context.schedules}
+                batches = {dates: [_batch(apart, ends, context, dates, leg)] for dates in context.schedules}
                 traces.append(LegTrace(own, BatchValuer(batches, rows[coupons.trade])))
         return traces
 
@@ -94,8 +94,8 @@ def _by_index(strips: Sequence[Caplets]) -> list[Caplets]:
     return joined
 
 
-def _batch(caplets: Caplets, context: Context, dates: Dates, leg: Leg = "both") -> OptionBatch:
-    """The caplets until they fix, and from then until they are paid."""
+def _batch(caplets: Caplets, ends: Floats, context: Context, dates: Dates, leg: Leg = "both") -> OptionBatch:
+    """The caplets until they fix, and from then until they are paid, or their trades' breaks at `ends`."""
     model, coupons, time = context.model, caplets.coupons, dates.column
     currency, projection = (
         model.market.indices[coupons.index].currency,
@@ -108,7 +108,7 @@ def _batch(caplets: Caplets, context: Context, dates: Dates, leg: Leg = "both") 
 
     bond = model.bond(currency, time, np.maximum(coupons.pay, time))
     floating, rate = Claim(bond.today * growth, bond.loading), model.one_factor_rate(currency)
-    unfixed = unpaid = np.searchsorted(dates.cutoffs, coupons.pay)
+    unfixed = unpaid = np.searchsorted(dates.cutoffs, np.minimum(coupons.pay, ends))
     if rates := model.rates(currency):
         loading = rates.growth_loading(model, np.minimum(time, coupons.fixing), coupons.start, coupons.end)
         floating = Claim(floating.today, combine(bond.loading, loading))

@@ -22,7 +22,8 @@ from cvagraph_core.valuation.reference import exercise_odds
 @METHODS.register("commodity")
 class CommodityBlack(ContractMethod[Forward | Option]):
     def accepts(self, trade: Trade, model: Model) -> bool:
-        plain = isinstance(trade, Forward) or (isinstance(trade, Option) and trade.is_plain_european)
+        plain = isinstance(trade, Forward) and not trade.is_cash_settled
+        plain |= isinstance(trade, Option) and trade.is_plain_european
         return plain and isinstance(model.factors.get(trade.market_names().factors[0]), MeanReverting)
 
     def contract(self, trade: Forward | Option, context: Context) -> Contract:

@@ -1,28 +1,26 @@
 """Swaps, forwards and every other sum of cash flows, on the compiled path."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
 
 from cvagraph_core.arrays import Bools, Floats, Ints, sum_by
-from cvagraph_core.market.market import Market
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
-from cvagraph_core.trades.flows import Coupons, Flows
-from cvagraph_core.trades.trade import LinearTrade, Trade, by_product
-from cvagraph_core.valuation.compiled.ladder import Ladder
-from cvagraph_core.valuation.compiled.pillars import LONGEST_COUPON
-from cvagraph_core.valuation.compiled.series import add_values, fill_products
-from cvagraph_core.valuation.compiled.terms import terms_of, unit_of
+from cvagraph_core.trades.flows import AnyFlows, Caplets, Coupons, Flows, Linked, only
+from cvagraph_core.trades.price_fixings import as_linked
+from cvagraph_core.trades.trade import LinearTrade, Trade
+from cvagraph_core.valuation.compiled.ladders import ladders_of
+from cvagraph_core.valuation.compiled.linked import LinkedValues, before_fixing
+from cvagraph_core.valuation.compiled.terms import Terms, by_unit, compounds_for_years, terms_of
 from cvagraph_core.valuation.dates import Context, Dates
+from cvagraph_core.valuation.flow_lists import break_times, factors_of, flows_of, without_factors
 from cvagraph_core.valuation.method import METHODS, Method, ReferencePricer, Valuer
 from cvagraph_core.valuation.reference import FlowByFlow
 from cvagraph_core.valuation.trace import Trace
-
-_FEWEST_SHARING_A_BASIS = 5
 
 
 @METHODS.register("flows")
@@ -32,10 +30,10 @@ class DiscountedFlows(Method[LinearTrade]):
     priority: ClassVar[int] = -1
 
     def accepts(self, trade: Trade, model: Model) -> bool:
-        return isinstance(trade, LinearTrade) and all(map(model.is_storable, trade.market_names().factors))
+        return isinstance(trade, LinearTrade) and all(map(model.is_storable, trade.deliveries))
 
     def reference_pricer(self, trade: LinearTrade, context: Context) -> ReferencePricer:
-        return FlowByFlow(trade.flows([trade], context.model.market))
+        return FlowByFlow(flows_of([trade], context.model))
 
 
 @METHODS.register("linear")
@@ -45,172 +43,124 @@ class CompiledFlows(DiscountedFlows):
     bytes_a_date: ClassVar[int] = 90
     priority: ClassVar[int] = 0
     needs_one_factor_rates: ClassVar[bool] = True
+    reads_fees_and_breaks: ClassVar[bool] = True
+
+    def accepts(self, trade: Trade, model: Model) -> bool:
+        return isinstance(trade, LinearTrade) and not trade.has_caplets and super().accepts(trade, model)
 
     def prepare(self, trades: Sequence[LinearTrade], rows: Ints, context: Context) -> Valuer:
-        flows = flows_of(trades, context.model.market)
-        if (slow := _compound_for_years(flows, len(trades), context.model)).any():
-            return self.prepare_apart(trades, rows, context, slow)
-        return compiled(flows, rows, context)
+        return Compiled(flows_of(trades, context.model), rows, context, break_times(trades, context.model))
 
     def traceable(self, trades: Sequence[LinearTrade], model: Model) -> Bools:
-        return ~_compound_for_years(flows_of(trades, model.market), len(trades), model)
+        return ~np.isin(np.arange(len(trades)), without_factors(flows_of(trades, model), model))
 
     def trace(
         self, trades: Sequence[LinearTrade], valuer: Valuer, rows: Ints, context: Context
     ) -> Sequence[Trace]:
-        return [CompiledTrace.of(valuer, flows_of(trades, context.model.market), context.model)]
-
-
-def _compound_for_years(flows: Sequence[Flows], trades: int, model: Model) -> Bools:
-    """(trade,). Such a rate is too far from linear in the state, so it is valued plainly."""
-    slow = np.zeros(trades, dtype=bool)
-    for coupons in flows:
-        if isinstance(coupons, Coupons) and model.rates(unit_of(coupons, model)):
-            last = np.maximum.reduce([coupons.pay, coupons.start, coupons.end])
-            slow[coupons.trade[last - coupons.fixing > LONGEST_COUPON]] = True
-    return slow
-
-
-def _by_unit(flows: Iterable[Flows], model: Model) -> dict[str, list[Flows]]:
-    by_unit = defaultdict(list)
-    for some in flows:
-        if len(some.pay):
-            by_unit[unit_of(some, model)].append(some)
-    return dict(sorted(by_unit.items()))
-
-
-def flows_of(trades: Sequence[LinearTrade], market: Market) -> list[Flows]:
-    """The flows of trades of any mix of products."""
-    return [
-        replace(flows, trade=np.array(positions)[flows.trade])
-        for product, positions in by_product(trades).items()
-        for flows in product.flows([trades[k] for k in positions], market)
-    ]
-
-
-def compiled(flows: Iterable[Flows], rows: Ints, context: Context) -> "Compiled":
-    return (CompiledRows if rows.max() < _FEWEST_SHARING_A_BASIS else Compiled)(flows, rows, context)
+        return [CompiledTrace.of(valuer, flows_of(trades, context.model), context.model)]
 
 
 class Compiled:
-    """The valuer of a list of flows. Its work per path does not grow with their number."""
+    """The valuer of a list of flows, but for their caplets. `ends` are the trades' breaks."""
 
-    def __init__(self, flows: Iterable[Flows], rows: Ints, context: Context) -> None:
+    def __init__(self, flows: Iterable[AnyFlows], rows: Ints, context: Context, ends: Floats) -> None:
         self.rows, model = rows, context.model
-        self.terms = {unit: terms_of(own, model) for unit, own in _by_unit(flows, model).items()}
-        self.npv = self._by_trade(terms.pay > context.timing.cutoff(0.0) for terms in self.terms.values())
-        self._ladders = {
-            dates: [Ladder(unit, terms, rows, context, dates) for unit, terms in self.terms.items()]
-            for dates in context.schedules
+        plain, linked = _sorted_out(flows, model)
+        parts = defaultdict(list, {unit: [terms_of(own, model)] for unit, own in plain.items()})
+        self._plain = {unit: len(terms.pay) for unit, (terms,) in parts.items()}
+        self._stood_for: dict[str, list[Ints]] = defaultdict(list)
+        """By unit: the linked flows that the terms after the plain ones stand for, until they fix."""
+        self._linked_terms: list[Terms] = []
+        count = 0
+        for some in linked:
+            unit, is_in_ladder, terms = before_fixing(some, model)
+            if is_in_ladder.any():
+                parts[unit].append(terms.only(np.flatnonzero(is_in_ladder)))
+                self._stood_for[unit].append(count + np.flatnonzero(is_in_ladder))
+            self._linked_terms.append(terms)
+            count += len(some.pay)
+        self._ladders = ladders_of({unit: _until(ends, own) for unit, own in parts.items()}, rows, context)
+        self._linked = {
+            dates: LinkedValues(linked, model, dates, ends) for dates in context.schedules if linked
         }
-        self._compile()
-
-    def values(self, scenarios: Scenarios, dates: Dates) -> Floats:
-        values = np.zeros((self.rows.max() + 1, len(dates), len(scenarios.paths)), dtype=np.float32)
-        product, coefficients = np.empty(values[:, 0].shape), self._coefficients[dates]
-        for date, basis in self._bases(scenarios, dates):
-            values[:, date] = np.matmul(coefficients[date], basis, out=product)
-        return values
-
-    def some_values(
-        self, scenarios: Scenarios, dates: Dates, rows: Sequence[Ints]
-    ) -> Iterator[tuple[int, Floats]]:
-        """For each date on which some `rows` are asked for and flows are left: their (row, path) values."""
-        coefficients = self._coefficients[dates]
-        for date, basis in self._bases(
-            scenarios, dates, [date for date, some in enumerate(rows) if some.size]
-        ):
-            yield date, coefficients[date][rows[date]] @ basis
-
-    def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
-        return self._by_trade(self.term_weights(scenarios, dates, weights).values())
-
-    def term_weights(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> dict[str, Floats]:
-        """By unit, the derivative of sum(weights × values) by each term's value today."""
-        ladders = self._ladders[dates]
-        tables, widened = [ladder.blank() for ladder in ladders], np.empty(weights[:, 0].shape)
-        for date, basis in self._bases(scenarios, dates):
-            widened[:] = weights[:, date]
-            product, used = widened @ basis.T, 0
-            for ladder, table in zip(ladders, tables, strict=True):
-                width = ladder.widths[date]
-                table[:, date, :width] = product[:, used : used + width]
-                used += width
-        return {
-            ladder.unit: ladder.term_weights(table) for ladder, table in zip(ladders, tables, strict=True)
-        }
-
-    def _compile(self) -> None:
-        self._coefficients = {dates: self._join(dates) for dates in self._ladders}
-
-    def _join(self, dates: Dates) -> list[Floats]:
-        """By date, the (row, term) coefficients of all ladders side by side."""
-        tables = [(ladder.coefficients(), ladder.widths) for ladder in self._ladders[dates]]
-        nothing = np.zeros((self.rows.max() + 1, 0))
-        return [
-            np.hstack([nothing, *(table[:, date, : widths[date]] for table, widths in tables)])
-            for date in range(len(dates))
-        ]
-
-    def _bases(
-        self, scenarios: Scenarios, dates: Dates, only: Iterable[int] | None = None
-    ) -> Iterator[tuple[int, Floats]]:
-        """Each date that has flows left, with its (term, path) basis in a buffer that is reused."""
-        writers = [(ladder.basis(scenarios), ladder.widths) for ladder in self._ladders[dates]]
-        buffer = np.empty((sum(widths.max() for _, widths in writers), len(scenarios.paths)))
-        for date in range(len(dates)) if only is None else only:
-            used = 0
-            for write, widths in writers:
-                if widths[date]:
-                    write(date, buffer[used : used + widths[date]])
-                    used += widths[date]
-            if used:
-                yield date, buffer[:used]
-
-    def _by_trade(self, weights: Iterable[Floats | Bools]) -> Floats:
-        parts = (
-            sum_by(terms.trade, terms.today * weight, len(self.rows))
-            for terms, weight in zip(self.terms.values(), weights, strict=True)
+        today = context.timing.cutoff(0.0)
+        self.npv = (ends > today) * self._by_trade(
+            terms.today * (terms.pay > today) for terms in self._terms()
         )
-        return sum(parts, np.zeros(len(self.rows)))
-
-
-class CompiledRows(Compiled):
-    """The same for a few rows, such as one netting set on its own dates."""
 
     def values(self, scenarios: Scenarios, dates: Dates) -> Floats:
-        values = np.zeros((self.rows.max() + 1, len(dates), len(scenarios.paths)))
-        for ladder, series, coefficients in self._series[dates]:
-            add_values(series, coefficients, *ladder.observed(scenarios), values)
+        if not self._linked:
+            return self._ladders.values(scenarios, dates)
+        # Notionals cancel between the two parts, so they are rounded only together.
+        values, terms = self._ladders.values(scenarios, dates, float), Terms.joined(self._linked_terms)
+        self._linked[dates].add_values(scenarios, self.rows[terms.trade], terms.today, values)
         return values.astype(np.float32)
 
-    def term_weights(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> dict[str, Floats]:
-        found, weights = {}, np.ascontiguousarray(weights, dtype=np.float32)
-        for ladder, series, _ in self._series[dates]:
-            fill_products(series, weights, *ladder.observed(scenarios), table := ladder.blank())
-            found[ladder.unit] = ladder.term_weights(table)
-        return found
+    def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
+        return self._by_trade(self.weighted(scenarios, dates, weights))
 
-    def _compile(self) -> None:
-        self._series = {
-            dates: [(ladder, ladder.series(), ladder.coefficients().copy()) for ladder in ladders]
-            for dates, ladders in self._ladders.items()
-        }
+    def weighted(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> list[Floats]:
+        """Each flow's part in sum(weights × values), in the order of `_terms`."""
+        by_term = self._ladders.term_weights(scenarios, dates, weights)
+        found = [by_term[unit][:count] for unit, count in self._plain.items()]
+        if self._linked:
+            rows = self.rows[np.concatenate([terms.trade for terms in self._linked_terms])]
+            linked = self._linked[dates].flow_weights(scenarios, rows, weights)
+            for unit, places in self._stood_for.items():
+                linked[np.concatenate(places)] += by_term[unit][self._plain.get(unit, 0) :]
+            found += np.split(
+                linked, np.cumsum([len(terms.pay) for terms in self._linked_terms[:-1]], dtype=int)
+            )
+        return [weight * terms.today for weight, terms in zip(found, self._terms(), strict=True)]
+
+    def _terms(self) -> list[Terms]:
+        """Those of each unit's plain flows, and then of each batch of linked ones."""
+        plain = (self._ladders.terms[unit].only(slice(count)) for unit, count in self._plain.items())
+        return [*plain, *self._linked_terms]
+
+    def _by_trade(self, amounts: Iterable[Floats]) -> Floats:
+        both = zip(self._terms(), amounts, strict=True)
+        return sum(
+            (sum_by(terms.trade, own, len(self.rows)) for terms, own in both), np.zeros(len(self.rows))
+        )
+
+
+def _sorted_out(flows: Iterable[AnyFlows], model: Model) -> tuple[dict[str, list[Flows]], list[Linked]]:
+    """Plain flows by unit, and linked ones."""
+    plain, linked = list[Flows](), list[Linked]()
+    for some in flows:
+        if isinstance(some, Coupons) and (is_long := compounds_for_years(some, model)).any():
+            linked.append(as_linked(only(some, is_long), model.market))
+            plain.append(only(some, ~is_long))
+        elif isinstance(some, Linked):
+            linked.append(some)
+        elif not isinstance(some, Caplets):
+            plain.append(some)
+    return by_unit(plain, model), linked
+
+
+def _until(ends: Floats, parts: Sequence[Terms]) -> Terms:
+    terms = Terms.joined(parts) if parts[1:] else parts[0]
+    return terms._replace(last=np.clip(ends[terms.trade], 0.0, terms.pay)) if ends.min() < np.inf else terms
 
 
 @dataclass(frozen=True)
 class CompiledTrace:
     valuer: Compiled
-    flows: Mapping[str, Sequence[Flows]]
-    """Those behind its terms, by unit."""
+    flows: Sequence[Sequence[tuple[Sequence[Flows], int]]]
+    """For each of its lists of terms: plain flows whose values, to their powers, multiply to the terms'."""
 
     @classmethod
-    def of(cls, valuer: Valuer, flows: Iterable[Flows], model: Model) -> Self:
+    def of(cls, valuer: Valuer, flows: Iterable[AnyFlows], model: Model) -> Self:
         assert isinstance(valuer, Compiled)
-        return cls(valuer, _by_unit(flows, model))
+        plain, linked = _sorted_out(flows, model)
+        factors = ([([each], power) for each, power in factors_of(some, model)] for some in linked)
+        return cls(valuer, [*([(own, 1)] for own in plain.values()), *factors])
 
     def by_flow(
         self, scenarios: Scenarios, dates: Dates, weights: Floats
     ) -> Iterator[tuple[Sequence[Flows], Floats]]:
-        for unit, by_term in self.valuer.term_weights(scenarios, dates, weights).items():
-            yield self.flows[unit], by_term * self.valuer.terms[unit].today
+        for factors, weighted in zip(
+            self.flows, self.valuer.weighted(scenarios, dates, weights), strict=True
+        ):
+            yield from ((flows, power * weighted) for flows, power in factors)

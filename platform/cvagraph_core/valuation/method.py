@@ -62,6 +62,9 @@ class Method(Generic[Product]):
     """Whether its mathematics holds only if each of a trade's currencies has at most one rate driver."""
     has_exercises: ClassVar[bool] = False
     """Whether its trades' exercises can be counted."""
+    reads_fees_and_breaks: ClassVar[bool] = False
+    """Whether `prepare` and `trace` do. Otherwise, and always for a reference pricer, it is given trades
+    without them, and they are added to what it returns."""
     is_regression: ClassVar[bool] = False
     """Whether its prices are fitted, and so are checked against a path estimate."""
 

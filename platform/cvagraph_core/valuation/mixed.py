@@ -1,18 +1,35 @@
-"""Valuers and pricers for trades as a book has them: of any methods, and under any collateral currency."""
+"""Valuers and pricers for trades as a book has them: of any methods, with fees and breaks, and under any
+collateral currency."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from cvagraph_core.arrays import Floats, Ints, Time
+from cvagraph_core.arrays import Bools, Floats, Ints, Time
 from cvagraph_core.interpreter import in_turn
+from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.trades.cash_flow import fee_flows
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.dates import Context, Dates
 from cvagraph_core.valuation.exercise import Exercises, exercises
-from cvagraph_core.valuation.method import METHODS, Combined, Method, ReferencePricer, Valuer, choose_methods
+from cvagraph_core.valuation.flow_lists import break_times
+from cvagraph_core.valuation.linear import Compiled
+from cvagraph_core.valuation.method import (
+    METHODS,
+    Combined,
+    Method,
+    ReferencePricer,
+    TradeByTrade,
+    Valuer,
+    choose_methods,
+    values_today,
+)
+from cvagraph_core.valuation.reference import FlowByFlow
+
+Key = TypeVar("Key", str, float)
 
 
 def prepare_mixed(trades: Sequence[Trade], rows: Ints, context: Context, plain: bool = False) -> Valuer:
@@ -26,9 +43,9 @@ def prepare_with(
     method: Method[Any], trades: Sequence[Trade], rows: Ints, context: Context, plain: bool
 ) -> Valuer:
     def prepare(currency: str, own: Ints) -> Valuer:
-        make = method.prepare_plain if plain else method.prepare
-        with in_turn(method.prepares_in_python):
-            valuer = make([trades[k] for k in own.tolist()], rows[own], _under(currency, context))
+        valuer = _whole(
+            method, [trades[k] for k in own.tolist()], rows[own], _under(currency, context), plain
+        )
         return _Collateralised(valuer, currency) if currency else valuer
 
     currencies = [trade.collateral_currency or "" for trade in trades]
@@ -36,18 +53,101 @@ def prepare_with(
 
 
 def reference_pricer(method: Method[Any], trade: Trade, context: Context) -> ReferencePricer:
-    currency = trade.collateral_currency
-    pricer = method.reference_pricer(trade, _under(currency, context))
+    currency, market = trade.collateral_currency, context.model.market
+    pricer = method.reference_pricer(trade.without_fees_or_breaks(), _under(currency, context))
+    if trade.has_fees_or_breaks:
+        pricer = _WholePricer(pricer, FlowByFlow(fee_flows([trade], market)), trade.break_time(market))
     return _CollateralisedPricer(pricer, currency) if currency else pricer
 
 
-def _combined(keys: Sequence[str], rows: Ints, prepare: Callable[[str, Ints], Valuer]) -> Combined:
+def traceable(method: Method[Any], trades: Sequence[Trade], model: Model) -> Bools:
+    """Those for which `prepare_with` returns the method's own valuer, and the method can trace it."""
+    is_own = [
+        trade.collateral_currency is None and (method.reads_fees_and_breaks or not _is_altered(trade, model))
+        for trade in trades
+    ]
+    return np.array(is_own) & method.traceable(trades, model)
+
+
+def _is_altered(trade: Trade, model: Model) -> bool:
+    market = model.market
+    return trade.has_fees_or_breaks and (bool(trade.unpaid_fees(market)) or trade.break_time(market) < np.inf)
+
+
+def _whole(method: Method[Any], trades: Sequence[Trade], rows: Ints, context: Context, plain: bool) -> Valuer:
+    """With their fees, and up to their breaks."""
+
+    def make(some: Sequence[Trade], own_rows: Ints) -> Valuer:
+        with in_turn(method.prepares_in_python):
+            return (method.prepare_plain if plain else method.prepare)(some, own_rows, context)
+
+    def until(end: float, own: Ints) -> Valuer:
+        valuer = make([trades[k].without_fees_or_breaks() for k in own.tolist()], rows[own])
+        return valuer if end == np.inf else _Broken(valuer, end, bool(end > context.timing.cutoff(0.0)))
+
+    if method.reads_fees_and_breaks and not plain:
+        return make(trades, rows)
+    if not any(_is_altered(trade, context.model) for trade in trades):
+        return until(np.inf, np.arange(len(trades)))
+    products = _combined(break_times(trades, context.model).tolist(), rows, until)
+    paying = np.flatnonzero([bool(trade.unpaid_fees(context.model.market)) for trade in trades])
+    if not paying.size:
+        return products
+    fees = _fees([trades[k] for k in paying.tolist()], rows[paying], context)
+    return Combined([*products.valuers, fees], [*products.trades, paying], rows)
+
+
+def _fees(trades: Sequence[Trade], rows: Ints, context: Context) -> Valuer:
+    model = context.model
+    flows, ends = [fee_flows([trade], model.market) for trade in trades], break_times(trades, model)
+    if not any(some.currency in model.multi_factor_rates for own in flows for some in own):
+        return Compiled(fee_flows(trades, model.market), rows, context, ends)
+    pricers = [
+        _WholePricer(FlowByFlow(()), FlowByFlow(own), end) for own, end in zip(flows, ends, strict=True)
+    ]
+    return TradeByTrade(pricers, rows, values_today(pricers, context))
+
+
+def _combined(keys: Sequence[Key], rows: Ints, prepare: Callable[[Key, Ints], Valuer]) -> Combined:
     positions = {key: np.flatnonzero(np.array(keys) == key) for key in dict.fromkeys(keys)}
     return Combined([prepare(*each) for each in positions.items()], list(positions.values()), rows)
 
 
 def _under(currency: str | None, context: Context) -> Context:
     return replace(context, model=context.model.under_collateral(currency)) if currency else context
+
+
+@dataclass(frozen=True)
+class _WholePricer:
+    product: ReferencePricer
+    fees: ReferencePricer
+    end: float
+
+    def __call__(self, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
+        value = self.product(scenarios, time, cutoff) + self.fees(scenarios, time, cutoff)
+        return value * (self.end > cutoff)
+
+
+@dataclass(frozen=True)
+class _Broken:
+    """Trades whose value is paid at `end`."""
+
+    valuer: Valuer
+    end: float
+    is_live: bool
+
+    @property
+    def npv(self) -> Floats:
+        return self.valuer.npv * self.is_live
+
+    def values(self, scenarios: Scenarios, dates: Dates) -> Floats:
+        return self.valuer.values(scenarios, dates) * (self.end > dates.cutoffs)[:, None]
+
+    def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
+        return self.valuer.attribute(scenarios, dates, weights * (self.end > dates.cutoffs)[:, None])
+
+    def exercises(self, scenarios: Scenarios) -> Iterator[tuple[int, Exercises]]:
+        return exercises(self.valuer, scenarios)
 
 
 @dataclass(frozen=True)

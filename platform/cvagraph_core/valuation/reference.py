@@ -6,23 +6,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvagraph_core.arrays import Floats, Ints, Time
+from cvagraph_core.models.gaussian import Loading, combine
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
-from cvagraph_core.trades.flows import Caplets, Coupons, Deliveries, Flows, Payments
+from cvagraph_core.trades.flows import AnyFlows, Caplets, Coupons, Deliveries, Linked, Payments, only
+from cvagraph_core.valuation.observed import Observed, linked_today
 
 
 @dataclass(frozen=True)
 class FlowByFlow:
     """The reference pricer of any trade that is a list of flows."""
 
-    flows: Sequence[Flows | Caplets]
+    flows: Sequence[AnyFlows]
 
     def __call__(self, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
         deflated = sum((_deflated(flows, scenarios, time, cutoff) for flows in self.flows), 0.0)
         return deflated / scenarios.deflator(time)
 
 
-def _deflated(flows: Flows | Caplets, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
+def _deflated(flows: AnyFlows, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
+    if isinstance(flows, Linked):
+        return _deflated_linked(only(flows, flows.pay > np.min(cutoff)), scenarios, time, cutoff)
     model, terms = scenarios.model, flows.coupons if isinstance(flows, Caplets) else flows
     due = terms.pay > np.min(cutoff)
     pay, amount = terms.pay[due, None], terms.amount[due, None]
@@ -46,6 +50,33 @@ def _deflated(flows: Flows | Caplets, scenarios: Scenarios, time: Time, cutoff: 
             growth = black(growth, flows.strike[due, None], total_vol, flows.sign[due, None])
         value = value * growth
     return (amount * value * (pay > cutoff)).sum(axis=0)
+
+
+def _deflated_linked(flows: Linked, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
+    """Each observation is taken as it was, or as it is expected at `time`, from the last back to the
+    first."""
+    if not flows.pay.size:
+        return np.zeros(len(scenarios.paths))
+    state, observed = scenarios.model.state, Observed.of(flows, scenarios.model)
+    logarithm, after = np.zeros((len(flows.pay), len(scenarios.paths))), np.minimum(flows.pay[:, None], time)
+    later: Loading = {}
+    for slot in reversed(range(len(observed.times))):
+        due = observed.times[slot, :, None]
+        seen = np.minimum(due, time)
+        own = state.expected(
+            {k: weights[slot, :, None] for k, weights in observed.loadings.items()}, due - seen
+        )
+        later, after = state.expected(later, after - seen), seen
+        logarithm += np.where(
+            due < time, scenarios.project(own, np.minimum(due, np.max(time))), scenarios.project(own, time)
+        )
+        logarithm -= state.covariance_of(own, combine(later, own, 0.5), seen)
+        later = combine(later, own)
+    value = linked_today(flows, scenarios.model)[:, None] * np.exp(logarithm)
+    for name, fixing, _, power, _ in flows.prices:
+        fixed = scenarios.jumps(name, np.minimum(fixing[:, None], np.max(time)))
+        value *= np.where(fixing[:, None] < time, fixed, scenarios.jumps(name, time)) ** power
+    return (value * (flows.pay[:, None] > cutoff)).sum(axis=0)
 
 
 @dataclass(frozen=True)
@@ -81,7 +112,7 @@ class AccrualPeriod:
                 opening = scenarios.bank_account(index.currency, fixing) / scenarios.bond(
                     index.currency, fixing, end
                 )
-                fixed = fixed * earned / opening
+                fixed = fixed * earned / opening * self[np.array([k])]._centring(scenarios.model, now)[0]
             growth[k] = np.where(time > fixing, fixed, growth[k])
         return basis * growth
 
@@ -97,6 +128,14 @@ class AccrualPeriod:
             running = np.clip(time, self.start, self.end)
             variance = variance + model.state.variance(rates.account_loading(model), self.end, running)
         return variance
+
+    def _centring(self, model: Model, now: Time) -> Floats:
+        """As in `_forward`, for the part of an overnight period up to `now`."""
+        if (rates := model.rates(model.market.indices[self.index].currency)) is None:
+            return np.ones_like(self.pay)
+        growth = combine(rates.account_loading(model), rates.growth_loading(model, now, now, self.end))
+        delay = rates.growth_loading(model, now, self.end, np.maximum(self.pay, self.end))
+        return np.exp(model.state.covariance_of(growth, delay, now, self.fixing))
 
     def _forward(self, scenarios: Scenarios, time: Time, chosen: slice) -> Floats:
         """P(t, start) / P(t, end), which is a martingale when it is paid at `end`.

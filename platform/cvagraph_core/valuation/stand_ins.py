@@ -12,9 +12,9 @@ import numpy as np
 
 from cvagraph_core.arrays import Floats, Ints
 from cvagraph_core.models.model import Model
-from cvagraph_core.trades.cap import Cap
+from cvagraph_core.trades.cash_flow import FeesAlone
 from cvagraph_core.trades.credit import CreditTrade
-from cvagraph_core.trades.flows import Caplets, Flows, Payments
+from cvagraph_core.trades.flows import Caplets, Flows, Linked, Payments
 from cvagraph_core.trades.forward import Forward
 from cvagraph_core.trades.payoff import Payoff, PayoffTerms, StruckTrade
 from cvagraph_core.trades.swaption import Swaption
@@ -22,7 +22,8 @@ from cvagraph_core.trades.trade import LinearTrade, Requirements, Trade
 from cvagraph_core.trades.underlying import currency_pair
 from cvagraph_core.valuation.compiled.terms import Terms, terms_of, unit_of
 from cvagraph_core.valuation.european import total_vol
-from cvagraph_core.valuation.linear import flows_of
+from cvagraph_core.valuation.flow_lists import flows_of
+from cvagraph_core.valuation.observed import linked_today
 from cvagraph_core.valuation.reference import exercise_odds
 
 _EVEN_ODDS = 0.5
@@ -37,43 +38,60 @@ class StandIn(NamedTuple):
     is_rough: bool
     """Whether they stand for something that is not linear."""
     terms: Terms
+    of_price: bool = False
+    """If so, `unit` is a price and these are no flows: each is a value that moves with it until `fixing`."""
 
 
 def stand_ins(trades: Sequence[Trade], requirements: Sequence[Requirements], model: Model) -> list[StandIn]:
     """One for each unit and roughness. `terms.trade` are positions in `trades`."""
-    alike: dict[tuple[str, bool], list[Terms]] = defaultdict(list)
-    for unit, is_rough, terms in _each(trades, requirements, model):
-        alike[unit, is_rough].append(terms)
+    alike: dict[tuple[str, bool, bool], list[Terms]] = defaultdict(list)
+    for unit, is_rough, terms, of_price in _each(trades, requirements, model):
+        alike[unit, is_rough, of_price].append(terms)
     return [
-        StandIn(*key, Terms(*map(np.concatenate, zip(*parts, strict=True))))
-        for key, parts in sorted(alike.items())
+        StandIn(unit, is_rough, Terms.joined(parts), of_price)
+        for (unit, is_rough, of_price), parts in sorted(alike.items())
     ]
 
 
 def _each(trades: Sequence[Trade], requirements: Sequence[Requirements], model: Model) -> Iterator[StandIn]:
     linear: dict[int, LinearTrade] = {}
-    caps: dict[int, Cap] = {}
     for position, (trade, needs) in enumerate(zip(trades, requirements, strict=True)):
         if needs.last_payment < 0:
             continue
-        if isinstance(trade, LinearTrade) and all(map(model.is_storable, needs.names.factors)):
+        if isinstance(trade, LinearTrade) and all(map(model.is_storable, trade.deliveries)):
             linear[position] = trade
-        elif isinstance(trade, Cap):
-            caps[position] = trade
+        elif trade.has_fees_or_breaks:
+            linear[position], own = FeesAlone.of(trade), trade.product_requirements(model.market)
+            yield from _of_one(trade, np.array([position]), own, model) if own.last_payment >= 0 else ()
         else:
             yield from _of_one(trade, np.array([position]), needs, model)
-    for flows in flows_of(list(linear.values()), model.market):
-        yield _of_flows(flows, np.array(list(linear)), model)
-    for strip in Cap.flows(list(caps.values()), model.market):
-        positions = np.array(list(caps))
-        if isinstance(strip, Caplets):
-            coupons = replace(strip.coupons, amount=strip.coupons.amount * strip.sign)
+    positions = np.array(list(linear))
+    for flows in flows_of(list(linear.values()), model):
+        if isinstance(flows, Caplets):
+            coupons = replace(flows.coupons, amount=flows.coupons.amount * flows.sign)
             strikes = Payments(
-                unit_of(coupons, model), coupons.trade, coupons.pay, -coupons.amount * strip.strike
+                unit_of(coupons, model), coupons.trade, coupons.pay, -coupons.amount * flows.strike
             )
             yield from (_of_flows(leg, positions, model, _EVEN_ODDS) for leg in (coupons, strikes))
+        elif isinstance(flows, Linked):
+            yield from _of_linked(flows, positions, model)
         else:
-            yield _of_flows(strip, positions, model)
+            yield _of_flows(flows, positions, model)
+
+
+def _of_linked(flows: Linked, positions: Ints, model: Model) -> Iterator[StandIn]:
+    """Several growths count as one that is earned day by day."""
+    known = terms = Terms.known(positions[flows.trade], linked_today(flows, model), flows.pay)
+    if flows.growths:
+        first, end = flows.growths[0], np.max([growth.end for growth in flows.growths], axis=0)
+        is_daily = (end > first.end) | model.market.indices[first.name].overnight
+        terms = known._replace(
+            fixing=np.maximum(first.fixing, 0.0), start=first.start, end=end, overnight=is_daily
+        )
+    yield StandIn(flows.currency, False, terms)
+    for price in flows.prices:
+        held = known._replace(today=price.power * known.today, fixing=price.fixing)
+        yield StandIn(price.name, False, held, of_price=True)
 
 
 def _of_one(trade: Trade, position: Ints, needs: Requirements, model: Model) -> Iterator[StandIn]:
@@ -93,8 +111,7 @@ def _of_one(trade: Trade, position: Ints, needs: Requirements, model: Model) -> 
         shares = np.append(np.ones(early), max(early, 1)) / max(2 * early, 1)
         pay = np.array([*needs.own_dates, needs.last_payment])
         for unit, today in _legs(trade, needs, model):
-            owner, never = np.repeat(position, len(pay)), np.zeros(len(pay), dtype=bool)
-            yield StandIn(unit, True, Terms(owner, today * shares, pay, pay, pay, pay, never))
+            yield StandIn(unit, True, Terms.known(np.repeat(position, len(pay)), today * shares, pay))
 
 
 def _legs(trade: Trade, needs: Requirements, model: Model) -> Iterator[tuple[str, Floats]]:

@@ -13,13 +13,14 @@ from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.flows import Coupons
 from cvagraph_core.trades.swaption import SwapRights, Swaption
 from cvagraph_core.trades.trade import Trade
+from cvagraph_core.valuation.compiled.ladders import Ladders
 from cvagraph_core.valuation.compiled.pillars import LONGEST_COUPON
+from cvagraph_core.valuation.compiled.terms import by_unit, terms_of
 from cvagraph_core.valuation.contracts import exchange_rates
 from cvagraph_core.valuation.dates import Context, Dates
 from cvagraph_core.valuation.exercise import Exercises
 from cvagraph_core.valuation.fourier.cosine import cubic
 from cvagraph_core.valuation.fourier.short_rate import ShortRate, continuation_tables
-from cvagraph_core.valuation.linear import Compiled
 from cvagraph_core.valuation.method import METHODS, Method, Valuer, values_today
 from cvagraph_core.valuation.reference import FlowByFlow
 from cvagraph_core.valuation.swap_option import SwapOption, rights_taken
@@ -124,7 +125,8 @@ class _OfOneRate:
         live = [trade for trade, option in enumerate(options) if option.rights]
         swaps = {trade: options[trade].swap.flows for trade in live if options[trade].physical}
         flows = [replace(some, trade=some.trade + trade) for trade in swaps for some in swaps[trade]]
-        self._swaps = Compiled(flows, np.arange(len(options)), context) if flows else None
+        terms = {unit: terms_of(own, context.model) for unit, own in by_unit(flows, context.model).items()}
+        self._swaps = Ladders(terms, np.arange(len(options)), context) if flows else None
         self._timetables = {
             dates: {trade: Timetable.of(options[trade], dates) for trade in live}
             for dates in context.schedules

@@ -19,6 +19,7 @@ from cvagraph_core.exposure.direct import DirectExposure, netted
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.sampling.errors import batch_totals
+from cvagraph_core.trades.cash_flow import FeesAlone
 from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.credit import Discounting, PoolTrades, credit_book, default_draws
@@ -98,6 +99,9 @@ class Closeout:
         sets, histories = [], {}
         for k, csa in enumerate(portfolio.csas):
             rest = [t for t in trades if t.netting_set == csa.name and not isinstance(t, CreditTrade)]
+            rest += [
+                FeesAlone.of(t) for t in credit_trades if t.netting_set == csa.name and t.has_fees_or_breaks
+            ]
             methods = (METHODS[name or ""]() for name in choose_methods(rest, model))
             pricers = [reference_pricer(method, t, context) for method, t in zip(methods, rest, strict=True)]
             sets.append(DirectExposure(csa, pricers))

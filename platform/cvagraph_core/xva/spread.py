@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cvagraph_core.sampling.estimate import Estimate
+from cvagraph_core.trades.price_swaps import EquitySwap
+from cvagraph_core.trades.steps import steps_column
 from cvagraph_core.trades.trade import LinearTrade, Trade
 
 _TOLERANCE = 1e-5
@@ -15,15 +17,19 @@ _MOST_STEPS = 30
 def spread_column(trade: Trade) -> str | None:
     """The rate of the trade that can carry a spread: its fixed rate, or else its first leg's spread."""
     rates = [column for column in ("fixed_rate", "spread") if getattr(trade, column, None) is not None]
-    return rates[0] if rates and isinstance(trade, LinearTrade) else None
+    return (
+        rates[0] if rates and isinstance(trade, LinearTrade) and not isinstance(trade, EquitySwap) else None
+    )
 
 
 def with_spread(trade: Trade, spread: float) -> Trade:
     """The trade with that rate moved in our favour."""
     if (column := spread_column(trade)) is None:
         return trade
-    terms = vars(trade)
-    return trade.model_copy(update={column: terms[column] + (-spread if terms["side"] == "pay" else spread)})
+    terms, later = vars(trade), steps_column(column)
+    move = -spread if terms["side"] == "pay" else spread
+    steps = {later: tuple((day, rate + move) for day, rate in terms[later])} if terms.get(later) else {}
+    return trade.model_copy(update={column: terms[column] + move} | steps)
 
 
 @dataclass(frozen=True)

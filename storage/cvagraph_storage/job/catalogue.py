@@ -13,6 +13,7 @@ from cvagraph_core.models.correlation import Correlation
 from cvagraph_core.models.factor import FACTORS
 from cvagraph_core.records import Record
 from cvagraph_core.risk.shifts import Stress
+from cvagraph_core.trades.legs.rows import LEGS
 from cvagraph_core.trades.trade import PRODUCTS
 from cvagraph_storage.job.left_out import LeftOut
 from cvagraph_storage.tables import Reading, Source, Table, read_correlations, read_table
@@ -43,6 +44,7 @@ class TableKind:
 
 TABLES = {
     "trades": TableKind("a trade", PRODUCTS, variant="type", required=True),
+    "legs": TableKind("a leg of a trade whose type is `legs`", LEGS, variant="type"),
     "netting_sets": TableKind("a netting set, with its collateral terms", NettingSet, required=True),
     "counterparties": TableKind("a name that may default", Counterparty, required=True),
     "curves": TableKind("a pillar of a curve of rates, credit or prices", Quote, required=True),

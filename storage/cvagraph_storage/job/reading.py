@@ -17,11 +17,13 @@ from cvagraph_core.models.correlation import Correlation
 from cvagraph_core.models.factor import Factor
 from cvagraph_core.problems import Problem
 from cvagraph_core.risk.shifts import Stress
+from cvagraph_core.trades.legs.rows import LegRow
 from cvagraph_core.trades.trade import Trade
 from cvagraph_storage.job.catalogue import TABLES
 from cvagraph_storage.job.job import Job, source_of
 from cvagraph_storage.job.job_file import read_layouts, read_options, read_settings, text_section
 from cvagraph_storage.job.left_out import LeftOut
+from cvagraph_storage.job.legs import with_legs
 from cvagraph_storage.settings import Settings
 from cvagraph_storage.tables import Layout, Reading, ReadOptions, Source, Table
 from cvagraph_storage.tables.encoding import guess_code_page, is_unicode
@@ -44,6 +46,7 @@ class JobTables:
     counterparties: Table[Counterparty]
     netting_sets: Table[NettingSet]
     trades: Table[Trade]
+    legs: Table[LegRow]
     holidays: Table[Holiday]
     pools: Table[PoolMember]
     shocks: Table[Shock]
@@ -69,6 +72,7 @@ def read_job(job: Job) -> JobTables:
     market = bare_market(settings or _ANY_SETTINGS, holidays.records)
     tables = {name: holidays if name == "holidays" else read(name, market) for name in TABLES}
     tables["counterparties"] = _with_quoted_recoveries(tables["counterparties"], tables["curves"])
+    tables["trades"] = with_legs(tables["trades"], tables["legs"])
     problems += [problem for table in tables.values() for problem in table.problems]
     warnings += [warning for table in tables.values() for warning in table.warnings]
     return JobTables(settings, problems, warnings, **tables)

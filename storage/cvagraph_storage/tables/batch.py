@@ -59,18 +59,24 @@ class Batch(Generic[R]):
     def _reader(self, column: str) -> CellReader:
         if column in self.record.model_fields:
             return cell_reader(column_type(self.record.model_fields[column]))
+        if column in self.record.everyday_columns:
+            return lambda cell, _: None
         chosen = " ".join(f'{name} "{keyword}"' for name, keyword in self.variant.items())
         return lambda cell, _: _Refused(
             f"{quoted(text_of(cell))} has no meaning for {chosen}. Leave it empty.",
             chosen,
         )
 
+    def passed_over(self) -> list[str]:
+        idle = (name for name in self.record.everyday_columns if name not in self.record.model_fields)
+        return [name for name in idle if any(map(text_of, self.cells.get(name, ())))]
+
     def stated(self, values: _Values) -> Iterator[tuple[str, list[int]]]:
         """The columns in which some numbers came with their unit, with the rows of those."""
         for name, meanings in values.items():
-            if any(isinstance(value, Stated) for value in meanings.values()):
+            if any(map(_is_stated, meanings.values())):
                 rows = zip(self.numbers, self.cells[name], strict=True)
-                yield name, [number for number, cell in rows if isinstance(meanings[cell], Stated)]
+                yield name, [number for number, cell in rows if _is_stated(meanings[cell])]
 
     def validate(
         self, values: _Values, file: str, context: object, problems: list[Problem]
@@ -98,6 +104,13 @@ class Batch(Generic[R]):
             else:
                 if not refused:
                     yield number, record
+
+
+def _is_stated(value: object) -> bool:
+    """Of a number, or of all the steps in a cell."""
+    if isinstance(value, tuple):
+        return all(isinstance(step, tuple) and isinstance(step[-1], Stated) for step in value)
+    return isinstance(value, Stated)
 
 
 def _recovery_from_loss(cell: Cell, notation: Notation) -> float:

@@ -62,9 +62,17 @@ class ColumnNames:
     """A table's columns under our names and under those that the `[columns]` section gives them."""
 
     def __init__(
-        self, known: Collection[str], renamed: Mapping[str, str], unread_terms: Collection[str] = ()
+        self,
+        known: Collection[str],
+        renamed: Mapping[str, str],
+        unread_terms: Collection[str] = (),
+        everyday: Collection[str] = (),
     ) -> None:
         self._known, self._unread_terms = known, unread_terms
+        self._plain = [
+            name for name in known if not {name, name.removesuffix("s")} & {*unread_terms, *everyday}
+        ]
+        """Those that a header may be another form of. "Market Cap" is none of `cap`."""
         ours = {fold(name): name for name in known}
         ours |= dict.fromkeys(LOSS_GIVEN_DEFAULT if "recovery" in known else (), "lgd")
         self._labels = {fold(theirs) for theirs, name in renamed.items() if not name}
@@ -154,6 +162,12 @@ class ColumnNames:
                 "and so does another column. "
                 f"Remove one. {keep}"
             )
+        elif is_term and (column := self._term_column(title)):
+            header.terms[label] = (
+                f'{quoted(title)} is not a column, but seems to bear on "{column}". '
+                "If it holds just that, in "
+                f"our units, map it under [columns] in job.toml. {keep}"
+            )
         elif is_term:
             header.terms[label] = (
                 f"{quoted(title)} looks like a term that cvagraph does not read, and values without it would "
@@ -167,18 +181,24 @@ class ColumnNames:
             )
 
     def _is_unread_term(self, title: str) -> bool:
+        return not self._term_starts(title).isdisjoint(map(fold, self._unread_terms))
+
+    def _term_column(self, title: str) -> str | None:
+        return next((name for name in self._known if fold(name) in self._term_starts(title)), None)
+
+    def _term_starts(self, title: str) -> set[str]:
+        """Its first words, where the rest could be said of any term."""
         words = _words(split_unit(title)[0])
         words = words[1:] if words[1:] and words[0] in _ONE_SIDED else words
         counts = (
             count for count in range(1, len(words) + 1) if all(map(_OF_A_TERM.fullmatch, words[count:]))
         )
-        starts = {"".join(words[:count]) for count in counts}
-        return not starts.isdisjoint(map(fold, self._unread_terms))
+        return {"".join(words[:count]) for count in counts}
 
     def _misspelt(self, title: str, present: Collection[str]) -> str | None:
         """The column that an unknown header stands for. Beside the real one, only a near twin counts."""
         key, words = fold(title), f"_{'_'.join(_words(title))}_"
-        absent = {fold(name): name for name in self._known if name not in present}
+        absent = {fold(name): name for name in self._plain if name not in present}
         for folded, name in absent.items():
             if sorted(folded) == sorted(key) or key in _OTHER_NAMES.get(name, ()):
                 return name
@@ -194,7 +214,7 @@ class ColumnNames:
         """The column of which a header may be another form, another side or the unit."""
         words = _words(title)
         spaced, is_one_sided = f"_{'_'.join(words)}_", bool(words) and words[0] in _ONE_SIDED
-        for name in sorted(self._known, key=lambda name: f"_{name}_" not in spaced):
+        for name in sorted(self._plain, key=lambda name: f"_{name}_" not in spaced):
             is_absent = name not in present
             if is_one_sided and "_".join(words[1:]) in (name, *_OTHER_NAMES.get(name, ())):
                 return name

@@ -2,10 +2,10 @@
 
 import gc
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Generic
+from typing import Generic, Self
 
 from cvagraph_core.problems import Fault, Problem
 from cvagraph_core.records import Record
@@ -17,6 +17,18 @@ from cvagraph_storage.tables.layout import NUMBER_COLUMNS, laid_out
 from cvagraph_storage.tables.notation import Notation
 from cvagraph_storage.tables.options import Layout, ReadOptions
 from cvagraph_storage.tables.source import Source
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The rows of another table that belong to a table's records, as legs do to trades."""
+
+    file: str = ""
+    rows: Mapping[int, Sequence[int]] = field(default_factory=dict)
+    """By the row of their record."""
+    stated: Collection[tuple[int, str]] = ()
+    """The row and the column of each number that came with its unit."""
+    trusted: Collection[str] = ()
 
 
 @dataclass(frozen=True)
@@ -40,11 +52,48 @@ class Table(Generic[R]):
     """Those that a header or a setting gives to whole columns."""
     trusted: frozenset[str] = frozenset()
     """The columns whose sizes are not to be doubted."""
+    parts: Parts = Parts()
+
+    @property
+    def is_spoilt(self) -> bool:
+        """Whether so little could be read that the table's names are not known."""
+        return any(
+            problem.file == self.file and problem.row not in self.rejected for problem in self.problems
+        )
 
     def locate(self, fault: Fault) -> Problem:
-        return Problem(self.file, self.rows[fault.position], fault.column, fault.message, fault.cause)
+        file, row = self.file, self.rows[fault.position]
+        if fault.leg is not None and row in self.parts.rows:
+            file, row = self.parts.file, self.parts.rows[row][fault.leg]
+        return Problem(file, row, fault.column, fault.message, fault.cause)
 
-    def is_stated(self, position: int, column: str) -> bool:
+    def without(self, positions: Collection[int]) -> Self:
+        """With those records among the rejected."""
+        if not positions:
+            return self
+        kept = [k for k in range(len(self.records)) if k not in positions]
+        texts = {
+            self.rows[k]: {
+                name: cell for name, cell in vars(self.records[k]).items() if isinstance(cell, str)
+            }
+            for k in positions
+        }
+        return replace(
+            self,
+            records=tuple(self.records[k] for k in kept),
+            rows=tuple(self.rows[k] for k in kept),
+            rejected=self.rejected | texts,
+            labels={name: [own[k] for k in kept] for name, own in self.labels.items()},
+            stated={
+                name: frozenset(n for n, k in enumerate(kept) if k in own)
+                for name, own in self.stated.items()
+            },
+        )
+
+    def is_stated(self, position: int, column: str, leg: int | None = None) -> bool:
+        if leg is not None:
+            rows = self.parts.rows.get(self.rows[position])
+            return rows is None or column in self.parts.trusted or (rows[leg], column) in self.parts.stated
         return position in self.stated.get(column, ())
 
 
@@ -85,7 +134,7 @@ def read_table(
     classes = dict(record) if isinstance(record, Mapping) else {"": record}
     known = [name for kind in classes.values() for name in kind.model_fields] + [variant] * bool(variant)
     terms = {term for kind in classes.values() for term in kind.unread_terms}
-    names = ColumnNames(dict.fromkeys(filter(None, known)), reading.columns, terms)
+    names = ColumnNames(dict.fromkeys(filter(None, known)), reading.columns, terms, _everyday(classes))
     try:
         return read_grid(
             source.label, source.grid(reading.options, names.is_column), names, classes, variant, reading
@@ -129,15 +178,16 @@ def _read_rows(
     variant: str | None,
     reading: Reading,
 ) -> Table[R]:
-    missing = _missing_columns(classes, variant, header)
+    in_rows: list[Problem] = []
+    batches = batches_of(file, body, header, classes, variant, in_rows)
+    missing = _missing_columns(classes, [batch.record for batch in batches], variant, header)
     problems = [Problem(file, header.row, column, message) for column, message in header.flaws]
     remedy = 'is missing. Add the column, or map yours under [columns] in job.toml: "Their name" = "{}".'
     if reading.section:
         remedy += f" If all rows have one value, give it under constants in [{reading.section}]."
     problems += [Problem(file, header.row, name, remedy.format(name)) for name in missing]
-    problems += [Problem(file, row, None, flaw) for row, flaw in body.flaws.items()]
+    problems += [Problem(file, row, None, flaw) for row, flaw in body.flaws.items()] + in_rows
 
-    batches = batches_of(file, body, header, classes, variant, problems)
     notation = Notation(reading.options, grid.delimiter)
     values = [batch.read(notation, header.is_lgd) for batch in batches]
     if notation.settle():
@@ -169,9 +219,18 @@ def _read_rows(
             name: frozenset(k for k, number in enumerate(good) if number in own)
             for name, own in stated.items()
         },
+        warnings=[
+            f'{file}, {column}: has no effect on {variant} "{batch.variant[variant or ""]}".'
+            for batch in batches
+            for column in batch.passed_over()
+        ],
         units=header.units,
         trusted=frozenset(reading.layout.trust),
     )
+
+
+def _everyday(classes: Mapping[str, type[Record]]) -> set[str]:
+    return {name for kind in classes.values() for name in kind.everyday_columns}
 
 
 def _with_skip_advice(problem: Problem, section: str) -> Problem:
@@ -183,9 +242,19 @@ def _with_skip_advice(problem: Problem, section: str) -> Problem:
     return replace(problem, message=f"{mark[0]}. {advice}")
 
 
-def _missing_columns(classes: Mapping[str, type[Record]], variant: str | None, header: Header) -> list[str]:
+def _missing_columns(
+    classes: Mapping[str, type[Record]], used: Sequence[type[Record]], variant: str | None, header: Header
+) -> list[str]:
     """The absent columns that every row needs."""
     needs = [[name for name, f in kind.model_fields.items() if f.is_required()] for kind in classes.values()]
+    if used:  # a class or two may do without what is otherwise common
+        common = {
+            name for need in needs for name in need if sum(name in other for other in needs) >= len(needs) - 1
+        }
+        needs = [
+            [name for name, f in kind.model_fields.items() if f.is_required() and name in common]
+            for kind in used
+        ]
     needed = [name for name in next(iter(needs), []) if all(name in need for need in needs)]
     if variant and "" not in classes:
         needed.append(variant)
@@ -212,7 +281,7 @@ def _with_labels(
         for name, message in header.terms.items()
         if any(text_of(row[header.labels[name]]) for row in body.rows)
     ]
-    warnings = [f"{file}: {warning}" for warning in grid.warnings]
+    warnings = [f"{file}: {warning}" for warning in grid.warnings] + table.warnings
     if skipped := [
         n for n, row in enumerate(grid.rows[: header.row - 1], start=1) if sum(map(bool, row)) > 1
     ]:

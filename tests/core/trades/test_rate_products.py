@@ -18,7 +18,6 @@ from cvagraph_core.market.market import History, Market
 from cvagraph_core.market.quotes import Fixing, Quote
 from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.trades.flows import Caplets, Coupons, Payments
-from cvagraph_core.trades.legs import interest_flows
 from cvagraph_core.trades.trade import PRODUCTS
 from tests.core.market import quantlib_oracle as oracle
 
@@ -386,7 +385,8 @@ def test_trades_have_the_same_flows_together_as_alone():
 
 def test_the_periods_from_a_date_on_are_the_swap_that_starts_then():
     terms = {"maturity": date(2031, 5, 31), "index": "EURIBOR-6M", "fixed_rate": 0.03}
-    tail = interest_flows([trade(start=date(2025, 5, 31), **terms)], MARKET, starting_from=date(2026, 5, 31))
+    right = {"side": "long", "payoff": "payer", "exercises": (date(2026, 5, 31),)}
+    tail = trade("swaption", start=date(2025, 5, 31), **terms, **right).rights(MARKET).flows
     assert worth(tail, MARKET)[0] == pytest.approx(
         value(trade(start=date(2026, 5, 31), **terms)), abs=TOLERANCE
     )

@@ -14,6 +14,8 @@ from cvagraph_core.trades.flows import Caplets, Coupons, Deliveries, Payments
 from cvagraph_core.trades.trade import PRODUCTS, LinearTrade, MarketNames
 from cvagraph_core.valuation.dates import Context
 from cvagraph_core.valuation.method import METHODS
+from cvagraph_core.valuation.mixed import reference_pricer
+from tests.confirmed import floating
 from tests.core.credit.chain import overlapping
 from tests.core.credit.jobs import pool_job, protection, tranche
 from tests.core.market.quantlib_oracle import sloped_market
@@ -30,6 +32,8 @@ WATCHED = {"notional": 1, "underlying": "S", "strike": 100, "payoff": "call", "o
 SATURDAY = {"maturity": "2026-04-04"}
 ON_ESTR, ON_EURIBOR = MarketNames(EURO, ("ESTR",)), MarketNames(EURO, ("EURIBOR-3M",))
 ON_SHARE, ON_POOL = MarketNames(EURO, factors=("S",)), MarketNames(EURO, credit=("P",))
+ON_DOLLAR = MarketNames(EURO, factors=("USDEUR",))
+LEG = floating(trade_id="T", start="2025-04-03", maturity="2025-10-03", payment_dates="2025-07-03 2026-05-02")
 CASES = {
     "lagged swap": (trade("swap", "T", index="ESTR", **SWAP), "2026-04-08", ON_ESTR),
     "swap rolled back": (
@@ -64,6 +68,43 @@ CASES = {
     "physical swaption": (trade("swaption", "T", **SWAPTION), "2026-04-08", ON_ESTR),
     "cash swaption": (trade("swaption", "T", settlement="cash", **SWAPTION), "2025-07-03", ON_ESTR),
     "forward": (forward(**SATURDAY), "2026-04-06", ON_SHARE),
+    "ndf": (
+        trade("ndf", "T", underlying="USDEUR", notional=1, strike=1, **SATURDAY),
+        "2026-04-07",
+        ON_DOLLAR,
+    ),
+    "fx swap": (
+        trade("fx-swap", "T", underlying="USDEUR", near_strike=1, strike=1, **EASTER),
+        "2026-04-07",
+        ON_DOLLAR,
+    ),
+    "cash flow": (
+        trade("cash-flow", "T", side="pay", notional=1, **SATURDAY),
+        "2026-04-04",
+        MarketNames(EURO),
+    ),
+    "commodity swap": (
+        trade("commodity-swap", "T", underlying="S", strike=100, **EASTER),
+        "2026-04-07",
+        ON_SHARE,
+    ),
+    "equity swap": (
+        trade("equity-swap", "T", underlying="S", index="ESTR", payment_lag=2, **EASTER),
+        "2026-04-09",
+        ON_SHARE._replace(indices=("ESTR",)),
+    ),
+    "legs": ({"trade_id": "T", "netting_set": "NS", "type": "legs"}, "2026-05-02", ON_EURIBOR),
+    "late fee": (
+        option(fees="2026-06-01:5", fee_currency="USD", **SATURDAY),
+        "2026-06-01",
+        ON_SHARE._replace(currencies=("EUR", "USD")),
+    ),
+    "break": (option(break_date="2025-09-01", **SATURDAY), "2025-09-01", ON_SHARE),
+    "optional break": (
+        option(break_date="2025-09-01", break_type="optional", **SATURDAY),
+        "2026-04-04",
+        ON_SHARE,
+    ),
     "european": (option(**SATURDAY), "2026-04-04", ON_SHARE),
     "bermudan": (option(exercises="2025-07-03", **SATURDAY), "2026-04-04", ON_SHARE),
     "asian": (trade("asian", "T", **WATCHED | SATURDAY), "2026-04-04", ON_SHARE),
@@ -87,7 +128,9 @@ def years_to(day):
 
 
 def book_of(row):
-    return load_book(pool_job(overlapping(), [row], factors=ALL_FACTORS))
+    return load_book(
+        pool_job(overlapping(), [row], factors=ALL_FACTORS, legs=[LEG] * (row["type"] == "legs"))
+    )
 
 
 def test_every_product_has_a_case():
@@ -102,7 +145,7 @@ def test_a_trade_has_value_until_its_last_payment_and_none_after(case):
     assert (needs.last_payment, needs.names) == (years_to(day), names)
 
     context, scenarios = Context(book.model, book.grid, 1), book.simulator(range(64))
-    pricer = METHODS[book.methods[0]]().reference_pricer(book.trades[0], context)
+    pricer = reference_pricer(METHODS[book.methods[0]](), book.trades[0], context)
     before, after = (
         pricer(scenarios, time, time) for time in (needs.last_payment + np.array([-1e-4, 1e-4])).tolist()
     )

@@ -36,6 +36,18 @@ TABLES = {
         {"trade_id": "1", "netting_set": "7", "side": "receive", "notional": 2.5e6, "fixed_rate": 0.025}
         | {"start": date(2025, 4, 3), "maturity": date(2027, 4, 3)}
         | _SWAP,
+        {"trade_id": "01", "netting_set": "7", "type": "legs"},
+    ],
+    "legs": [
+        {
+            "trade_id": "01",
+            "type": "fixed",
+            "side": "pay",
+            "currency": "EUR",
+            "notional": 1.5e6,
+            "rate": 0.021,
+        }
+        | {"start": date(2025, 4, 22), "maturity": date(2026, 4, 22), "period": "6M", "day_count": "ACT/360"}
     ],
     "holidays": [{"calendar": "TARGET", "date": date(2025, 6, 23)}],
     "pools": [

@@ -39,7 +39,7 @@ def test_the_clean_files_give_the_values_that_were_written(book, clean):
     assert set(book.tables) == set(TABLES)
     for table, rows in book.tables.items():
         for row, record in zip(rows, clean[table], strict=True):
-            for name in row.keys() - {"tenor", "vol", "names"}:
+            for name in row.keys() - {"tenor", "period", "vol", "names"}:
                 assert getattr(record, name) == row[name]
 
 

@@ -27,7 +27,7 @@ def level_today(name: str, model: Model) -> float | None:
 
 def notional_value(trade: Trade, model: Model) -> float:
     """In the job's currency. A number of units counts at the spot."""
-    levels = [level_today(name, model) or 1.0 for name in trade.market_names().factors]
+    levels = [level_today(name, model) or 1.0 for name in trade.market_names().factors if trade.counts_units]
     return trade.notional * model.routes[trade.currency].spot * (sum(levels) / len(levels) if levels else 1.0)
 
 

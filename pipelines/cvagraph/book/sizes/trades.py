@@ -1,6 +1,6 @@
 """Rates, strikes, notionals and collateral balances, against the market."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -10,17 +10,38 @@ from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.market import Market
 from cvagraph_core.models.model import Model
 from cvagraph_core.problems import Fault
-from cvagraph_core.records import UNITS, units_advice
+from cvagraph_core.records import UNITS, Record, units_advice
 from cvagraph_core.trades.barrier import Barrier
 from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.cross_currency_swap import CrossCurrencySwap
-from cvagraph_core.trades.legs import IndexedTrade
+from cvagraph_core.trades.general_swap import GeneralSwap
+from cvagraph_core.trades.indexed import IndexedTrade
+from cvagraph_core.trades.legs.rows import LegRow
+from cvagraph_core.trades.price_swaps import EquitySwap
+from cvagraph_core.trades.steps import steps_column
 from cvagraph_core.trades.trade import Requirements, Trade
 from cvagraph_core.valuation.stand_ins import stand_ins
 from cvagraph_storage.tables import Table
 
-_RATE_COLUMNS = ("fixed_rate", "other_fixed_rate", "strike")
+_RATE_COLUMNS = ("fixed_rate", "other_fixed_rate", "strike", "rate", "floor", "stub_rate")
+_PRICE_COLUMNS = (
+    "strike",
+    "trigger",
+    "barrier",
+    "upper_barrier",
+    "near_strike",
+    "initial_price",
+    "fixed_price",
+)
 _HIGH_RATE, _DOUBTFUL_RATE, _HIGH_SPREAD = 0.2, 0.08, 0.1
+_LIMITS = {
+    name: limit
+    for columns, limit in ((_RATE_COLUMNS, _HIGH_RATE), (("spread", "other_spread"), _HIGH_SPREAD))
+    for column in columns
+    for name in (column, steps_column(column))
+} | {"cap": 2 * _HIGH_RATE, "caps": 2 * _HIGH_RATE}
+_LEAST_PREMIUM = 1e-6
+"""Of the notional."""
 _MOVE_OF_RATES, _MOVE_OF_PRICES = 0.02, 0.15
 """Shares of the notional by which a value could move between two margin calls."""
 _TOKEN = 0.01
@@ -31,14 +52,23 @@ def trade_slips(table: Table[Trade], positions: Sequence[int], model: Model) -> 
     level = cache(lambda name: level_today(name, model))
     for position in positions:
         trade = table.records[position]
-        if isinstance(trade, IndexedTrade | CreditTrade):
-            flaws = list(_notional_flaws(trade, model))
+        flaws = list(_fee_flaws(trade, model)) if trade.has_fees_or_breaks else []
+        if isinstance(trade, IndexedTrade | CreditTrade | EquitySwap):
+            flaws += _notional_flaws(trade, model)
             for column, message in _rate_flaws(trade, model.market):
                 if column in table.units or not table.is_stated(position, column):
                     flaws.append((column, message))
-        else:
-            flaws = list(_strike_flaws(trade, [level(name) for name in trade.market_names().factors]))
+        if not isinstance(trade, IndexedTrade | CreditTrade | GeneralSwap):
+            flaws += _strike_flaws(trade, trade.market_names().factors, level)
         yield from (Fault(position, column, message, UNITS) for column, message in flaws)
+        for number, leg in enumerate(trade.legs if isinstance(trade, GeneralSwap) else ()):
+            flaws = [
+                each
+                for each in _rate_flaws(leg, model.market)
+                if not table.is_stated(position, each[0], number)
+            ]
+            flaws += _strike_flaws(leg, leg.market_names().factors or trade.market_names().factors, level)
+            yield from (Fault(position, column, message, UNITS, leg=number) for column, message in flaws)
     if "fixed_rate" in table.units:
         yield from _scaled_twice(table, positions, model.market)
 
@@ -88,7 +118,7 @@ def balance_slips(
         if not (terms.balance and (held := own[terms.netting_set])):
             continue
         parts = stand_ins([trades[k] for k in held], [requirements[k] for k in held], model)
-        value = sum(float(part.terms.today.sum()) for part in parts)
+        value = sum(float(part.terms.today.sum()) for part in parts if not part.of_price)
         posted = min(value + terms.own_threshold, 0.0) if terms.collateral == "two-way" else 0.0
         call = max(value - terms.threshold, 0.0) + posted
         moves = (notional_value(trades[k], model) * _likely_move(trades[k]) for k in held)
@@ -109,18 +139,38 @@ def _likely_move(trade: Trade) -> float:
     return _MOVE_OF_RATES if is_rates else _MOVE_OF_PRICES
 
 
-def _rate_flaws(trade: IndexedTrade | CreditTrade, market: Market) -> Iterator[tuple[str, str]]:
-    cells = vars(trade)
-    for column in ("spread", "other_spread", *_RATE_COLUMNS):
-        limit = _HIGH_RATE if column in _RATE_COLUMNS else _HIGH_SPREAD
-        if abs(rate := cells.get(column) or 0.0) > limit:
-            currency = cells.get("other_currency", trade.currency) if "other" in column else trade.currency
-            near = _zero_rate(market, currency, market.time(trade.maturity))
+def _rate_flaws(row: Record, market: Market) -> Iterator[tuple[str, str]]:
+    """Of a trade or a leg."""
+    cells = vars(row)
+    for column in sorted(row.model_fields_set & _LIMITS.keys()):
+        cell = cells[column]
+        rate = (
+            max((value for _, value in cell), key=abs, default=0.0)
+            if isinstance(cell, tuple)
+            else cell or 0.0
+        )
+        if abs(rate) > _LIMITS[column]:
+            currency = (
+                cells.get("other_currency", cells["currency"]) if "other" in column else cells["currency"]
+            )
+            near = _zero_rate(market, currency, market.time(cells["maturity"]))
             if abs(rate) > 5 * abs(near):
                 yield column, f"{units_advice(rate)}. The {currency} curve is at {near:.2%}."
 
 
-def _notional_flaws(trade: IndexedTrade | CreditTrade, model: Model) -> Iterator[tuple[str, str]]:
+def _fee_flaws(trade: Trade, model: Model) -> Iterator[tuple[str, str]]:
+    """A premium for one unit, where the whole amount is wanted."""
+    is_unpaid = trade.premium_date and trade.premium_date >= model.market.as_of
+    if is_unpaid and trade.premium and trade.premium_currency in (None, trade.currency):
+        worth = notional_value(trade, model) / model.routes[trade.currency].spot
+        if trade.premium < _LEAST_PREMIUM * worth:
+            yield (
+                "premium",
+                f"{trade.premium:g} is tiny beside a notional worth {worth:,.0f}. Give the whole amount.",
+            )
+
+
+def _notional_flaws(trade: Trade, model: Model) -> Iterator[tuple[str, str]]:
     if isinstance(trade, CrossCurrencySwap):
         rate = model.routes[trade.other_currency].spot / model.routes[trade.currency].spot
         if is_far(worth := trade.other_notional * rate, trade.notional):
@@ -134,12 +184,14 @@ def _notional_flaws(trade: IndexedTrade | CreditTrade, model: Model) -> Iterator
         )
 
 
-def _strike_flaws(trade: Trade, levels: Sequence[float | None]) -> Iterator[tuple[str, str]]:
-    if not (known := [level for level in levels if level]):
+def _strike_flaws(
+    trade: Trade | LegRow, names: Sequence[str], level: Callable[[str], float | None]
+) -> Iterator[tuple[str, str]]:
+    if not (known := list(filter(None, map(level, names)))):
         return
-    name, spot = trade.market_names().factors[0], known[0]
+    name, spot = names[0], known[0]
     first, second = name[:3], name[3:]
-    for column in ("strike", "trigger", "barrier", "upper_barrier"):
+    for column in _PRICE_COLUMNS:
         if not (strike := abs(vars(trade).get(column) or 0.0)):
             continue
         if second == trade.currency and abs(np.log(spot)) > 1 > 3 * abs(np.log(strike * spot)):

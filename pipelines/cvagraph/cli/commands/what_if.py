@@ -26,6 +26,7 @@ def what_if(
     /,
     *,
     unwind: list[str] | None = None,
+    legs: str | None = None,
     netting_sets: str | None = None,
     multilevel: bool = False,
     out: str | None = None,
@@ -39,6 +40,8 @@ def what_if(
         A table of new trades, with the columns of a job's.
     unwind
         The trade_id of a trade to take out. Repeat it for several.
+    legs
+        A table of the legs of the new trades whose type is legs.
     netting_sets
         A table of the netting sets that the new trades open.
     multilevel
@@ -53,7 +56,7 @@ def what_if(
     from cvagraph_storage.spreadsheets import csv_text
 
     folder, _, name = RunFolder(out or ".").url.rpartition("/")
-    given = [RunFolder(path).url for path in (trades, netting_sets) if path]
+    given = [RunFolder(path).url for path in (trades, legs, netting_sets) if path]
     if name.lower().endswith((".xlsx", ".parquet")):
         raise UsageError(
             f"The results are written as CSV, which {out} would not be read as. Name a .csv file."
@@ -64,7 +67,7 @@ def what_if(
         raise UsageError(f"{out} is an input. Choose another file for the results.")
 
     priced = pricing.what_if(
-        run, trades, unwind=unwind or (), netting_sets=netting_sets, multilevel=multilevel
+        run, trades, unwind=unwind or (), netting_sets=netting_sets, legs=legs, multilevel=multilevel
     )
     if out:
         RunFolder(folder or "/").write_bytes(name, csv_text(priced).encode())

@@ -71,7 +71,7 @@ def sweep(
     for i in range(len(amounts)):
         amount, row_start, total = amounts[i], rows[terms.trade[i]] * dates * width, 0.0
         pay, fixing, start, end = terms.pay[i], terms.fixing[i], terms.start[i], terms.end[i]
-        unpaid = unpaid_dates[_day(pay)]
+        unpaid = unpaid_dates[_day(terms.last[i])]
         unfixed = min(unfixed_dates[_day(fixing)], unpaid)
         if unfixed:
             date = unfixed - 1
@@ -82,7 +82,7 @@ def sweep(
             total += _moments(
                 flat, row_start + date * width, count, (duration - centre[date]) / radius[date], amount
             )
-        for date in range(unfixed, unpaid):
+        for date in range(unfixed, unfixed if terms.hands_over[i] else unpaid):
             # The growth is exp(R), with R a sum of past states. R is near `slope` × today's x, which
             # joins the duration; the small remainder is taken to first order.
             time, cell = times[date], row_start + date * width

@@ -43,14 +43,14 @@ class Ladder:
                     for k in self._components
                 ]
             )
-            if (terms.fixing < terms.pay).any():
+            if (runs := (terms.fixing < terms.pay) & ~terms.hands_over).any():
                 self._seen = observations(
                     model.state.drivers[rate],
                     self._knots,
-                    terms.fixing[terms.fixing < terms.pay],
-                    terms.end[terms.overnight],
+                    terms.fixing[runs],
+                    terms.end[terms.overnight & runs],
                 )
-                earliest = dates.times - (terms.pay - terms.fixing).max() - 2 * INSTANT
+                earliest = dates.times - (terms.pay - terms.fixing)[runs].max() - 2 * INSTANT
                 depth = self._knot_of_date - np.maximum(np.searchsorted(self._knots, earliest) - 1, 0) + 1
 
         base = model.cash(model.market.currency, dates.times)
@@ -61,7 +61,7 @@ class Ladder:
         self._unit_loading = {k: float(np.max(weight)) for k, weight in loading.items() if np.any(weight)}
         self._variance = self._covariances[0, 1, self._knot_of_date]
         self._pillars = Pillars.spanning(dates.times, last, mean_reversion, self._variance)
-        self.widths = np.where(dates.cutoffs < terms.pay.max(), self._pillars.count + 2 * depth, 0)
+        self.widths = np.where(dates.cutoffs < terms.last.max(), self._pillars.count + 2 * depth, 0)
         self._means = self._knot_means(max(depth.max(), 1))
         self._shape = (
             int(rows.max()) + 1,

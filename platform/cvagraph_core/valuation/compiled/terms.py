@@ -1,6 +1,7 @@
 """The flows of one currency, reduced to what their future value depends on."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from cvagraph_core.arrays import Bools, Floats, Ints
 from cvagraph_core.models.model import Model
 from cvagraph_core.trades.flows import Coupons, Deliveries, Flows, Payments
+from cvagraph_core.valuation.compiled.pillars import LONGEST_COUPON
 
 
 class Terms(NamedTuple):
@@ -22,8 +24,21 @@ class Terms(NamedTuple):
     start: Floats
     end: Floats
     overnight: Bools
+    last: Floats
+    """It counts as long as a payment at this time would: its own, or its trade's break."""
+    hands_over: Bools
+    """Whether it counts only until its fixing, from when another valuer follows it."""
 
-    def only(self, chosen: Ints) -> "Terms":
+    @classmethod
+    def known(cls, trade: Ints, today: Floats, pay: Floats) -> "Terms":
+        never = np.zeros(len(pay), dtype=bool)
+        return cls(trade.astype(np.int32), today, pay, pay, pay, pay, never, pay, never)
+
+    @classmethod
+    def joined(cls, parts: Iterable["Terms"]) -> "Terms":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def only(self, chosen: Ints | slice) -> "Terms":
         return Terms(**{name: column[chosen] for name, column in self._asdict().items()})
 
 
@@ -32,6 +47,20 @@ def unit_of(flows: Flows, model: Model) -> str:
     if isinstance(flows, Coupons):
         return model.market.indices[flows.index].currency
     return flows.currency if isinstance(flows, Payments) else flows.factor
+
+
+def by_unit(flows: Iterable[Flows], model: Model) -> dict[str, list[Flows]]:
+    found = defaultdict(list)
+    for some in flows:
+        if len(some.pay):
+            found[unit_of(some, model)].append(some)
+    return dict(sorted(found.items()))
+
+
+def compounds_for_years(coupons: Coupons, model: Model) -> Bools:
+    """Such a rate is too far from linear in the state for a ladder."""
+    last = np.maximum.reduce([coupons.pay, coupons.start, coupons.end])
+    return (last - coupons.fixing > LONGEST_COUPON) & bool(model.rates(unit_of(coupons, model)))
 
 
 def values_today(flows: Flows, model: Model) -> Floats:
@@ -48,13 +77,14 @@ def values_today(flows: Flows, model: Model) -> Floats:
 
 def terms_of(flows: Sequence[Flows], model: Model) -> Terms:
     """The terms of flows that all pay the same unit, in the order given."""
-    return Terms(*(np.concatenate(column) for column in zip(*(_terms(f, model) for f in flows), strict=True)))
+    return Terms.joined(_terms(some, model) for some in flows)
 
 
 def _terms(flows: Flows, model: Model) -> Terms:
-    period, overnight = (flows.pay, flows.pay, flows.pay), False
-    if isinstance(flows, Coupons) and model.rates(unit_of(flows, model)):
-        period = (np.maximum(flows.fixing, 0.0), flows.start, flows.end)
-        overnight = model.market.indices[flows.index].overnight
-    trade, today = flows.trade.astype(np.int32), values_today(flows, model)
-    return Terms(trade, today, flows.pay, *period, np.full(len(trade), overnight))
+    terms = Terms.known(flows.trade, values_today(flows, model), flows.pay)
+    if not (isinstance(flows, Coupons) and model.rates(unit_of(flows, model))):
+        return terms
+    overnight = np.full(len(flows.pay), model.market.indices[flows.index].overnight)
+    return terms._replace(
+        fixing=np.maximum(flows.fixing, 0.0), start=flows.start, end=flows.end, overnight=overnight
+    )

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvagraph_core.market.calendars import Calendar, Roll
+from cvagraph_core.market.calendars import Calendar
 from cvagraph_core.market.dates import as_days, days_between
+from cvagraph_core.market.schedule import Schedule
 
 _BLOCK = 512
 """Days that are worked out together: rolling one date costs NumPy nearly as much as rolling hundreds."""
@@ -16,13 +17,15 @@ _BLOCK = 512
 class EndRule(NamedTuple):
     """The conventions that bear on the end of a leg."""
 
-    calendar: Calendar
-    roll: Roll
-    payment_lag: int
+    schedule: Schedule
+    exchange_lag: int | None = None
+    """If a notional is repaid."""
     index_calendar: Calendar = Calendar("none")
     fixing_lag: int = 0
     index_lag: int = 0
     """Business days from a fixing to the value date of its rate."""
+    overrun: int = 0
+    """Calendar days for which a rate or a price may be read after that."""
 
 
 def days_to_end(rules: frozenset[EndRule], day: date) -> tuple[int, int]:
@@ -37,10 +40,15 @@ def _tabulated(rules: frozenset[EndRule], block: int) -> tuple[list[int], list[i
     days = as_days([date.fromordinal(block * _BLOCK)]) + np.arange(_BLOCK)
     paid, read = [], []
     for rule in rules:
-        calendar, fixings = rule.calendar, rule.index_calendar
-        end = calendar.adjust(days, rule.roll)
-        paid.append(calendar.advance(end, rule.payment_lag))
+        schedule, fixings = rule.schedule, rule.index_calendar
+        end = schedule.calendar.adjust(days, schedule.roll)
+        paid.append(schedule.payment_days(end))
+        if rule.exchange_lag is not None:
+            paid.append(schedule.calendar.advance(end, rule.exchange_lag))
         # As `floating_interest` has it, where a rate runs for at least a day.
-        read += [end, fixings.advance(fixings.advance(end, -rule.fixing_lag), rule.index_lag) + 1]
+        read += [
+            end,
+            fixings.advance(fixings.advance(end, -rule.fixing_lag), rule.index_lag) + 1 + rule.overrun,
+        ]
     payment, horizon = (days_between(days, np.max(each, axis=0)).tolist() for each in (paid, paid + read))
     return payment, horizon
