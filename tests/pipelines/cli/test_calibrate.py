@@ -111,6 +111,13 @@ def test_a_quote_that_needs_a_negative_variance_gets_zero_and_a_warning(calibrat
     assert report["warnings"][0].startswith("S misses 1 of its quotes")
 
 
+def test_a_level_is_the_least_squares_fit_of_relative_errors(calibrate, tmp_path):
+    job = small_job([option()], factors=[SHARE]).with_settings({"reading": {"decimal": "."}})
+    calibrate(job, vol_quotes=[atm("S", "1Y", 0.4, fit="level"), atm("S", "2Y", 0.2, fit="level")])
+    best = (1 / 0.4 + 1 / 0.2) / (1 / 0.4**2 + 1 / 0.2**2)
+    assert load_book(tmp_path / "fitted").model.factors["S"].vol.values == pytest.approx((best,), rel=1e-5)
+
+
 def test_a_history_gives_back_the_power_law_that_made_it(calibrate, tmp_path):
     history = [
         {"counterparty": name, "date": f"2024-03-{day:02}", "price": price, "spread": 0.6 * 230 * price**-2.3}

@@ -10,7 +10,6 @@ from cvagraph_core.market import instruments as ours
 from cvagraph_core.market.calendars import Calendar
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.dates import third_wednesday
-from cvagraph_core.market.index import Index
 from cvagraph_core.market.quotes import Quote
 from cvagraph_core.market.schedule import Schedule
 from cvagraph_core.market.tenor import Tenor
@@ -32,7 +31,7 @@ from cvagraph_storage.ore.xml import Element
 Choice = Callable[[Curve], Curve]
 """From the curve that is being built to the one that a leg reads: itself, or one built before."""
 
-_is_averaged = vocabulary.one_of({"Compounding": False, "Averaging": True})
+averages = vocabulary.one_of({"Compounding": False, "Averaging": True})
 
 
 @dataclass(frozen=True)
@@ -142,7 +141,7 @@ def future(segment: Segment, quote: Datum) -> Instrument | None:
     sources, convention = segment.sources, segment.convention
     name, index = sources.index_in(convention, "Index")
     month = parsed_part(quote, 3, lambda text: vocabulary.date(f"{text}-01"))
-    is_averaged = convention.get("OvernightIndexFutureNettingType", _is_averaged, False)
+    is_averaged = convention.get("OvernightIndexFutureNettingType", averages, False)
     rules = vocabulary.one_of({"IMM": False, "FirstDayOfMonth": True})
     if convention.get("DateGenerationRule", rules, False) != is_averaged:
         raise convention.error("A future either compounds between IMM dates, or averages a calendar month.")
@@ -181,7 +180,7 @@ def swap(segment: Segment, quote: Datum) -> Instrument:
     fixed, floating = vanilla_legs(segment.sources, name, schedule, term)
     if paid := convention.get("FloatFrequency", period):
         dates = periods_of(replace(schedule, period=paid, day_count=index.day_count), _start(fixed), term)
-        is_averaged = convention.get("SubPeriodsCouponType", _is_averaged, False)
+        is_averaged = convention.get("SubPeriodsCouponType", averages, False)
         floating = sub_period_leg(segment.sources, name, dates, 0.0, is_averaged, False)
     terms = {"fixed_period": schedule.period, "fixed_day_count": schedule.day_count}
     return _par_swap(segment, quote, name, term, fixed, floating, terms)
@@ -281,84 +280,3 @@ def _par_swap(
     end = max(fixed.maturity, floating.maturity, floating.last_read)
     cells = [{"kind": "swap", "tenor": each} for each in (term, floating.periods.end[-1].item())]
     return Instrument(quote, end, mismatch, cells, (name,), terms)
-
-
-def tenor_basis(segment: Segment, quote: Datum) -> Instrument:
-    sources, convention, term = segment.sources, segment.convention, parsed_part(quote, -1, period)
-    sides = [
-        sources.index_in(convention, *paths)
-        for paths in (("PayIndex", "LongIndex"), ("ReceiveIndex", "ShortIndex"))
-    ]
-    paid = [
-        convention.get("PayFrequency", period),
-        convention.get("ReceiveFrequency", period) or convention.get("ShortPayTenor", period),
-    ]
-    on_second = convention.get(
-        "SpreadOnRec", vocabulary.boolean, convention.get("SpreadOnShort", vocabulary.boolean, True)
-    )
-    is_averaged = convention.get("SubPeriodsCouponType", _is_averaged, False)
-    compounds = convention.get("IncludeSpread", vocabulary.boolean, False)
-    start = spot_day(
-        sources.calendar(value_calendar(*sides[0])),
-        sources.as_of,
-        max(index.fixing_lag for _, index in sides),
-    )
-
-    def leg(name: str, index: Index, each: Tenor | None, spread: float) -> Leg:
-        each = each or (Tenor(1, "Y") if index.overnight else index.tenor)
-        calendar, roll = (
-            sources.calendar(value_calendar(name, index)),
-            "following" if index.overnight else index.roll,
-        )
-        dates = periods_of(
-            Schedule(each, index.day_count, calendar, roll, end_of_month=index.end_of_month), start, term
-        )
-        if index.overnight or each.rough_days == index.tenor.rough_days:
-            return floating_leg(sources, name, dates, spread)
-        return sub_period_leg(sources, name, dates, spread, is_averaged, compounds)
-
-    legs = [leg(*sides[k], paid[k], quote.value * (k == on_second)) for k in (0, 1)]
-    curves, discount = _basis_curves(segment), segment.discount
-
-    def mismatch(curve: Curve) -> float:
-        first, second = (legs[k].value(curves[k](curve), discount(curve)) for k in (0, 1))
-        return (first - second) / legs[0].annuity(discount(curve))
-
-    names = {"spread_index": sides[on_second][0], "other_index": sides[not on_second][0]}
-    end = max(legs[0].maturity, legs[1].maturity)
-    cells = [{"kind": "basis", "tenor": each} | names for each in (term, end)]
-    return Instrument(quote, end, mismatch, cells, (sides[0][0], sides[1][0]))
-
-
-def two_swaps(segment: Segment, quote: Datum) -> Instrument:
-    """The difference between the par rates of two swaps."""
-    sources, convention, term = segment.sources, segment.convention, parsed_part(quote, -1, period)
-    calendar, sides = sources.calendar_in(convention, "Calendar"), ("Long", "Short")
-    names = [sources.index_in(convention, f"{side}Index")[0] for side in sides]
-    swaps = [
-        vanilla_legs(sources, name, segment.schedule(f"{side}Fixed", calendar), term)
-        for name, side in zip(names, sides, strict=True)
-    ]
-    difference = quote.value if convention.get("LongMinusShort", vocabulary.boolean, True) else -quote.value
-    curves, discount = _basis_curves(segment), segment.discount
-
-    def mismatch(curve: Curve) -> float:
-        long, short = (
-            floating.value(projection(curve), discount(curve)) / fixed.annuity(discount(curve))
-            for (fixed, floating), projection in zip(swaps, curves, strict=True)
-        )
-        return long - short - difference
-
-    end = max(leg.maturity for legs in swaps for leg in legs)
-    cells = [
-        {"kind": "basis", "tenor": each, "spread_index": names[1], "other_index": names[0]}
-        for each in (term, end)
-    ]
-    return Instrument(quote, end, mismatch, cells, tuple(names))
-
-
-def _basis_curves(segment: Segment) -> tuple[Choice, Choice]:
-    return (
-        segment.curve("ProjectionCurvePay", "ProjectionCurveLong"),
-        segment.curve("ProjectionCurveReceive", "ProjectionCurveShort"),
-    )

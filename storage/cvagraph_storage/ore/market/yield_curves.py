@@ -11,7 +11,7 @@ from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.holidays import LAST_DAY
 from cvagraph_core.problems import InputError
 from cvagraph_storage.ore import vocabulary
-from cvagraph_storage.ore.market import cross_currency, direct, instruments
+from cvagraph_storage.ore.market import cross_currency, direct, instruments, tenor_basis
 from cvagraph_storage.ore.market.data import Datum
 from cvagraph_storage.ore.market.instruments import Choice, Instrument, Segment
 from cvagraph_storage.ore.market.shapes import Shape
@@ -25,8 +25,8 @@ _QUOTED: dict[str, tuple[str, Callable[..., Instrument | None]]] = {
     "OIS": ("OIS", instruments.overnight_swap),
     "Swap": ("Swap", instruments.swap),
     "Average OIS": ("AverageOIS", instruments.average_swap),
-    "Tenor Basis Swap": ("TenorBasisSwap", instruments.tenor_basis),
-    "Tenor Basis Two Swaps": ("TenorBasisTwoSwap", instruments.two_swaps),
+    "Tenor Basis Swap": ("TenorBasisSwap", tenor_basis.basis_swap),
+    "Tenor Basis Two Swaps": ("TenorBasisTwoSwap", tenor_basis.two_swaps),
     "FX Forward": ("FX", cross_currency.fx_forward),
     "Cross Currency Basis Swap": ("CrossCurrencyBasis", cross_currency.basis_swap),
     "Cross Currency Fix Float Swap": ("CrossCurrencyFixFloat", cross_currency.fixed_against_floating),

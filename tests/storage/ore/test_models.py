@@ -1,0 +1,77 @@
+"""ORE's model and simulation, as a job's factors and settings."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cvagraph_core.models.vol import Vol
+from cvagraph_storage.ore.models import short_rate_vol, state_vol
+from tests.storage.ore.synthetic_curves import tag
+from tests.storage.ore.synthetic_run import Run, csa, fx_forward
+from tests.storage.ore.test_market import AS_OF, IN_EUR, imported, refusal
+
+
+def on_day(vol, days):
+    ends = [(end - AS_OF).days for end in vol.ends]
+    return np.array(vol.values)[np.minimum(np.searchsorted(ends, days), len(vol.values) - 1)]
+
+
+@settings(max_examples=20)
+@given(st.floats(0.001, 0.2), st.sampled_from([-0.2, 1]), st.floats(0.002, 0.02), st.integers(200, 3000))
+def test_hagans_state_keeps_its_variance(size, sign, later, step):
+    """In Hull and White's terms it is the integral of (σ exp(a t))²."""
+    reversion, horizon, days = size * sign, AS_OF + timedelta(7300), np.arange(7300) + 0.5
+    alpha = Vol((0.01, later), (AS_OF + timedelta(step), horizon))
+    sigma = short_rate_vol(alpha, reversion, AS_OF, horizon)
+    ours = np.cumsum((on_day(sigma, days) * np.exp(reversion * days / 365)) ** 2)
+    theirs = np.cumsum(on_day(alpha, days) ** 2)
+    ends = [(end - AS_OF).days - 1 for end in sigma.ends]
+    assert ours[ends] == pytest.approx(theirs[ends], rel=1e-5)
+    assert ours[365:] == pytest.approx(theirs[365:], rel=2e-3)
+    assert on_day(state_vol(sigma, reversion, AS_OF, horizon), days) == pytest.approx(
+        on_day(alpha, days), 1e-5
+    )
+
+
+def test_the_job_keeps_ores_settings(tmp_path):
+    settings = imported(IN_EUR, tmp_path)[0].settings
+    simulation, metrics = settings.simulation, settings.metrics
+    assert (simulation.paths, simulation.seed, simulation.sampler) == (256, 7, "sobol")
+    assert (list(metrics.pfe), metrics.cva_rule, metrics.own_name) == ([0.99], "end", "BANK")
+    # 29 February 2020 is a Saturday, and 31 May 2021 is Memorial Day.
+    assert len(simulation.grid) == 26
+    assert (simulation.grid[1], simulation.grid[6]) == (date(2020, 3, 2), date(2021, 6, 1))
+
+
+def test_a_correlation_with_the_inverse_rate_changes_sign(tmp_path):
+    run = Run.of(fx_forward("A", "USD", 1.2)).changed("simulation.xml", "FX:USDEUR", "FX:EURUSD")
+    rows = imported(run, tmp_path)[1].files["correlations.csv"].decode().split()
+    assert rows[1:] == ["EUR,USD,0.4", "EUR,USDEUR,0.2"]
+
+
+def test_the_close_out_lag_is_the_margin_period(tmp_path):
+    run = Run(IN_EUR.files | {"netting.xml": tag("NettingSetDefinitions", csa("SET", "1W"))})
+    book, job = imported(
+        run.changed("simulation.xml", "<Seed>", "<CloseOutLag>2W</CloseOutLag><Seed>"), tmp_path
+    )
+    assert str(book.netting_sets["SET"].margin_period) == "2W"
+    assert book.settings.metrics.flows_in_margin_period == "returned"
+    assert any("close-out lag" in str(each) for each in job.remarks)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("26,3M", "9999999,1D", "A grid needs"),
+        ("<Calibrate>false", "<Calibrate>true", "Only vols are calibrated"),
+        ("<Seed>", "<Novelty>1</Novelty><Seed>", "Novelty"),
+        ("<Equity>GLIDER</Equity>", "", "GLIDER"),
+    ],
+)
+def test_what_the_model_lacks_is_refused_with_its_line(tmp_path, old, new, words):
+    message = refusal(IN_EUR.changed("simulation.xml", old, new), tmp_path)
+    assert words in message
+    assert "simulation.xml line" in message
