@@ -109,8 +109,8 @@ def with_margin_periods(
             remarks.append(
                 place.problem(f"As in ORE's run, every margin period is the close-out lag, {lag}.")
             )
-                if sampling.close_out and not sampling.ages_trades:
-            message = "Trades age during a close-out, unlike under StickyDate, so their carry enters exposure."
+        if sampling.close_out and not sampling.ages_trades:
+            message = "Unlike under StickyDate, trades age during a close-out, so their carry is exposure."
             remarks.append(place.problem(message))
         return (
             [row | {"margin_period": str(lag)} if "collateral" in row else row for row in rows],
