@@ -103,12 +103,12 @@ def cap(side="Long", coupon=None, **strikes):
     return trade("CapFloor", floating(coupon=coupon, Payer=True), LongShort=side, **strikes)
 
 
-def equity_swap(funding=None, notional=1e7, start="2025-02-17", **terms):
+def equity_swap(funding=None, notional=1e7, schedule=None, **terms):
     data = {"ReturnType": "Price", "Name": "ACME", "InitialPrice": 98} | terms
     notionals = notional and {"Notional": notional}
     return trade(
         "EquitySwap",
-        leg("Equity", rules(start), EquityLegData=data, Notionals=notionals),
+        leg("Equity", schedule, EquityLegData=data, Notionals=notionals),
         funding or fixed(Payer=True),
         tag="SwapData",
     )
@@ -155,6 +155,8 @@ PAYOFF = {"ForeignCurrency": "EUR", "DomesticCurrency": "USD", "PayoffCurrency":
 IN_EUROS = PAYOFF | {"PayoffCurrency": "EUR"}
 ACME = {"Name": "ACME", "Currency": "EUR", "Strike": 100, "Quantity": 1e5}
 OIL = {"Name": "OIL", "Currency": "USD", "Strike": 72, "Quantity": 1e5}
+ONE_YEAR = rules(AS_OF, "2026-01-13", "1Y")
+ON_WEEKDAYS = rules("2025-03-18", "2026-03-18", "1Y")
 SEASONED = rules("2023-03-31", "2028-03-31")
 PREMIUM = {"Premiums": {"Premium": {"Amount": 2e5, "Currency": "EUR", "PayDate": "2025-06-02"}}}
 STEPS_DOWN = [1e7, 1e7, 8e6, 8e6, 5e6]
@@ -247,13 +249,13 @@ LINEAR = {
     "naked collar": swap(
         floating(coupon={"Caps": {"Cap": 0.028}, "Floors": {"Floor": 0.027}, "NakedOption": True})
     ),
-    "sub-periods": swap(floating(rules(tenor="2Y"), SUB_PERIODS)),
-    "sub-periods with the spread": swap(floating(rules(tenor="2Y"), SUB_PERIODS | {"IncludeSpread": True})),
-    "averaged sub-periods": swap(floating(rules(tenor="2Y"), SUB_PERIODS | {"IsAveraged": True})),
+    "sub-periods": swap(floating(ON_WEEKDAYS, SUB_PERIODS)),
+    "odd sub-periods": swap(floating(rules(tenor="2Y"), SUB_PERIODS)),
+    "sub-periods with the spread": swap(floating(ON_WEEKDAYS, SUB_PERIODS | {"IncludeSpread": True})),
+    "averaged sub-periods": swap(floating(ON_WEEKDAYS, SUB_PERIODS | {"IsAveraged": True})),
     "overnight": sofr("2024-11-18", {"PaymentLag": 2}, **SPREAD),
     "lookback": sofr("2024-11-18", Lookback="5D", ObservationShift=False),
-    "default lookback": sofr("2024-11-18", Lookback="5D"),
-    "observation shift": sofr("2024-11-18", Lookback="5D", ObservationShift=True),
+    "observation shift": sofr("2024-11-18", Lookback="5D"),
     "overnight fixing days": sofr("2024-11-18", FixingDays=2),
     "rate cut-off": sofr(RateCutoff=3),
     "averaged overnight": sofr("2024-11-18", IsAveraged=True),
@@ -311,12 +313,13 @@ LINEAR = {
         **{f"Near{tag}": cell for tag, cell in EURUSD.items()},
     ),
     "equity forward": trade("EquityForward", LongShort="Short", Maturity="2026-03-15", **ACME),
-    "price return": equity_swap(),
-    "total return": equity_swap(ReturnType="Total", NotionalReset=False),
-    "part of the dividends": equity_swap(
-        ReturnType="Total", DividendFactor=0.8, FixingDays=2, NotionalReset=True
+    "price return": equity_swap(FixingDays=2),
+    "total return": equity_swap(schedule=ONE_YEAR, ReturnType="Total", NotionalReset=False),
+    "total return of many periods": equity_swap(ReturnType="Total", NotionalReset=False),
+    "part of the dividends": equity_swap(schedule=ONE_YEAR, ReturnType="Total", DividendFactor=0.8),
+    "running equity swap": equity_swap(
+        schedule=rules("2024-08-19"), notional=None, Quantity=1e5, NotionalReset=False
     ),
-    "running equity swap": equity_swap(start="2024-08-19", notional=None, Quantity=1e5, NotionalReset=False),
     "funded equity swap": equity_swap(
         floating(Payer=True, Notionals=None, Indexings={"FromAssetLeg": True}),
         None,

@@ -129,7 +129,7 @@ WARNED = {
         StartDate="2024-01-01",
         **ore.PAYOFF,
     ),
-    "No dividend is counted": ore.equity_swap(start="2024-08-19", ReturnType="Total"),
+    "No dividend is counted": ore.equity_swap(schedule=rules("2024-08-19"), ReturnType="Total"),
     "differ from ORE's": ore.cds(rules(tenor="3M")),
     "netting set of its own": swap(fixed(), envelope={"NettingSetId": ""}),
 }
