@@ -1,6 +1,6 @@
 """A synthetic dealer's book, from CSV files to the finished report, and how cost grows with its size.
 
-python -m benchmarks.dealer [speed] [growth] [unused] [accuracy] [--scale 1] [--paths N] [--seed 1]
+python -m benchmarks.dealer [speed] [growth] [unused] [resets] [accuracy] [--scale 1] [--paths N]
 
 `python -m benchmarks.ore --dealer TRADES` compares it with ORE.
 """
@@ -64,6 +64,25 @@ def unused(books: Books) -> None:
     print(f"200 unused equities add {many.cpu / few.cpu - 1:.0%} to the CPU (target: at most 30%)")
 
 
+def resets(books: Books) -> None:
+    """The book's linear trades, and the same with every cross-currency swap resetting and every third swap
+    stepping."""
+    linear = ["swap", "fx-forward", "cross-currency", "resetting-cross-currency"]
+    for trades, exact in ((TRADES, False), (TRADES // 10, True)):
+        folder = books.write(trades, equities=0, products=linear)
+        with (folder / "job.toml").open("a") as settings:
+            settings.write(f"exact = {str(exact).lower()}\n")
+        rows = pd.read_csv(folder / "trades.csv").drop(columns="fx_reset").to_dict("records")
+        pd.DataFrame(rows).to_csv(folder / "trades.csv", index=False)
+        plain = timed(f"{len(rows):,} linear trades, {exact=}", folder, *books.flags)
+        for number, row in enumerate(rows):
+            row |= dealer_book.steps(row) if row["type"] == "swap" and number % 3 == 0 else {}
+            row |= {"fx_reset": "yes"} if row["type"] == "cross-currency-swap" else {}
+        pd.DataFrame(rows).to_csv(folder / "trades.csv", index=False)
+        cost = timed("with resets and steps", folder, *books.flags).cpu / plain.cpu
+        print(f"resets and steps cost {cost:.2f} times the CPU (target: at most 1.3)")
+
+
 def accuracy(books: Books, sampled: int, paths: int) -> None:
     """Fast against plain EE in the smallest sets, with and without a CSA: they have least to hide behind."""
     folder = books.write(TRADES)
@@ -76,7 +95,7 @@ def accuracy(books: Books, sampled: int, paths: int) -> None:
 
 
 def main() -> None:
-    timings = {"speed": speed, "growth": growth, "unused": unused}
+    timings = {"speed": speed, "growth": growth, "unused": unused, "resets": resets}
     everything = [*timings, "accuracy"]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter

@@ -49,6 +49,14 @@ TRADES_PER_SET, CREDIT_NAMES, RECOVERY = 100, 200, 0.4
 CSA = {"collateral": "two-way", "minimum_transfer": 250_000, "margin_period": "14D"}
 RATE_VOL, MEAN_REVERSION, FX_VOL = 0.009, 0.03, 0.09
 CORRELATION_WITHIN, CORRELATION_ACROSS = {"hull-white": 0.5, "fx": 0.4, "gbm": 0.45}, 0.1
+OIL = {
+    "factor": "OIL",
+    "model": "ou",
+    "currency": "USD",
+    "spot": "80",
+    "vol": "0.35",
+    "mean_reversion": "0.5",
+}
 RATE_YEARS, CREDIT_YEARS = (1, 2, 3, 5, 7, 10, 15, 20, 30), (1, 3, 5, 10)
 
 
@@ -61,6 +69,38 @@ class TradeDraws(Random):
         currency = self._currency()
         terms = self._seasoned(currency, (2, 3, 5, 5, 7, 10, 10, 15, 20, 30))
         return terms | {"type": "swap", "side": self._pay_or_receive(), "fixed_rate": self._rate(currency)}
+
+    def stepped_swap(self) -> Row:
+        return (terms := self.swap()) | steps(terms)
+
+    def bespoke_swap(self) -> Row:
+        """With one of the terms that a loan's hedge has."""
+        terms = self.swap()
+        is_overnight, maturity = "-" not in str(terms["index"]), date.fromisoformat(str(terms["maturity"]))
+        on_index: list[Row] = (
+            [{"lookback": 5}, {"lockout": 2}, {"averaging": "yes"}]
+            if is_overnight
+            else [{"in_arrears": "yes"}]
+        )
+        fee = f"{self._day(0, 0.3)}:{round(self.gauss(0, 1e-3) * float(str(terms['notional'])))}"
+        return terms | self.choice(
+            [
+                *on_index,
+                {"floor": 0},
+                {"gearing": 1.5},
+                {"fees": fee},
+                {"break_date": AS_OF + (maturity - AS_OF) / 2},
+            ]
+        )
+
+    def compounding_swap(self) -> Row:
+        """A zero-coupon fixed leg, against EURIBOR that is paid yearly."""
+        start, (first, second) = self._day(0, 0.5), self.sample(["pay", "receive"], 2)
+        both = self._on_index(EURO, start, self.choice([2, 5, 10]))
+        fixed = {"type": "fixed", "side": first, "index": "", "rate": self._rate(EURO), "period": "1Y"}
+        fixed |= {"day_count": "30/360", "payment_period": "maturity", "compounding": "annual"}
+        floating = {"type": "floating", "side": second, "payment_period": "1Y", "compounding": "flat"}
+        return {"type": "legs", "legs": [both | fixed, both | floating]}
 
     def cap(self) -> Row:
         currency, kind = self._currency(), self.choice(["cap", "floor"])
@@ -78,6 +118,9 @@ class TradeDraws(Random):
             "other_notional": round(euros * other.per_euro),
         }
 
+    def resetting_cross_currency(self) -> Row:
+        return self.cross_currency() | {"fx_reset": "yes"}
+
     def swaption(self, bermudan: bool = False) -> Row:
         currency, start, years = self._currency(), self._day(0.1, 7), self.choice([2, 5, 10, 10, 20])
         exercises = [_years_after(start, year) for year in range(years)] if bermudan else [start]
@@ -92,6 +135,17 @@ class TradeDraws(Random):
     def fx_forward(self) -> Row:
         return self._on_euro(self._currency(FOREIGN)) | {"type": "forward"}
 
+    def fx_swap(self) -> Row:
+        terms = self.fx_forward() | {"type": "fx-swap"}
+        return terms | {"start": self._day(0, 0.08), "near_strike": terms["strike"]}
+
+    def ndf(self) -> Row:
+        return self.fx_forward() | {"type": "ndf", "settlement_currency": EURO.code}
+
+    def cash_flow(self) -> Row:
+        terms = {"type": "cash-flow", "side": self._pay_or_receive(), "currency": EURO.code}
+        return terms | {"notional": self._size() / 100, "maturity": self._day(0, 2)}
+
     def fx_option(self) -> Row:
         return self._on_euro(self._currency(FOREIGN)) | self._call_or_put("option")
 
@@ -99,6 +153,30 @@ class TradeDraws(Random):
         currency = self._currency(FOREIGN)
         barrier = {"knock": "down-and-out", "barrier": round(0.88 * currency.per_euro, 4), "observations": 24}
         return self._on_euro(currency) | self._call_or_put("barrier") | barrier
+
+    def fx_double_barrier(self) -> Row:
+        """Watched at all times, with a rebate, and a premium that is still to be paid."""
+        currency = self._currency(FOREIGN)
+        terms, spot = self._on_euro(currency) | self._call_or_put("barrier"), currency.per_euro
+        levels = {
+            "barrier": round(0.85 * spot, 4),
+            "upper_barrier": round(1.15 * spot, 4),
+            "rebate": round(spot / 500, 5),
+        }
+        premium = {"upfront": round(min(spot / 100, 0.15), 5), "premium_date": AS_OF + timedelta(2)}
+        return terms | {"knock": "double-out", "observations": "continuous"} | levels | premium
+
+    def equity_swap(self) -> Row:
+        start = self._day(0, 0.1)
+        terms = self._on_equity() | self._on_index(EURO, start, self.choice([1, 2]))
+        return terms | {"type": "equity-swap", "strike": "", "fixed_period": "6M", "spread": 0.004}
+
+    def commodity_swap(self) -> Row:
+        start = date(AS_OF.year, self.randint(2, 12), 1)
+        terms = self._outright(
+            FOREIGN[0], OIL["factor"], self._size() / 1000, _years_after(start, 1) - timedelta(1)
+        )
+        return terms | {"type": "commodity-swap", "start": start, "strike": round(self.uniform(70, 90))}
 
     def equity_option(self, exercises: str = "") -> Row:
         return self._on_equity() | self._call_or_put("option") | {"exercises": exercises}
@@ -164,15 +242,36 @@ class TradeDraws(Random):
         return {"type": kind, "payoff": self.choice(["call", "put"])}
 
 
+def steps(swap: Row) -> Row:
+    """Halfway through, the notional falls and the rate rises."""
+    start, maturity = (date.fromisoformat(str(swap[column])) for column in ("start", "maturity"))
+    day, notional, rate = (
+        start + (maturity - start) / 2,
+        float(str(swap["notional"])),
+        float(str(swap["fixed_rate"])),
+    )
+    return {"notionals": f"{day}:{0.6 * notional:.0f}", "fixed_rates": f"{day}:{rate + 0.005:.5f}"}
+
+
 MIX = {
-    "swap": (50, TradeDraws.swap),
-    "fx-forward": (22, TradeDraws.fx_forward),
-    "cross-currency": (3, TradeDraws.cross_currency),
+    "swap": (43, TradeDraws.swap),
+    "stepped-swap": (4, TradeDraws.stepped_swap),
+    "bespoke-swap": (2, TradeDraws.bespoke_swap),
+    "compounding-swap": (0.5, TradeDraws.compounding_swap),
+    "fx-forward": (17.5, TradeDraws.fx_forward),
+    "fx-swap": (3, TradeDraws.fx_swap),
+    "ndf": (1, TradeDraws.ndf),
+    "cash-flow": (0.2, TradeDraws.cash_flow),
+    "cross-currency": (1, TradeDraws.cross_currency),
+    "resetting-cross-currency": (2, TradeDraws.resetting_cross_currency),
+    "equity-swap": (0.5, TradeDraws.equity_swap),
+    "commodity-swap": (0.3, TradeDraws.commodity_swap),
     "cap": (4, TradeDraws.cap),
     "swaption": (4, TradeDraws.swaption),
     "bermudan-swaption": (1, partial(TradeDraws.swaption, bermudan=True)),
     "fx-option": (6, TradeDraws.fx_option),
-    "fx-barrier": (1, TradeDraws.fx_barrier),
+    "fx-barrier": (0.7, TradeDraws.fx_barrier),
+    "fx-double-barrier": (0.3, TradeDraws.fx_double_barrier),
     "equity-option": (4, TradeDraws.equity_option),
     "equity-american": (1, partial(TradeDraws.equity_option, exercises="american")),
     "asian": (0.5, TradeDraws.asian),
@@ -197,9 +296,14 @@ def write_job(
     sets = max(trades // TRADES_PER_SET, 1)
     counterparties = [f"CP{number}" for number in range(sets)]
     credit_names = [f"NAME{number}" for number in range(CREDIT_NAMES) if "cds" in products]
-    factors = _factors(equities, Random(f"vols {seed}"))
+    factors = _factors(equities, Random(f"vols {seed}")) + (
+        [dict(OIL)] if "commodity-swap" in products else []
+    )
+    rows = _trades(trades, sets, equities, seed, products)
+    legs = [{"trade_id": row["trade_id"]} | leg for row in rows for leg in row.pop("legs", ())]
     tables = {
-        "trades": _trades(trades, sets, equities, seed, products),
+        "trades": rows,
+        "legs": legs,
         "netting_sets": [
             {"netting_set": f"SET{number}", "counterparty": name} | (CSA if number % 3 < 2 else {})
             for number, name in enumerate(counterparties)
@@ -209,8 +313,11 @@ def write_job(
         "factors": factors,
         "correlations": [_correlation(*pair) for pair in combinations(factors, 2)],
         "fixings": [
-            {"index": currency.index, "date": day, "value": currency.rate}
-            for currency in CURRENCIES
+            {"index": name, "date": day, "value": value}
+            for name, value in (
+                *((currency.index, currency.rate) for currency in CURRENCIES),
+                *((f"EUR{currency.code}", currency.per_euro) for currency in FOREIGN),
+            )
             for day in past_weekdays()
         ],
     }

@@ -50,7 +50,7 @@ def identifiers(tables: JobTables, findings: Findings) -> None:
     findings.refuse(tables.left_out, _dangling(tables.left_out, "netting_set", tables.netting_sets))
     findings.refuse(tables.left_out, _booked_after_all(tables))
     for table in (tables.netting_sets, tables.trades):
-        if not table.records and not table.problems:
+        if not (table.records or table.problems or table.rejected):
             findings.problems.append(Problem(table.file, None, None, "has no rows. Add at least one."))
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvagraph_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, sum_by
+from cvagraph_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, Time, sum_by
 from cvagraph_core.exposure.csa import Csa
 from cvagraph_core.models.gaussian import GaussianState, combine, decay_integral
 from cvagraph_core.models.model import Model
@@ -141,11 +141,35 @@ class _Value:
         self.loadings = levels * vols[:, 0]
         """(driver, entry): on standard Brownian motions."""
         self.variance_of_move = self.variance(moves * vols[:, 1]) + self.unexplained
-        self.since_fixings = self._since_fixings(drivers, levels * vols[:, 1], vols[:, 1])
-        """What `loadings` miss, since they follow every price up to the day itself. It may be negative."""
+        self._drivers, self._vols = drivers, vols[:, 0]
 
     def variance(self, loadings: Floats) -> Floats:
         return np.maximum(np.einsum("ke,ke->e", self._correlation @ loadings, loadings), 0.0)
+
+    def mixed_variance(self, own: Time, at_call: Time, call: Ints, lag: int) -> Floats:
+        """Of `own` times the value plus `at_call` times the value at the call, up to the time of the call.
+
+        `loadings` follow every price to the end. So each fixing changes the rate at which variance has
+        grown since.
+        """
+        loadings = own * self.loadings + at_call * self.loadings[:, call]
+        variance, (own, at_call) = (
+            self.variance(loadings),
+            (np.broadcast_to(w, call.shape) for w in (own, at_call)),
+        )
+        for day, changes in sorted(self._price_fixings.items()):
+            first = day + lag + 1
+            span = np.arange(first, min(first + max(len(amounts) for _, amounts in changes), self._entries))
+            before = self.variance(loadings[:, span])
+            for k, amounts in changes:
+                now, then = np.take(
+                    np.append(amounts, 0.0), [span - day - 1, call[span] - day - 1], mode="clip"
+                )
+                row = self._drivers.index(k)
+                loadings[row, span] -= (own[span] * now + at_call[span] * then) * self._vols[row, span]
+            age = span - first + 0.5
+            variance[span] += (self.variance(loadings[:, span]) - before) * age / (day + age)
+        return np.maximum(variance, 0.0)
 
     def _add(self, stand_in: StandIn, ends: Floats) -> None:
         model, (unit, is_rough, terms, _) = self._model, stand_in
@@ -179,22 +203,7 @@ class _Value:
         for day in np.unique(fixing[fixing < last]).tolist():
             own = (fixing == day) & (day < last)
             after = np.cumsum(np.bincount(last[own] - day - 1, terms.today[own])[::-1])[::-1]
-            self._price_fixings[day] += [
-                (k, power * after[: self._entries - day - 1]) for k, power in powers.items()
-            ]
-
-    def _since_fixings(self, drivers: list[int], loadings: Floats, vols: Floats) -> Floats:
-        """Each fixing changes the rate at which the variance of later values has grown since."""
-        gained = np.zeros(self._entries)
-        for day, changes in sorted(self._price_fixings.items()):
-            span = slice(day + 1, day + 1 + max(len(amounts) for _, amounts in changes))
-            before = self.variance(loadings[:, span])
-            for k, amounts in changes:
-                own = drivers.index(k), slice(day + 1, day + 1 + len(amounts))
-                loadings[own] -= amounts * vols[own]
-            age = np.arange(len(before)) + 0.5
-            gained[span] += (self.variance(loadings[:, span]) - before) * age / (day + age)
-        return gained
+            self._price_fixings[day] += [(k, power * after) for k, power in powers.items()]
 
     def _add_rate(self, driver: int, stand_in: StandIn, ends: Floats) -> None:
         terms, reversion = stand_in.terms, self._model.state.drivers[driver].mean_reversion
@@ -258,14 +267,15 @@ class _Net(NamedTuple):
     def of(cls, csa: Csa, value: _Value, lag: int) -> "_Net":
         terms, entry = csa.terms, np.arange(len(value.mean))
         if csa.mpor is None:
-            variance = value.variance(value.loadings) + value.unexplained + value.since_fixings
+            variance = value.mixed_variance(1.0, 0.0, entry, 0) + value.unexplained
             return cls(0, value.mean, value.mean, variance, 0 * variance, 0 * variance)
         today = 1 - csa.timing.flows_included
         call = entry if csa.timing.flows_returned else np.maximum(entry - lag, np.minimum(entry, today))
-        loadings, unexplained = value.loadings[:, call], value.unexplained[call]
-        since, since_then = value.since_fixings, value.since_fixings[call]
+        unexplained = value.unexplained[call]
         at_call = (
-            (value.variance(loadings) + unexplained + since_then) * np.maximum(entry - lag, 0) / DAYS_PER_YEAR
+            (value.mixed_variance(0.0, 1.0, call, lag) + unexplained)
+            * np.maximum(entry - lag, 0)
+            / DAYS_PER_YEAR
         )
         lowest = -terms.own_threshold if terms.collateral == "two-way" else -np.inf
         uncovered, slope, left_out = _clipped(value.mean[call], at_call, lowest, terms.threshold)
@@ -273,9 +283,8 @@ class _Net(NamedTuple):
         if terms.balance is not None:
             held[: lag + today] = terms.balance
         held[:-1] += terms.independent_amount
-        variance = value.variance(value.loadings + (slope - 1) * loadings) + slope**2 * value.unexplained
+        variance = value.mixed_variance(1.0, slope - 1, call, lag) + slope**2 * value.unexplained
         variance += (slope - 1) ** 2 * (unexplained - value.unexplained)
-        variance += slope**2 * since + (slope - 1) ** 2 * np.maximum(since_then - since, 0.0)
         # Calls that are too small leave today's gap for a while, and then one whose law is a triangle.
         moves = value.variance_of_move / DAYS_PER_YEAR
         moved = np.cumsum(moves + np.diff(value.mean, prepend=value.mean[0]) ** 2)

@@ -7,6 +7,7 @@ import pytest
 
 from cvagraph_core.problems import InputError
 from cvagraph_storage.job import TABLES, Job, bare_market, read_further, read_job
+from cvagraph_storage.job.legs import with_legs
 
 
 def records(job):
@@ -148,7 +149,7 @@ def test_messy_files_and_a_workbook_give_the_clean_files_results_to_the_last_dig
     expected = results(book.files())
     assert list(expected["summary"].netting_set) == ["007", "7"]
     assert list(expected["summary"].counterparty) == ["Société", "NA"]
-    assert list(expected["trades"].trade_id) == ["001", "1", "X1"]
+    assert list(expected["trades"].trade_id) == ["001", "1", "01", "X1"]
     assert (expected["summary"].cva_i > 0).all()
     exported = book.files(messy, str.upper, above="Export\r\n\r\n", encoding="cp1252", delimiter=";")
     for files in (exported, layouts(book)["one workbook"]):
@@ -196,7 +197,9 @@ def test_changes_make_a_new_job_and_reach_its_files(book):
 def test_further_trades_are_read_with_the_jobs_columns(book, clean):
     settings = read_job(Job.from_files(configured(book.files(), '[columns]\nRef = "trade_id"'))).settings
     frame = pd.DataFrame(book.tables["trades"]).rename(columns={"trade_id": "Ref"})
-    assert read_further("trades", frame, settings, bare_market(settings, ())).records == clean["trades"]
+    market = bare_market(settings, ())
+    legs = read_further("legs", book.tables["legs"], settings, market)
+    assert with_legs(read_further("trades", frame, settings, market), legs).records == clean["trades"]
 
 
 @pytest.mark.parametrize(
