@@ -13,10 +13,10 @@ from cvagraph_core.trades.indexed import PeriodicTrade
 from cvagraph_core.trades.legs.flows import leg_flows
 from cvagraph_core.trades.legs.leg import Leg
 from cvagraph_core.trades.swap import period_faults
-from cvagraph_core.trades.trade import PRODUCTS, LinearTrade, PayOrReceive
+from cvagraph_core.trades.trade import PRODUCTS, FlowTrade, PayOrReceive
 
 
-class TwoIndexTerms(PeriodicTrade, LinearTrade):
+class TwoIndexTerms(PeriodicTrade, FlowTrade):
     """The columns of two legs that may each float. Direction +1 receives the first."""
 
     side: PayOrReceive

@@ -13,12 +13,12 @@ from cvagraph_core.trades.legs.batch import leg_batches
 from cvagraph_core.trades.legs.interest import caplets, notionals
 from cvagraph_core.trades.legs.leg import Leg
 from cvagraph_core.trades.swap import FloatingTerms
-from cvagraph_core.trades.trade import PRODUCTS, LinearTrade, LongOrShort
+from cvagraph_core.trades.trade import PRODUCTS, FlowTrade, LongOrShort
 
 
 @PRODUCTS.register("cap")
 @PRODUCTS.register("floor")
-class Cap(FloatingTerms, LinearTrade):
+class Cap(FloatingTerms, FlowTrade):
     """An option on the rate of every period, the first included. An overnight index is compounded,
     by default over 3M, and the option is on the compounded rate."""
 

@@ -8,18 +8,15 @@ import numpy as np
 
 from cvagraph_core.market.market import Market
 from cvagraph_core.trades.flows import Payments
-from cvagraph_core.trades.trade import PRODUCTS, Fee, LinearTrade, PayOrReceive, Requirements, Trade
+from cvagraph_core.trades.trade import PRODUCTS, Fee, FlowTrade, PayOrReceive, Trade
 
 
 @PRODUCTS.register("cash-flow")
-class CashFlow(LinearTrade):
+class CashFlow(FlowTrade):
     """The notional, paid on `maturity` as it is written."""
 
     side: PayOrReceive
     """What we do."""
-
-    def product_requirements(self, market: Market) -> Requirements:
-        return Trade.product_requirements(self, market)
 
     @classmethod
     def flows(cls, trades: Sequence[Self], market: Market) -> list[Payments]:
@@ -36,7 +33,7 @@ class CashFlow(LinearTrade):
         )
 
 
-class FeesAlone(LinearTrade):
+class FeesAlone(FlowTrade):
     """What is left of a trade without its product."""
 
     side: str = "long"

@@ -27,7 +27,7 @@ class CreditTrade(Trade):
     underlying: str
     """A pool of the pools table. `notional` is the whole pool's, with the names that have defaulted."""
     fixed_rate: Fraction
-    """The premium a year, on the notional still protected. An upfront is taken to have been paid."""
+    """The premium a year, on the notional still protected."""
     fixed_period: Period = QUOTED_PREMIUMS.period
     """The time between premiums, counted back from maturity."""
     fixed_day_count: DayCount = QUOTED_PREMIUMS.day_count

@@ -23,7 +23,7 @@ from cvagraph_core.trades.fixing_gaps import FixingGaps
 from cvagraph_core.trades.flows import AnyFlows, Deliveries, Flows, Payments
 from cvagraph_core.trades.legs.ends import EndRule, days_to_end
 from cvagraph_core.trades.price_fixings import times_price
-from cvagraph_core.trades.trade import PRODUCTS, LinearTrade, LongOrShort, MarketNames, Requirements
+from cvagraph_core.trades.trade import PRODUCTS, FlowTrade, LongOrShort, MarketNames, Requirements
 from cvagraph_core.trades.underlying import currency_pair
 
 _NDF_LAG = 2
@@ -31,7 +31,7 @@ _TO_SPOT = 10 / DAYS_PER_YEAR
 """A fixing is for the spot date, which is nearer than this."""
 
 
-class ForwardTerms(LinearTrade):
+class ForwardTerms(FlowTrade):
     """An agreed price for a later day."""
 
     side: LongOrShort

@@ -15,11 +15,11 @@ from cvagraph_core.trades.indexed import IndexedTrade
 from cvagraph_core.trades.legs.batch import LegBatch, leg_batches
 from cvagraph_core.trades.legs.interest import notionals
 from cvagraph_core.trades.legs.leg import Leg
-from cvagraph_core.trades.trade import PRODUCTS, LinearTrade, PayOrReceive
+from cvagraph_core.trades.trade import PRODUCTS, FlowTrade, PayOrReceive
 
 
 @PRODUCTS.register("fra")
-class Fra(IndexedTrade, LinearTrade):
+class Fra(IndexedTrade, FlowTrade):
     """One period of a term index against a fixed rate, discounted at the index and settled at the start."""
 
     interpolates_stubs: ClassVar[bool] = False

@@ -18,10 +18,10 @@ from cvagraph_core.trades.flows import AnyFlows
 from cvagraph_core.trades.legs.flows import leg_faults, leg_flows, leg_requirements
 from cvagraph_core.trades.legs.price_rows import with_dividends_of
 from cvagraph_core.trades.legs.rows import CashFlowLeg, LegRow, ScheduledLeg
-from cvagraph_core.trades.trade import PRODUCTS, Fee, LinearTrade, MarketNames, Requirements, Trade
+from cvagraph_core.trades.trade import PRODUCTS, Fee, FlowTrade, MarketNames, Requirements, Trade
 
 
-class ComposedTrade(LinearTrade):
+class ComposedTrade(FlowTrade):
     """A trade that resolves to rows of the legs table."""
 
     counts_units: ClassVar[bool] = False

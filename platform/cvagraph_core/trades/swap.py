@@ -14,7 +14,7 @@ from cvagraph_core.trades.legs.coupon_terms import CouponTerms
 from cvagraph_core.trades.legs.flows import leg_flows
 from cvagraph_core.trades.legs.leg import Leg
 from cvagraph_core.trades.steps import RateSteps
-from cvagraph_core.trades.trade import PRODUCTS, LinearTrade, PayOrReceive
+from cvagraph_core.trades.trade import PRODUCTS, FlowTrade, PayOrReceive
 
 
 class FloatingTerms(PeriodicTrade):
@@ -58,7 +58,7 @@ class SwapTerms(FloatingTerms):
 
 
 @PRODUCTS.register("swap")
-class Swap(CouponTerms, SwapTerms, LinearTrade):
+class Swap(CouponTerms, SwapTerms, FlowTrade):
     """A fixed rate against a term index, or against an overnight index compounded in arrears."""
 
     side: PayOrReceive

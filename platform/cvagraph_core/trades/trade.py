@@ -230,7 +230,7 @@ class Trade(Record):
         return Requirements(self.market_names(), end, end)
 
 
-class LinearTrade(Trade):
+class FlowTrade(Trade):
     """A trade that is a sum of cash flows, which is all that the compiled valuer needs to know."""
 
     @classmethod
@@ -247,14 +247,17 @@ class LinearTrade(Trade):
         """The prices that it pays in kind."""
         return self.market_names().factors
 
+
+class LinearTrade(FlowTrade):
+    """One whose flows are plain, so that its requirements can be read from them."""
+
+    @classmethod
+    def flows(cls, trades: Sequence[Self], market: Market) -> Sequence[Flows]:
+        raise NotImplementedError
+
     def product_requirements(self, market: Market) -> Requirements:
-        """Read from the flows. A product with caplets or linked flows must override this, and one that comes
-        in thousands should."""
-        names, given = self.market_names(), self.flows([self], market)
-        flows = [some for some in given if isinstance(some, Flows)]
-        if len(flows) < len(given):
-            raise NotImplementedError(f"a {self.type} must state its requirements")
-        flows = [some for some in flows if some.pay.size]
+        """Slow, for a product that comes in thousands."""
+        flows, names = [some for some in self.flows([self], market) if some.pay.size], self.market_names()
         coupons = [some for some in flows if isinstance(some, Coupons)]
         currencies = [some.currency for some in flows if isinstance(some, Payments)]
         currencies += [market.indices[some.index].currency for some in coupons]

@@ -13,7 +13,7 @@ from cvagraph_core.models.gaussian import combine
 from cvagraph_core.models.model import Claim, Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.flows import Caplets, Coupons, Flows, Payments
-from cvagraph_core.trades.trade import LinearTrade, Trade
+from cvagraph_core.trades.trade import FlowTrade, Trade
 from cvagraph_core.valuation.black import (
     Adder,
     BatchValuer,
@@ -52,9 +52,9 @@ class CapBlack(CompiledFlows):
     prepares_in_python: ClassVar[bool] = True
 
     def accepts(self, trade: Trade, model: Model) -> bool:
-        return isinstance(trade, LinearTrade) and trade.has_caplets
+        return isinstance(trade, FlowTrade) and trade.has_caplets
 
-    def prepare(self, trades: Sequence[LinearTrade], rows: Ints, context: Context) -> Valuer:
+    def prepare(self, trades: Sequence[FlowTrade], rows: Ints, context: Context) -> Valuer:
         flows, ends = flows_of(trades, context.model), break_times(trades, context.model)
         strips = _by_index([some for some in flows if isinstance(some, Caplets)])
         batches = {
@@ -65,7 +65,7 @@ class CapBlack(CompiledFlows):
         return Combined(valuers, [np.arange(len(rows))] * 2, rows)
 
     def trace(
-        self, trades: Sequence[LinearTrade], valuer: Valuer, rows: Ints, context: Context
+        self, trades: Sequence[FlowTrade], valuer: Valuer, rows: Ints, context: Context
     ) -> Sequence[Trace]:
         assert isinstance(valuer, Combined)
         model, flows = context.model, flows_of(trades, context.model)

@@ -19,11 +19,11 @@ from cvagraph_core.trades.flows import (
     Payments,
     renumbered,
 )
-from cvagraph_core.trades.trade import LinearTrade, Trade, by_product
+from cvagraph_core.trades.trade import FlowTrade, Trade, by_product
 from cvagraph_core.trades.underlying import currency_pair
 
 
-def flows_of(trades: Sequence[LinearTrade], model: Model) -> list[AnyFlows]:
+def flows_of(trades: Sequence[FlowTrade], model: Model) -> list[AnyFlows]:
     """Of any mix of products, with their fees. None is empty."""
     flows = [
         renumbered(some, np.array(positions))

@@ -12,7 +12,7 @@ from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.flows import AnyFlows, Caplets, Coupons, Flows, Linked, only
 from cvagraph_core.trades.price_fixings import as_linked
-from cvagraph_core.trades.trade import LinearTrade, Trade
+from cvagraph_core.trades.trade import FlowTrade, Trade
 from cvagraph_core.valuation.compiled.ladders import ladders_of
 from cvagraph_core.valuation.compiled.linked import LinkedValues, before_fixing
 from cvagraph_core.valuation.compiled.terms import Terms, by_unit, compounds_for_years, terms_of
@@ -24,15 +24,15 @@ from cvagraph_core.valuation.trace import Trace
 
 
 @METHODS.register("flows")
-class DiscountedFlows(Method[LinearTrade]):
+class DiscountedFlows(Method[FlowTrade]):
     """Flow by flow, under any rate model."""
 
     priority: ClassVar[int] = -1
 
     def accepts(self, trade: Trade, model: Model) -> bool:
-        return isinstance(trade, LinearTrade) and all(map(model.is_storable, trade.deliveries))
+        return isinstance(trade, FlowTrade) and all(map(model.is_storable, trade.deliveries))
 
-    def reference_pricer(self, trade: LinearTrade, context: Context) -> ReferencePricer:
+    def reference_pricer(self, trade: FlowTrade, context: Context) -> ReferencePricer:
         return FlowByFlow(flows_of([trade], context.model))
 
 
@@ -46,16 +46,16 @@ class CompiledFlows(DiscountedFlows):
     reads_fees_and_breaks: ClassVar[bool] = True
 
     def accepts(self, trade: Trade, model: Model) -> bool:
-        return isinstance(trade, LinearTrade) and not trade.has_caplets and super().accepts(trade, model)
+        return isinstance(trade, FlowTrade) and not trade.has_caplets and super().accepts(trade, model)
 
-    def prepare(self, trades: Sequence[LinearTrade], rows: Ints, context: Context) -> Valuer:
+    def prepare(self, trades: Sequence[FlowTrade], rows: Ints, context: Context) -> Valuer:
         return Compiled(flows_of(trades, context.model), rows, context, break_times(trades, context.model))
 
-    def traceable(self, trades: Sequence[LinearTrade], model: Model) -> Bools:
+    def traceable(self, trades: Sequence[FlowTrade], model: Model) -> Bools:
         return ~np.isin(np.arange(len(trades)), without_factors(flows_of(trades, model), model))
 
     def trace(
-        self, trades: Sequence[LinearTrade], valuer: Valuer, rows: Ints, context: Context
+        self, trades: Sequence[FlowTrade], valuer: Valuer, rows: Ints, context: Context
     ) -> Sequence[Trace]:
         return [CompiledTrace.of(valuer, flows_of(trades, context.model), context.model)]
 

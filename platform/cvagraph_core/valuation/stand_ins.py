@@ -18,7 +18,7 @@ from cvagraph_core.trades.flows import Caplets, Flows, Linked, Payments
 from cvagraph_core.trades.forward import Forward
 from cvagraph_core.trades.payoff import Payoff, PayoffTerms, StruckTrade
 from cvagraph_core.trades.swaption import Swaption
-from cvagraph_core.trades.trade import LinearTrade, Requirements, Trade
+from cvagraph_core.trades.trade import FlowTrade, Requirements, Trade
 from cvagraph_core.trades.underlying import currency_pair
 from cvagraph_core.valuation.compiled.terms import Terms, terms_of, unit_of
 from cvagraph_core.valuation.european import total_vol
@@ -54,11 +54,11 @@ def stand_ins(trades: Sequence[Trade], requirements: Sequence[Requirements], mod
 
 
 def _each(trades: Sequence[Trade], requirements: Sequence[Requirements], model: Model) -> Iterator[StandIn]:
-    linear: dict[int, LinearTrade] = {}
+    linear: dict[int, FlowTrade] = {}
     for position, (trade, needs) in enumerate(zip(trades, requirements, strict=True)):
         if needs.last_payment < 0:
             continue
-        if isinstance(trade, LinearTrade) and all(map(model.is_storable, trade.deliveries)):
+        if isinstance(trade, FlowTrade) and all(map(model.is_storable, trade.deliveries)):
             linear[position] = trade
         elif trade.has_fees_or_breaks:
             linear[position], own = FeesAlone.of(trade), trade.product_requirements(model.market)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.trades.price_swaps import EquitySwap
 from cvagraph_core.trades.steps import steps_column
-from cvagraph_core.trades.trade import LinearTrade, Trade
+from cvagraph_core.trades.trade import FlowTrade, Trade
 
 _TOLERANCE = 1e-5
 """Of the CVA. The last secant step, which is not evaluated, gains about three more digits."""
@@ -17,9 +17,7 @@ _MOST_STEPS = 30
 def spread_column(trade: Trade) -> str | None:
     """The rate of the trade that can carry a spread: its fixed rate, or else its first leg's spread."""
     rates = [column for column in ("fixed_rate", "spread") if getattr(trade, column, None) is not None]
-    return (
-        rates[0] if rates and isinstance(trade, LinearTrade) and not isinstance(trade, EquitySwap) else None
-    )
+    return rates[0] if rates and isinstance(trade, FlowTrade) and not isinstance(trade, EquitySwap) else None
 
 
 def with_spread(trade: Trade, spread: float) -> Trade:
