@@ -192,6 +192,7 @@ class OreRun:
         files = {f"{name}.csv": _csv(rows) for name, rows in tables.items() if rows}
         conventions = market.rates.market.conventions.model_dump(mode="json", exclude_defaults=True)
         remarks = [
+            *self._market.sources.remarks,
             *self._portfolio.warnings,
             *self._set_remarks,
             *self._xva.remarks,

@@ -20,6 +20,7 @@ _CALCULATIONS = vocabulary.one_of(
 )
 _FLOWS = vocabulary.one_of({"Unspecified": "", "BothPay": "paid", "NonePay": "returned"})
 _FLAT_SPREAD = 1e-6
+_AMOUNTS = ("threshold", "own_threshold", "minimum_transfer", "independent_amount")
 
 
 @dataclass
@@ -103,6 +104,13 @@ def with_margin_periods(
     place, remarks, unsupported = setup.xva.find("calculationType") or setup.xva.section, [], []
     if not secured:
         return list(rows), [], []
+    if any(float(row.get(amount) or 0) for row in secured for amount in _AMOUNTS):
+        remarks.append(
+            place.problem(
+                "ORE holds a CSA's thresholds and other amounts against discounted values. Here they meet "
+                "the values themselves, so CVA can differ by 10% over ten years."
+            )
+        )
     if sampling.close_out or kind == "NoLag":
         lag = sampling.close_out or Tenor(0, "D")
         if any(Tenor.parse(row["margin_period"]).rough_days != lag.rough_days for row in secured):

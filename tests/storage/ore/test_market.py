@@ -73,6 +73,12 @@ def test_the_simulations_configuration_is_the_market_and_another_for_pricing_is_
     assert any("ORE prices EUR on this curve" in str(each) for each in job.remarks)
 
 
+def test_the_default_configuration_stands_in_for_an_unknown_one_with_a_warning(tmp_path):
+    book, job = imported(IN_EUR.changed("ore.xml", '"simulation">default', '"simulation">other'), tmp_path)
+    assert book.model.market.discount["EUR"](TIMES) == pytest.approx(ORE["EUR-ON"], rel=5e-7)
+    assert any("no such configuration" in str(each) for each in job.remarks)
+
+
 def test_a_missing_quote_is_refused_unless_it_is_optional_or_unused(tmp_path):
     name = "IR_SWAP/RATE/EUR/2D/1D/7Y"
     run = IN_EUR.changed("market.txt", name, "OTHER").changed("market.txt", "MM/RATE/GBP", "OTHER")

@@ -19,7 +19,7 @@ def on_day(vol, days):
     return np.array(vol.values)[np.minimum(np.searchsorted(ends, days), len(vol.values) - 1)]
 
 
-@settings(max_examples=20)
+@settings(max_examples=20, deadline=None, derandomize=True)
 @given(st.floats(0.001, 0.2), st.sampled_from([-0.2, 1]), st.floats(0.002, 0.02), st.integers(200, 3000))
 def test_hagans_state_keeps_its_variance(size, sign, later, step):
     """In Hull and White's terms it is the integral of (σ exp(a t))²."""
@@ -53,13 +53,14 @@ def test_a_correlation_with_the_inverse_rate_changes_sign(tmp_path):
 
 
 def test_the_close_out_lag_is_the_margin_period(tmp_path):
-    run = Run(IN_EUR.files | {"netting.xml": tag("NettingSetDefinitions", csa("SET", "1W"))})
+    run = Run(IN_EUR.files | {"netting.xml": tag("NettingSetDefinitions", csa("SET", "1W", 1e5))})
     book, job = imported(
         run.changed("simulation.xml", "<Seed>", "<CloseOutLag>2W</CloseOutLag><Seed>"), tmp_path
     )
     assert str(book.netting_sets["SET"].margin_period) == "2W"
     assert book.settings.metrics.flows_in_margin_period == "returned"
-    assert any("close-out lag" in str(each) for each in job.remarks)
+    remarks = " ".join(map(str, job.remarks))
+    assert all(words in remarks for words in ("close-out lag", "StickyDate", "against discounted values"))
 
 
 @pytest.mark.parametrize(

@@ -34,11 +34,13 @@ class Sources:
         self._asked_by = setup.general.require("marketConfigFile")
         for section in _children(setup.files(setup.general, "marketConfigFile"), "TodaysMarket"):
             self._assign(section)
-        for use in ("simulation", "pricing"):
-            if (name := setup.configuration(use)) not in (*self._configurations, "default"):
-                raise setup.markets.require(use).error(
-                    f'Today\'s market has no configuration "{name}". Add it.'
-                )
+        self.remarks = [
+            setup.markets.require(use).problem(
+                "Today's market has no such configuration. As in ORE, the default one stands in."
+            )
+            for use in ("simulation", "pricing")
+            if setup.configuration(use) not in (*self._configurations, "default")
+        ]
         self._indices: dict[str, Index] = {}
         bare = Market(self.as_of, "", {}, self._indices, holidays=adjustments.holidays)
         self.market = replace(bare, fixings=fixings.of_today)
@@ -58,7 +60,7 @@ class Sources:
         """A section of today's market, by our names. The default configuration fills its gaps."""
 
         def of(name: str) -> dict[str, Element]:
-            chosen = self._configurations.get(name)
+            chosen = self._configurations.get(name) or self._configurations.get("default")
             return self._assigned.get(
                 (section, chosen.get(f"{section}Id", str, "default") if chosen else "default"), {}
             )

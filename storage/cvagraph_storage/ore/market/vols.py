@@ -149,7 +149,7 @@ def _linear(x: float, nodes: Floats, values: Floats, is_flat: bool) -> float:
 
 
 def _vol(quote: Datum) -> float:
-    if not quote.value > 0:
+    if quote.value < 1 / vocabulary.LARGEST_NUMBER:
         raise quote.error("A vol must be above zero.")
     return quote.value
 
