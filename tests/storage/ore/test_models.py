@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numpy.testing import assert_allclose
 
 from cvagraph_core.models.vol import Vol
 from cvagraph_storage.ore.models import short_rate_vol, state_vol
@@ -29,11 +30,9 @@ def test_hagans_state_keeps_its_variance(size, sign, later, step):
     ours = np.cumsum((on_day(sigma, days) * np.exp(reversion * days / 365)) ** 2)
     theirs = np.cumsum(on_day(alpha, days) ** 2)
     ends = [(end - AS_OF).days - 1 for end in sigma.ends]
-    assert ours[ends] == pytest.approx(theirs[ends], rel=1e-5)
-    assert ours[365:] == pytest.approx(theirs[365:], rel=2e-3)
-    assert on_day(state_vol(sigma, reversion, AS_OF, horizon), days) == pytest.approx(
-        on_day(alpha, days), 1e-5
-    )
+    assert_allclose(ours[ends], theirs[ends], rtol=1e-5)
+    assert_allclose(ours[365:], theirs[365:], rtol=2e-3)
+    assert_allclose(on_day(state_vol(sigma, reversion, AS_OF, horizon), days), on_day(alpha, days), rtol=1e-5)
 
 
 def test_the_job_keeps_ores_settings(tmp_path):
