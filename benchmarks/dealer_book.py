@@ -163,7 +163,7 @@ class TradeDraws(Random):
             "upper_barrier": round(1.15 * spot, 4),
             "rebate": round(spot / 500, 5),
         }
-        premium = {"upfront": round(min(spot / 100, 0.15), 5), "premium_date": AS_OF + timedelta(2)}
+        premium = {"premium": round(spot * self._size() / 100), "premium_date": AS_OF + timedelta(2)}
         return terms | {"knock": "double-out", "observations": "continuous"} | levels | premium
 
     def equity_swap(self) -> Row:

@@ -169,7 +169,7 @@ def _default(field: FieldInfo) -> str:
     value = field.get_default(call_default_factory=True)
     if isinstance(value, bool):
         return f"`{str(value).lower()}`"
-    if value is None or value in ((), {}, ""):
+    if value is None or value in ((), {}, "", date.min, date.max):
         return ""
     return f"`{list(value) if isinstance(value, tuple) else str(value).removesuffix('.0')}`"
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import cvagraph
-from tests.confirmed import FIXINGS, JUMPY, OIL, TRADES, confirmed_job, tables
-from tests.jobs import ALL_FACTORS, flat
+from tests.confirmed import FIXINGS, JUMPY, OIL, TRADES, confirmed_job, fixed, floating, tables
+from tests.jobs import ALL_FACTORS, flat, option, swap
 
 SETS = [
     {"netting_set": "PLAIN", "counterparty": "CPTY"},
@@ -124,3 +124,28 @@ def test_the_exact_figures_of_resets_are_those_of_a_grid_of_every_day(run_job):
     for figure in ("cva_i", "peak_pfe"):
         error = np.hypot(exact[f"{figure}_se"], daily[f"{figure}_se"])
         assert (abs(exact[figure] - daily[figure]) < 4 * error).all()
+
+
+def test_a_fee_that_outlasts_its_trade_is_exposure_and_stays_out_of_the_options_tables(run_job):
+    ended = swap("ENDED", netting_set="FEE", start="2024-01-12", maturity="2025-01-12", fees="2027-01-15:2e6")
+    paying = {"premium": 5e4, "premium_date": "2025-06-02"}
+    bermudan = option(
+        "BERMUDAN", payoff="put", exercises=4, break_date="2026-03-02", method="lsm", training_paths=4096
+    )
+    rows = [ended, bermudan | paying, option(netting_set="CALL", **paying)]
+    run = run_job(confirmed_job(rows, {"paths": 1024, "grid": "9x3M", "grid_bias": "off"}))
+    assert run.summary.set_index("netting_set").eepe["FEE"] == pytest.approx(
+        2e6 * np.exp(-0.03 * 1.5), rel=0.01
+    )
+    assert run.table("exercises").query("trade_id == 'BERMUDAN'").date.max() < "2026-03-02"
+    assert "implied_vols.csv" not in run.manifest["files"]
+    estimate = run.table("path_estimates").iloc[0]
+    assert estimate.path_npv == pytest.approx(estimate.npv, abs=4 * estimate.path_npv_se)
+
+
+def test_a_running_spread_on_legs_is_that_of_the_same_swap(base):
+    deal = {"netting_set": "PLAIN", "trade_id": "NEW"}
+    legs = [row | {"trade_id": "NEW"} for row in (fixed(), floating(index="EURIBOR-6M"))]
+    short = TRADES["geared collar"] | deal | dict.fromkeys(["gearing", "spread", "floor", "cap"])
+    quotes = cvagraph.what_if(base, [deal | {"type": "legs"}], legs=legs), cvagraph.what_if(base, [short])
+    assert quotes[0].running_spread_i[0] == pytest.approx(quotes[1].running_spread_i[0], rel=1e-6)

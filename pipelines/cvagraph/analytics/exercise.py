@@ -13,6 +13,7 @@ from cvagraph_core.exposure.grid import iso_dates
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.trades.swaption import Swaption
 from cvagraph_core.valuation.exercise import Exercises
+from cvagraph_core.valuation.flow_lists import break_times
 from cvagraph_core.valuation.method import METHODS
 
 _NOTABLE_GAP = 0.01
@@ -57,7 +58,7 @@ def _lapsed(book: Book) -> list[str]:
 def _intensities(book: Book, counted: Mapping[int, Exercises], paths: int) -> pd.DataFrame:
     trades, dates = [book.trades[k] for k in counted], [len(found.times) for found in counted.values()]
     times = np.concatenate([found.times for found in counted.values()])
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "trade_id": np.repeat(np.array([trade.trade_id for trade in trades], dtype=object), dates),
             "netting_set": np.repeat(np.array([trade.netting_set for trade in trades], dtype=object), dates),
@@ -66,13 +67,28 @@ def _intensities(book: Book, counted: Mapping[int, Exercises], paths: int) -> pd
             "exercised": np.concatenate([np.cumsum(found.counts) for found in counted.values()]) / paths,
         }
     )
+    return table[times < np.repeat(break_times(trades, book.model), dates)].reset_index(drop=True)
 
 
 def _path_estimates(book: Book, estimates: Mapping[int, Estimate], results: Results) -> pd.DataFrame:
     """Proceeds today count only if the job's rule includes them, so such a trade has nothing to compare."""
     rows = [
-        (book.trades[k].trade_id, book.trades[k].netting_set, results.npv[k], estimate.value, estimate.error)
+        (
+            book.trades[k].trade_id,
+            book.trades[k].netting_set,
+            results.npv[k],
+            estimate.value + _fees(book, k),
+            estimate.error,
+        )
         for k, estimate in estimates.items()
         if results.npv[k]
     ]
     return pd.DataFrame(rows, columns=["trade_id", "netting_set", "npv", "path_npv", "path_npv_se"])
+
+
+def _fees(book: Book, position: int) -> float:
+    """Today's value of those that are in the trade's."""
+    fees = (
+        fee for fee in book.trades[position].unpaid_fees(book.market) if fee.pay > book.timing.cutoff(0.0)
+    )
+    return float(sum(fee.amount * book.model.cash(fee.currency, fee.pay).today for fee in fees))

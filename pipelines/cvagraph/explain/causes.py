@@ -191,8 +191,7 @@ class Causes:
         return replace(now, settings=_taking(settings, now.settings, "as_of"))
 
     def _matures(self, key: str, now: Version) -> bool:
-        trade, is_gone = now.trades[key], key not in self.after.trades
-        ends = min([trade.maturity, *(trade.break_date if trade.break_type == "mandatory" else ())])
+        ends, is_gone = now.trades[key].final_day, key not in self.after.trades
         return ends <= self.after.settings.as_of and (is_gone or ends > now.settings.as_of)
 
     def _with_trades(self, now: Version, trades: Mapping[str, Trade]) -> Version:

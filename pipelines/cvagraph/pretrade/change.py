@@ -15,7 +15,7 @@ from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.dates import Context
 from cvagraph_core.valuation.mixed import prepare_mixed
-from cvagraph_core.xva.spread import spread_column, with_spread
+from cvagraph_core.xva.spread import carries_spread, with_spread
 
 _BUMP = 0.01
 """Values are linear in a spread, so a large bump costs no accuracy and keeps rounding small."""
@@ -34,9 +34,9 @@ class DealValuer:
             Context.of(replace(book.simulator, grid=grid), book.timing, deal.after.mpor) for grid in grids
         ]
         self._times, self._order = np.unique(np.concatenate(grids), return_index=True)
-        carrying = [trade for trade in deal.new if spread_column(trade)]
+        carrying = [trade for trade in deal.new if carries_spread(trade)]
         roles: dict[Role, Sequence[Trade]] = {
-            "new": [trade for trade in deal.new if not spread_column(trade)],
+            "new": [trade for trade in deal.new if not carries_spread(trade)],
             "carrying": carrying,
             "bumped": [with_spread(trade, _BUMP) for trade in carrying],
             "unwound": deal.unwound,

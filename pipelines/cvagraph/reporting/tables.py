@@ -86,7 +86,7 @@ def _headline(
 def _life(book: Book, netting_set: str) -> float:
     """To the last maturity. A trade that settles early, as a FRA does, ends with its payment."""
     own = book.trades_of[netting_set]
-    ends = (min(book.market.time(book.trades[k].maturity), book.requirements[k].last_payment) for k in own)
+    ends = (min(book.market.time(book.trades[k].final_day), book.requirements[k].last_payment) for k in own)
     return float(max(ends, default=0.0))
 
 

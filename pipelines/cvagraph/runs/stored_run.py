@@ -55,7 +55,9 @@ class Run(RunTables):
     @cached_property
     def job(self) -> Job:
         """The job as it was run, from the run's own copy."""
-        return Job.from_files({name: self._read(f"{INPUTS}/{name}") for name in self.manifest["inputs"]})
+        job = Job.from_files({name: self._read(f"{INPUTS}/{name}") for name in self.manifest["inputs"]})
+        labels = _former_labels(self)
+        return job.with_settings({"columns": dict.fromkeys(labels, "")}) if labels else job
 
     def plot_paths(self, netting_set: str) -> "Chart":
         """A fan of the set's value before collateral: quantiles over all paths, and the first few paths."""
@@ -81,16 +83,16 @@ def book_of_run(run: Run) -> Book:
 
 def job_as_run(run: Run) -> Job:
     """Under the conventions of the release that made it, and without the refusals that later ones added."""
-    market = run.manifest["settings"].get("market")
-    if market and "optional_breaks" in market:
+    if "market" in run.manifest["settings"]:
         return run.job
-    settings = {"columns": dict.fromkeys(_labels_of_trades(run), ""), "reading": {"strict": False}}
-    then = {"stubs": "index", "forward_dates": "as-written", "own_curves": False}
-    return run.job.with_settings(settings if market else settings | {"market": then})
+    market = {"stubs": "index", "forward_dates": "as-written", "own_curves": False}
+    return run.job.with_settings({"market": market, "reading": {"strict": False}})
 
 
-def _labels_of_trades(run: Run) -> list[str]:
-    """A header that was a label then may be a column now, as `premium` is."""
+def _former_labels(run: Run) -> list[str]:
+    """Of a run from before trades had fees and breaks. A label then may be a column now, as `premium` is."""
+    if "optional_breaks" in run.manifest["settings"].get("market", ()):
+        return []
     others = (table.columns for name, table in TABLES.items() if name not in ("trades", "legs"))
     taken = {fold(column) for columns in others for column in columns}
     return [title for title in run.trades.loc[:, "reason":].columns[1:] if fold(title) not in taken]

@@ -102,7 +102,7 @@ class GeneralSwapRow(Trade):
     currency: Currency = ""
     """Default: the first leg's."""
     notional: Positive = 0.0
-    """Default: the first leg's."""
+    """With 0, the first leg's."""
     maturity: date = date.max
     """That of the longest leg takes its place."""
 
@@ -129,6 +129,16 @@ class GeneralSwap(ComposedTrade):
 
     def leg_rows(self) -> Sequence[LegRow]:
         return self.legs
+
+    @property
+    def final_day(self) -> date:
+        listed = [day for leg in self.legs for day in vars(leg).get("payment_dates", ())[-1:]]
+        last = max([self.maturity, *listed])
+        return (
+            super().final_day
+            if last == self.maturity
+            else self.model_copy(update={"maturity": last}).final_day
+        )
 
     @classmethod
     def faults(cls, trades: Sequence[Self], market: Market) -> list[Fault]:

@@ -1,5 +1,6 @@
 """Cells that hold several dated values, such as 2027-01-15:8e6 2028-01-15:6e6."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
 from typing import Annotated
@@ -28,3 +29,7 @@ RateSteps = Annotated[tuple[tuple[date, Rate], ...], BeforeValidator(_parsed)]
 def steps_column(column: str) -> str:
     """The one that holds the later values of another: its plural."""
     return "quantities" if column == "quantity" else f"{column}s"
+
+
+def value_on(day: date, first: float | None, steps: Sequence[tuple[date, float]]) -> float | None:
+    return next((value for start, value in reversed(steps) if start <= day), first)

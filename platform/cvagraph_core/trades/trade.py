@@ -27,6 +27,7 @@ TERMS = (
     *("lookback", "lockout", "rate_cutoff", "observation_shift", "averaging", "compounding", "in_arrears"),
     *("day_count", "daycount", "frequency", "index_tenor", "call", "termination", "booked_value_currency"),
     *("arrears", "amortisation", "amortization", "step_up", "first_fixing", "stub_rate", "quanto", "rebate"),
+    *("fixed_rates", "spreads"),
 )
 """Those that a confirmation may have."""
 
@@ -103,7 +104,8 @@ class Trade(Record):
     """Paid on `premium_date`: by us if the side is `long` or `pay`, or if there is none, and otherwise to
     us."""
     upfront: Rate = 0.0
-    """Like `premium`, as a share of the notional. It is negative if the other side pays it."""
+    """Like `premium`, as a share of a notional that is an amount of money. It is negative if the other side
+    pays it."""
     premium_date: date | None = None
     """The day on which the premium or the upfront is paid. Once it is past, they count for nothing."""
     premium_currency: Currency | None = None
@@ -143,6 +145,10 @@ class Trade(Record):
     def _fees_and_breaks_are_clear(self) -> Self:
         if (self.premium or self.upfront) and not self.premium_date:
             raise ColumnError("premium_date", "is required with a premium or an upfront, also a paid one")
+        if self.upfront and self.counts_units and self.market_names().factors:
+            raise ColumnError(
+                "upfront", "is a share of an amount, and this notional counts units. Give a premium"
+            )
         if self.upfront and self.premium_currency not in (None, self.currency):
             raise ColumnError(
                 "upfront", "is a share of the notional, in its currency. Give a premium instead"
@@ -177,6 +183,12 @@ class Trade(Record):
     @property
     def has_fees_or_breaks(self) -> bool:
         return bool(self.premium_date or self.fees or self.break_date)
+
+    @property
+    def final_day(self) -> date:
+        """Its maturity or any later fee, unless a mandatory break comes first."""
+        days = [self.maturity, self.premium_date or self.maturity, *(day for day, _ in self.fees)]
+        return min([max(days), *(self.break_date if self.break_type == "mandatory" else ())])
 
     def without_fees_or_breaks(self) -> Self:
         bare = {"premium": 0.0, "upfront": 0.0, "premium_date": None, "fees": (), "break_date": ()}

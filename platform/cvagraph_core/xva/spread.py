@@ -1,33 +1,47 @@
 """CVA as a running spread (Meyer 2019, section 2.1.2)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
+from cvagraph_core.records import Record
 from cvagraph_core.sampling.estimate import Estimate
-from cvagraph_core.trades.price_swaps import EquitySwap
+from cvagraph_core.trades.general_swap import GeneralSwap
 from cvagraph_core.trades.steps import steps_column
 from cvagraph_core.trades.trade import FlowTrade, Trade
+
+Row = TypeVar("Row", bound=Record)
 
 _TOLERANCE = 1e-5
 """Of the CVA. The last secant step, which is not evaluated, gains about three more digits."""
 _MOST_STEPS = 30
 
 
-def spread_column(trade: Trade) -> str | None:
-    """The rate of the trade that can carry a spread: its fixed rate, or else its first leg's spread."""
-    rates = [column for column in ("fixed_rate", "spread") if getattr(trade, column, None) is not None]
-    return rates[0] if rates and isinstance(trade, FlowTrade) and not isinstance(trade, EquitySwap) else None
+def carries_spread(trade: Trade) -> bool:
+    return with_spread(trade, 1.0) != trade
 
 
 def with_spread(trade: Trade, spread: float) -> Trade:
-    """The trade with that rate moved in our favour."""
-    if (column := spread_column(trade)) is None:
-        return trade
-    terms, later = vars(trade), steps_column(column)
-    move = -spread if terms["side"] == "pay" else spread
-    steps = {later: tuple((day, rate + move) for day, rate in terms[later])} if terms.get(later) else {}
-    return trade.model_copy(update={column: terms[column] + move} | steps)
+    """With a rate moved in our favour: its first fixed rate, or else a spread that no option is struck on."""
+    if not isinstance(trade, GeneralSwap):
+        return _moved(trade, ("fixed_rate", "spread"), spread) if isinstance(trade, FlowTrade) else trade
+    for column in ("rate", "spread"):
+        for number, leg in enumerate(trade.legs):
+            if column in vars(leg) and not getattr(leg, "has_caplets", False):
+                legs = (*trade.legs[:number], _moved(leg, (column,), spread), *trade.legs[number + 1 :])
+                return trade.model_copy(update={"legs": legs})
+    return trade
+
+
+def _moved(row: Row, columns: Sequence[str], spread: float) -> Row:
+    """The first of the columns that it fills, and its steps. The long side of an equity swap pays funding."""
+    cells = vars(row)
+    if (column := next((name for name in columns if cells.get(name) is not None), None)) is None:
+        return row
+    move, later = -spread if cells["side"] in ("pay", "long") else spread, steps_column(column)
+    steps = {later: tuple((day, rate + move) for day, rate in cells[later])} if cells.get(later) else {}
+    return row.model_copy(update={column: cells[column] + move} | steps)
 
 
 @dataclass(frozen=True)

@@ -268,3 +268,22 @@ def test_an_ndf_that_has_fixed_is_a_payment_in_dollars():
     ndf = PRODUCTS["ndf"](trade_id="T", netting_set="NS", type="ndf", side="short", **terms)
     paid = ql.SimpleCashFlow(0.9 * EURUSD[date(2025, 1, 14)] - 1, oracle.day(terms["maturity"]))
     assert worth(ndf) == pytest.approx(npv([paid], "USD") / SPOT, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    "cells", [{"rate": 0.03, "day_count": "ACT/360"}, {"index": "EURIBOR-6M", "spread": 0.002}]
+)
+def test_a_notional_that_steps_within_a_zero_coupon_earns_from_then_on(cells):
+    dates, kind = life(date(2024, 9, 10), 3), "floating" if "index" in cells else "fixed"
+    days, index = schedule(dates, "6M"), oracle.index(MARKET, "EURIBOR-6M")
+    leg = (
+        ql.FixedRateLeg(days, ACT_360, [1], [0.03])
+        if kind == "fixed"
+        else ql.IborLeg([1], days, index, ACT_360, spreads=[0.002])
+    )
+    owed = 0.0
+    for notional, coupon in zip([0, 1, 1, 1, 0.4, 0.4], leg, strict=True):
+        owed += (notional + owed) * coupon.amount()
+    steps = {"notional": 0, "notionals": [(date(2025, 3, 10), 1), (date(2026, 9, 10), 0.4)]}
+    found = value(kind, **dates, **cells, **steps, period="6M", payment_period="maturity")
+    assert found == pytest.approx(npv([ql.SimpleCashFlow(owed, days[-1])]), abs=1e-12)

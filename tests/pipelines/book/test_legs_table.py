@@ -43,6 +43,13 @@ def test_a_swap_is_worth_the_same_as_its_two_legs():
         (floating(payment_period="6M", cap=0.04), "cap", "compounds"),
         (floating(start="2024-01-10", index="EURIBOR-6M", period="2Y"), "index", "no fixing on 2024-01-08"),
         (floating(payment_dates="2027-11-22"), "payment_dates", "1 dates for 12 periods"),
+        (
+            floating(in_arrears=True, maturity="2025-02-20", payment_dates="2025-01-20"),
+            "payment_dates",
+            "is known",
+        ),
+        (floating(payment_period="1M"), "payment_period", "shorter"),
+        (floating(floor=0.02, cap=0.05, caps="2026-03-17:0.01"), "cap", "below the floor"),
         (floating(calendar="CUSTOM-A"), "calendar", "no holidays"),
         (fixed(dates="2025-02-03 2026-02-03"), "period", "no effect beside dates"),
         (fixed(currency="CHF"), "currency", "curve named CHF"),
@@ -75,6 +82,7 @@ def test_a_trade_with_a_bad_leg_is_left_out_whole(row):
         (swap(premium=5e4), "premium_date", "required"),
         (swap(fees="2026-01-01:5", fee_currency="CHF"), "fee_currency", "curve named CHF"),
         (swap(break_date="2026-01-15 2027-01-15"), "break_date", "optional"),
+        (TRADES["option with a premium"] | {"upfront": 0.05}, "upfront", "counts units"),
         (swap(cap=0.01, floor=0.02), "cap", "below the floor"),
         (TRADES["resetting"] | {"fx_reset": "GBP"}, "fx_reset", "no leg"),
         (TRADES["option with a premium"] | {"premium": 9.5}, "premium", "whole amount"),
@@ -111,6 +119,7 @@ def test_everyday_labels_do_not_stop_a_job():
         "Market Cap": "large",
         "Next Fixing Date": "2025-04-15",
         "Pricing Source": "x",
+        "Fixed Rate 2": "x",
         "Settlement Currency": "EUR",
     }
     book = load_book(job(trades=[swap(**labels)]))

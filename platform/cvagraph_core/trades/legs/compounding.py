@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cvagraph_core.arrays import Bools, Floats, Ints, sum_by
+from cvagraph_core.arrays import Bools, Floats, Ints, ranges, sum_by
 from cvagraph_core.market.floating import Interest
 from cvagraph_core.market.schedule import Periods
-from cvagraph_core.trades.flows import Growth, Linked
+from cvagraph_core.trades.flows import Growth, Linked, only
 from cvagraph_core.trades.legs.batch import LegBatch
 from cvagraph_core.trades.price_fixings import Cash
 
@@ -30,10 +30,12 @@ def compounded(
     margin: Floats,
     known: Floats,
     floating: Sequence[tuple[str, Bools, Interest]],
-) -> Iterator[tuple[Cash, Bools]]:
-    """Flows, each with the first period of its coupon, whose notional holds for all of them."""
-    is_first, market = first_of_payment(periods), batch.market
-    coupon, count = np.cumsum(is_first) - 1, int(is_first.sum())
+) -> Iterator[Cash]:
+    """A change of notional within a payment starts another coupon, on that change, over the periods left."""
+    market, opens = batch.market, first_of_payment(periods)
+    size = np.where(opens, notional, np.diff(notional, prepend=0.0))
+    starts, payments = np.flatnonzero(size), np.append(np.flatnonzero(opens), len(opens))
+    coupon, period = ranges(starts, payments[np.searchsorted(payments, starts, "right")])
     expected, slope, times = known.copy(), np.zeros(len(known)), np.zeros((3, len(known)))
     for index, chosen, interest in floating:
         own = np.array([market.time(days) for days in (interest.fixing, interest.start, interest.end)])
@@ -41,24 +43,26 @@ def compounded(
         expected[chosen] += (term := interest.weight * np.exp(curve.log(own[1]) - curve.log(own[2])))
         slope[chosen] += term * (own[2] - own[1])
         times[:, chosen] = own * (interest.weight != 0)
-    paid = _paid(expected + _STEP * slope, margin, coupon, is_first, batch.leg.compounding)
-    length, first = sum_by(coupon, times[2] - times[1], count), periods[is_first]
-    is_open = length > 0
-    moving = np.divide(paid.imag / _STEP.imag, length, out=np.zeros(count), where=is_open)
-    yield batch.payments(first, notional[is_first] * (paid.real - moving)), is_first
-    if not is_open.any():
+    if not starts.size:
+        return
+    paid = _paid((expected + _STEP * slope)[period], margin[period], coupon, batch.leg.compounding)
+    times, count = times[:, period], len(starts)
+    length = sum_by(coupon, times[2] - times[1], count)
+    moving = np.divide(paid.imag / _STEP.imag, length, out=np.zeros(count), where=length > 0)
+    yield batch.payments(periods[starts], size[starts] * (paid.real - moving))
+    if not (is_open := length > 0).any():
         return
     assert batch.leg.index
     curve = market.projection(batch.leg.index)
     growth = np.exp(sum_by(coupon, curve.log(times[1]) - curve.log(times[2]), count))
-    flows = batch.payments(first[is_open], (notional[is_first] * moving / growth)[is_open])
-    growths = tuple(Growth(batch.leg.index, *slot[:, is_open]) for slot in _slots(times, coupon, count))
-    yield Linked(flows.currency, flows.trade, flows.pay, flows.amount, growths), is_first & is_open[coupon]
+    flows = batch.payments(periods[starts], size[starts] * moving / growth)
+    growths = tuple(Growth(batch.leg.index, *slot) for slot in _slots(times, coupon, count))
+    yield only(Linked(flows.currency, flows.trade, flows.pay, flows.amount, growths), is_open)
 
 
-def _paid(on_index: Floats, margin: Floats, coupon: Ints, is_first: Bools, method: str) -> Floats:
+def _paid(on_index: Floats, margin: Floats, coupon: Ints, method: str) -> Floats:
     """By coupon, for a notional of 1. Each period's interest grows over the coupon's later periods."""
-    starts = np.flatnonzero(is_first)
+    starts = np.flatnonzero(np.diff(coupon, prepend=-1))
     if method == "spread-exclusive" and on_index.any():
         return np.multiply.reduceat(1 + on_index, starts) - 1 + np.add.reduceat(margin, starts)
     if method != "flat" or not on_index.any():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import date
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -9,7 +10,7 @@ from pydantic import Field, model_validator
 from cvagraph_core.market.index import Index, Lag
 from cvagraph_core.records import ColumnError, Rate
 from cvagraph_core.trades.legs.leg import HasLegs, Leg
-from cvagraph_core.trades.steps import RateSteps, Steps
+from cvagraph_core.trades.steps import RateSteps, Steps, value_on
 
 _OPTION_COLUMNS = frozenset({"cap", "caps", "floor", "floors"})
 
@@ -46,8 +47,10 @@ class CouponTerms(HasLegs):
     def _options_can_be_struck(self) -> Self:
         if not self.has_caplets:
             return self
-        if self.cap is not None and self.floor is not None and self.cap < self.floor:
-            raise ColumnError("cap", f"{self.cap:g} is below the floor, {self.floor:g}. Check which is which")
+        for day in (date.min, *(day for day, _ in (*self.caps, *self.floors))):
+            cap, floor = value_on(day, self.cap, self.caps), value_on(day, self.floor, self.floors)
+            if cap is not None and floor is not None and cap < floor:
+                raise ColumnError("cap", f"{cap:g} is below the floor, {floor:g}. Check which is which")
         if not all([self.gearing, *(gearing for _, gearing in self.gearings)]):
             raise ColumnError("gearing", "0 leaves no rate to cap or to floor. Make the leg a fixed one")
         return self

@@ -22,6 +22,8 @@ from cvagraph_core.trades.legs.leg import HasLegs
 from cvagraph_core.trades.legs.prices import days_needed, price_flows, return_flows
 from cvagraph_core.trades.trade import MarketNames, Requirements
 
+_LATE_LEEWAY = 4
+"""Days by which a payment can roll back from the end of its period."""
 _FLOWS = {"interest": interest_flows, "options": interest_flows, "return": return_flows, "price": price_flows}
 
 
@@ -107,15 +109,18 @@ def _misfits(batch: LegBatch) -> Iterator[Fault]:
         yield Fault(int(owners.positions[number]), "maturity", message)
     if not vars(owners.records[0]).get("payment_dates"):
         return
-    periods = batch.accrual_periods()
+    periods, leg = batch.accrual_periods(), batch.leg
+    is_overnight = leg.index and batch.market.indices[leg.index].overnight
+    is_set_late = is_overnight or leg.fixing.in_arrears or (leg.link and leg.pays in ("return", "price"))
+    known = periods.end - _LATE_LEEWAY if is_set_late else periods.start
     for number, record in enumerate(owners.records):
-        own = periods.start[slice(*np.searchsorted(periods.leg, [number, number + 1]))].tolist()
+        own = known[slice(*np.searchsorted(periods.leg, [number, number + 1]))].tolist()
         listed, position = vars(record)["payment_dates"], int(owners.positions[number])
         if len(listed) != len(own):
             message = f"lists {len(listed)} dates for {len(own)} periods. Give one for each."
             yield Fault(position, "payment_dates", message)
-        elif early := [day for day, start in zip(listed, own, strict=True) if day < start]:
-            yield Fault(position, "payment_dates", f"{early[0]} is before its period starts. Check it.")
+        elif early := [day for day, first in zip(listed, own, strict=True) if day < first]:
+            yield Fault(position, "payment_dates", f"{early[0]} is before its amount is known. Check it.")
 
 
 def _add_gaps(batch: LegBatch, gaps: FixingGaps) -> None:

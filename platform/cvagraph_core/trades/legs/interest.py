@@ -103,7 +103,8 @@ def _coupons(batch: LegBatch, periods: Periods, notional: Floats) -> Iterator[Pe
     known, floating = _on_index(batch, periods)
     may_compound = leg.payment_period or batch.has("payment_dates")
     if may_compound and leg.compounding != "none" and not first_of_payment(periods).all():
-        yield from compounded(batch, periods, notional, margin, known, floating)
+        together = compounded(batch, periods, notional, margin, known, floating)
+        yield from ((flows, first_of_payment(periods)) for flows in together)  # no price is linked to these
         return
     for index, chosen, interest in floating:
         own, is_open = periods if chosen.all() else periods[chosen], interest.weight != 0

@@ -11,6 +11,7 @@ from cvagraph_core.market.fixing_rule import FixingRule
 from cvagraph_core.market.index import Lag
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.schedule import WHOLE_LIFE, Period, Schedule
+from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.records import ColumnError, NonNegative, Positive, Rate
 from cvagraph_core.trades.legs.coupon_terms import CouponTerms
 from cvagraph_core.trades.legs.leg import RESET_LAG, Compounding, Exchange, Leg
@@ -46,12 +47,23 @@ class InterestLeg(PricedLeg):
             raise ColumnError("quantity", "goes with an underlying. Give both, or neither")
         if self.underlying is None and self.notional is None:
             raise ColumnError("notional", "is required, unless it follows a price")
+        if self.underlying and self.compounds:
+            raise ColumnError(
+                "underlying", "cannot set the notional of a leg that compounds over several periods"
+            )
+        if self.period and self.pays_sooner_than(self.period):
+            raise ColumnError(
+                "payment_period", f"is shorter than the period, {self.period}. Shorten that instead"
+            )
         idle = ["notionals"] if self.underlying else ["quantities", "price_lag", "price_calendar"]
         for column in filter(vars(self).get, idle):
             raise ColumnError(
                 column, f"has no effect with{'' if self.underlying else 'out'} an underlying. Empty it"
             )
         return self
+
+    def pays_sooner_than(self, period: Tenor) -> bool:
+        return isinstance(self.payment_period, Tenor) and self.payment_period.rough_days < period.rough_days
 
     @property
     def compounds(self) -> bool:
@@ -134,6 +146,11 @@ class FloatingLeg(CouponTerms, InterestLeg):
             yield from self.coupon_faults(self.index, index)
             if index.overnight and not (self.period or self.dates):
                 yield "period", f"is required, since {self.index} is an overnight index."
+            elif not (self.period or self.dates) and self.pays_sooner_than(index.tenor):
+                yield (
+                    "payment_period",
+                    f"is shorter than the tenor of {self.index}. Give it as the period instead.",
+                )
 
     def legs(self, market: Market) -> tuple[Leg, ...]:
         index = market.indices[self.index]
