@@ -11,6 +11,7 @@ from pathlib import Path
 from cvagraph_core.problems import InputError, Problem
 from cvagraph_storage.job.job_file import JOB_FILE
 from cvagraph_storage.ore.job_market import JobMarket
+from cvagraph_storage.ore.margin_periods import with_margin_periods
 from cvagraph_storage.ore.market.data import Quotes
 from cvagraph_storage.ore.market.history import Fixings, read_dividends
 from cvagraph_storage.ore.market.holidays import Adjustments
@@ -32,7 +33,7 @@ from cvagraph_storage.ore.portfolio import (
 from cvagraph_storage.ore.portfolio.draft import as_row
 from cvagraph_storage.ore.simulation import Sampling
 from cvagraph_storage.ore.xml import read_xml
-from cvagraph_storage.ore.xva import read_xva, with_margin_periods
+from cvagraph_storage.ore.xva import read_xva
 
 
 @dataclass(frozen=True)
@@ -116,9 +117,9 @@ class OreRun:
             models = Models(root, as_of, self._sampling.dates[-1])
         with self._noting():
             fx = {pair: FxFixing(*terms) for pair, terms in fixing_terms(sources).items()} if sources else {}
-            self._portfolio = read_portfolio(
-                setup.files(general, "portfolioFile"), Setting(as_of, fx, adjustments.holidays, dividends)
-            )
+            indices = sources.conventions("IborIndex", "OvernightIndex") if sources else {}
+            setting = Setting(as_of, fx, adjustments.holidays, dividends, indices)
+            self._portfolio = read_portfolio(setup.files(general, "portfolioFile"), setting)
             self.trades, self.refused = self._portfolio.trades, self._portfolio.refused
         self._stop_if_fatal()
         assert sources
@@ -144,8 +145,9 @@ class OreRun:
             with self._noting():
                 market.credit(name)
         with self._noting():
-            files = (self._one_file(setup.xva, name) for name in ("csaFile", "collateralBalancesFile"))
-            sets = read_netting_sets(next(files), next(files), parties, market.currency, market.spot, False)
+            definitions = self._one_file(setup.xva, "csaFile")
+            balances = self._one_file(setup.xva, "collateralBalancesFile")
+            sets = read_netting_sets(definitions, balances, parties, market.currency, market.spot)
             self.refuse(
                 {
                     each.trade_id: sets.refused[each.netting_set]
@@ -193,6 +195,7 @@ class OreRun:
         conventions = market.rates.market.conventions.model_dump(mode="json", exclude_defaults=True)
         remarks = [
             *self._market.sources.remarks,
+            *self._market.sources.quotes.remarks(),
             *self._portfolio.warnings,
             *self._set_remarks,
             *self._xva.remarks,

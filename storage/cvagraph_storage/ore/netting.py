@@ -32,18 +32,16 @@ def read_netting_sets(
     counterparties: Mapping[str, str],
     currency: str,
     spot: Callable[[str], float],
-    applies_initial_margin: bool = True,
 ) -> NettingSets:
     """For the sets in `counterparties`. Raises InputError only for a file that cannot be read at all.
 
     `spot` gives today's worth of a unit of another currency in the job's `currency`, or raises ValueError.
-    `applies_initial_margin` is whether ORE's run works out initial margin, which a CSA alone does not decide.
     """
     defined = _by_name(definitions, "NettingSetDefinitions", counterparties)
     held = _by_name(balances, "CollateralBalances", counterparties)
     result = NettingSets()
     for name, counterparty in counterparties.items():
-        terms = _Terms(currency, spot, applies_initial_margin)
+        terms = _Terms(currency, spot)
         try:
             cells = terms.cells(defined.get(name), held.get(name))
             problems = [each for found in (defined, held) if name in found for each in found[name].unread()]
@@ -92,7 +90,6 @@ def _amount(text: str) -> float:
 class _Terms:
     currency: str
     spot: Callable[[str], float]
-    applies_initial_margin: bool
     warnings: list[Problem] = field(default_factory=list)
 
     def cells(self, definition: Element | None, balance: Element | None) -> Cells:
@@ -182,8 +179,7 @@ class _Terms:
         csa.waive("Index", "EligibleCollaterals")
 
     def _check_initial_margin(self, csa: Element, balance: Element | None) -> None:
-        if self.applies_initial_margin:
-            insist(csa, "ApplyInitialMargin", words.boolean, False, "initial margin")
+        """It counts only in a run that asks for `dim`, and such a run is refused."""
         held = None if balance is None else balance.get("InitialMargin", words.number)
         if csa.get("ApplyInitialMargin", words.boolean) or held:
             self.warnings.append(csa.problem("As in ORE's run, initial margin does not lower its exposure."))

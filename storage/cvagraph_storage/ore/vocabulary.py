@@ -80,7 +80,7 @@ boolean = one_of(_spellings({True: "true Y yes 1", False: "false N no 0"}))
 
 
 @lru_cache(maxsize=2**16)
-def date(text: str) -> datetime.date:
+def any_date(text: str) -> datetime.date:
     """ORE takes the year first, or else the day, or a spreadsheet's serial number."""
     try:
         if match := _YEAR_FIRST.fullmatch(text):
@@ -93,7 +93,16 @@ def date(text: str) -> datetime.date:
             day = _EXCEL_EPOCH + datetime.timedelta(int(text))
     except (ValueError, OverflowError):
         raise ValueError(f"{quoted(text)} is not a date. Write one such as 2027-03-31") from None
-    if not FIRST_DAY < day < LAST_DAY.replace(month=1):
+    return day
+
+
+def has_calendars(day: datetime.date) -> bool:
+    return FIRST_DAY < day < LAST_DAY.replace(month=1)
+
+
+@lru_cache(maxsize=2**16)
+def date(text: str) -> datetime.date:
+    if not has_calendars(day := any_date(text)):
         raise ValueError(f"{quoted(text)} is not between {FIRST_DAY.year} and {LAST_DAY.year - 1}. Check it")
     return day
 

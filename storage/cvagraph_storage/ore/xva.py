@@ -3,24 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import pairwise
 
 import numpy as np
 
-from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.problems import Problem
 from cvagraph_storage.ore import vocabulary
 from cvagraph_storage.ore.market.yield_curves import YieldCurves
 from cvagraph_storage.ore.parameters import Parameters, Setup
-from cvagraph_storage.ore.portfolio import Row
 from cvagraph_storage.ore.simulation import Sampling
 
-_CALCULATIONS = vocabulary.one_of(
-    {each: each for each in ("Symmetric", "AsymmetricCVA", "AsymmetricDVA", "NoLag")}
-)
 _FLOWS = vocabulary.one_of({"Unspecified": "", "BothPay": "paid", "NonePay": "returned"})
 _FLAT_SPREAD = 1e-6
-_AMOUNTS = ("threshold", "own_threshold", "minimum_transfer", "independent_amount")
 
 
 @dataclass
@@ -93,49 +86,3 @@ def _spread(
             )
         )
     return round(float(spreads[-1]), 10)
-
-
-def with_margin_periods(
-    rows: Sequence[Row], setup: Setup, sampling: Sampling
-) -> tuple[list[Row], list[Problem], list[Problem]]:
-    """The netting sets as ORE's run lags them, remarks, and what is not supported."""
-    kind = setup.xva.get("calculationType", _CALCULATIONS, "Symmetric")
-    secured = [row for row in rows if "collateral" in row]
-    place, remarks, unsupported = setup.xva.find("calculationType") or setup.xva.section, [], []
-    if not secured:
-        return list(rows), [], []
-    if any(float(row.get(amount) or 0) for row in secured for amount in _AMOUNTS):
-        remarks.append(
-            place.problem(
-                "ORE holds a CSA's thresholds and other amounts against discounted values. Here they meet "
-                "the values themselves, so CVA can differ by 10% over ten years."
-            )
-        )
-    if sampling.close_out or kind == "NoLag":
-        lag = sampling.close_out or Tenor(0, "D")
-        if any(Tenor.parse(row["margin_period"]).rough_days != lag.rough_days for row in secured):
-            remarks.append(
-                place.problem(f"As in ORE's run, every margin period is the close-out lag, {lag}.")
-            )
-        if sampling.close_out and not sampling.ages_trades:
-            message = "Unlike under StickyDate, trades age during a close-out, so their carry is exposure."
-            remarks.append(place.problem(message))
-        return (
-            [row | {"margin_period": str(lag)} if "collateral" in row else row for row in rows],
-            remarks,
-            [],
-        )
-    if kind == "AsymmetricDVA":
-        unsupported.append(place.problem("A margin period for our own postings alone is not supported."))
-    elif kind == "AsymmetricCVA":
-        remarks.append(place.problem("Our own postings lag too. That changes CVA little, and raises DVA."))
-    step = np.median([(later - day).days for day, later in pairwise([setup.as_of, *sampling.dates])])
-    periods = {Tenor.parse(row["margin_period"]).rough_days for row in secured}
-    if any((days and abs(days / step - round(days / step)) > 0.1) or 0 < days < step / 2 for days in periods):
-        remarks.append(
-            place.problem(
-                "A margin period is no whole number of the grid's steps. ORE rounds it down to one, and "
-                "here it is kept, so exposure under a CSA is higher."
-            )
-        )
-    return list(rows), remarks, unsupported

@@ -11,7 +11,9 @@ from cvagraph.book.book import load_book
 from cvagraph_core.problems import InputError
 from cvagraph_storage.job import Job
 from cvagraph_storage.ore.importer import OreRun
-from cvagraph_storage.ore.market.data import LONGEST_LINE, Quotes
+from cvagraph_storage.ore.market.data import LONGEST_LINE, Quotes, read_data
+from cvagraph_storage.ore.market.prices import equity
+from cvagraph_storage.ore.market.vols import price_vols
 from tests.storage.ore.ore_figures import DAYS, FIGURES
 from tests.storage.ore.synthetic_curves import YIELD_CURVES, parameters
 from tests.storage.ore.synthetic_run import Run, fx_forward, price_forward
@@ -103,6 +105,31 @@ def test_quotes_are_those_of_the_day_and_match_wildcards(tmp_path):
     quotes = Quotes([path], AS_OF)
     assert [each.value for each in quotes.matching("A/*/X")] == [1, 2]
     assert [each.value for each in quotes.matching("*2Y*")] == [2, 3]
+
+
+def test_a_quote_with_two_values_keeps_the_first_and_is_warned_of_if_read(tmp_path):
+    path = tmp_path / "market.txt"
+    path.write_text("".join(f"20190829 {each}\n" for each in ("A 1", "B 1", "C 1", "A 2", "B 2", "C 1")))
+    quotes = Quotes([path], AS_OF)
+    assert (quotes.get("A").value, quotes.get("C").value) == (1, 1)
+    assert [(each.row, each.column) for each in quotes.remarks()] == [(4, "A")]
+
+
+def test_fixings_older_than_any_calendar_are_no_obstacle(tmp_path):
+    path = tmp_path / "fixings.txt"
+    path.write_text("1947-06-01 UKRPI 7.3\n2019-08-28 EUR-EONIA 0.01\n")
+    assert [each.name for each in read_data([path])] == ["EUR-EONIA"]
+
+
+def test_of_a_pair_that_is_quoted_both_ways_the_markets_way_holds(tmp_path):
+    run = IN_EUR.changed("market.txt", "# synthetic", "2019-08-29 FX/RATE/USD/EUR 0.9")
+    assert OreRun(run.write(tmp_path))._market.spot("USD") == pytest.approx(1 / 1.12)
+
+
+def test_a_vols_tenor_rolls_to_a_business_day(market):
+    """29 August 2020 is a Saturday, so the quote for 1Y is that of the Monday."""
+    vols = price_vols(market.sources, "Equity", "GLIDER", equity(market.curves, "GLIDER"))
+    assert vols.at_the_money(date(2020, 8, 31)) == pytest.approx(0.2, rel=1e-12)
 
 
 def test_every_bad_line_is_named(tmp_path):

@@ -62,6 +62,13 @@ def test_the_close_out_lag_is_the_margin_period(tmp_path):
     assert all(words in remarks for words in ("close-out lag", "StickyDate", "against discounted values"))
 
 
+def test_a_margin_period_that_a_holiday_shortens_in_ore_is_warned_of(tmp_path):
+    """Boxing Day moves, which puts its call and the next between dates. So is the first date's."""
+    run = Run(IN_EUR.files | {"netting.xml": tag("NettingSetDefinitions", csa("SET", "2W"))})
+    _, job = imported(run.changed("simulation.xml", "26,3M", "15W,17W,19W,21W"), tmp_path)
+    assert "on 3 of its 4 dates" in " ".join(map(str, job.remarks))
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [

@@ -27,13 +27,13 @@ def transfers(receive, pay):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(*definitions, balance=None, **options):
+    def read(*definitions, balance=None):
         sets, balances = tmp_path / "netting.xml", tmp_path / "balances.xml"
         sets.write_text(xml("NettingSetDefinitions", *definitions))
         balances.write_text(
             xml("CollateralBalances", CollateralBalance=balance and {"NettingSetId": "SET"} | balance)
         )
-        return read_netting_sets(sets, balances, {"SET": "CPTY"}, "EUR", {"USD": 0.5}.get, **options)
+        return read_netting_sets(sets, balances, {"SET": "CPTY"}, "EUR", {"USD": 0.5}.get)
 
     return read
 
@@ -78,7 +78,6 @@ def test_the_terms_of_an_inactive_csa_play_no_part(read):
 
 
 REFUSED = {
-    "initial margin": {"ApplyInitialMargin": True},
     "amounts differ": transfers(100, 500),
     "called daily": {"MarginingFrequency": {"CallFrequency": "1M"}},
     "above the threshold": held(30) | {"ThresholdReceive": 10},
@@ -107,7 +106,7 @@ WARNED = {
 
 @pytest.mark.parametrize("reason", WARNED)
 def test_a_term_that_hardly_changes_them_draws_a_warning(read, reason):
-    result = read(WARNED[reason], applies_initial_margin=False)
+    result = read(WARNED[reason])
     [warning] = result.warnings
     assert len(result.rows) == 1
     assert reason in warning.message

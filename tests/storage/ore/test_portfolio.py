@@ -6,6 +6,7 @@ import pytest
 
 from cvagraph_core.problems import InputError
 from cvagraph_storage.ore.portfolio import FxFixing, Setting, read_portfolio
+from cvagraph_storage.ore.xml import read_xml
 from tests.storage.ore import portfolios as ore
 from tests.storage.ore.portfolios import AS_OF, TRADES, fixed, floating, option, rules, swap, trade, xml
 
@@ -116,7 +117,7 @@ def test_empty_tags_and_older_spellings_change_nothing(read):
 
 
 WARNED = {
-    "moves some dates": ore.swaption(option(), {"PaymentLag": 2}),
+    "moves some dates": ore.swaption(option(Settlement="Physical"), {"PaymentLag": 2}),
     "par yield": ore.swaption(option(SettlementMethod="ParYieldCurve")),
     "are left out": ore.swaption(option(days=["2026-03-16", "2030-09-16"], Style="Bermudan")),
     "pay at expiry": trade(
@@ -129,7 +130,7 @@ WARNED = {
         StartDate="2024-01-01",
         **ore.PAYOFF,
     ),
-    "No dividend is counted": ore.equity_swap(schedule=rules("2024-08-19"), ReturnType="Total"),
+    "No dividend is counted": ore.equity_swap(schedule=rules("2024-08-19", "2025-02-19"), ReturnType="Total"),
     "differ from ORE's": ore.cds(rules(tenor="3M")),
     "netting set of its own": swap(fixed(), envelope={"NettingSetId": ""}),
 }
@@ -186,3 +187,30 @@ def test_mutual_breaks_within_a_trades_life_are_optional_breaks(read):
     actions = xml("TradeActions", TradeAction={"Type": "Break", "Owner": "Mutual", "Schedule": days})
     [row] = read(A=swap(fixed(), extra=actions)).trade_rows()
     assert (row["break_date"], row["break_type"]) == ("2027-02-17 2028-02-17", "optional")
+
+
+def test_an_overnight_leg_pays_on_its_indexs_calendar(read, tmp_path):
+    path = tmp_path / "conventions.xml"
+    path.write_text(xml("OvernightIndex", FixingCalendar="JP", DayCounter="A360", SettlementDays=0))
+    result = read(
+        setting=Setting(AS_OF, index_conventions={"EUR-OWN": read_xml(path)}),
+        A=swap(floating(index="CHF-TOIS")),
+        B=swap(floating(index="EUR-OWN")),
+    )
+    assert [leg["payment_calendar"] for leg in result.leg_rows()] == ["CH", "JP"]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("payer swaption", "par yield"),
+        ("total return of many periods", "interest on the dividends"),
+        ("observation shift", "shifted window"),
+        ("short receiver swaption", None),
+        ("total return", None),
+        ("lookback", None),
+    ],
+)
+def test_a_trade_that_ore_values_in_another_way_is_warned_of(read, name, words):
+    messages = [each.message for each in read(A=TRADES[name]).warnings]
+    assert [words in message for message in messages] == ([True] if words else [])

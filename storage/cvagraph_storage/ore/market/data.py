@@ -26,8 +26,11 @@ class Datum(NamedTuple):
     file: str
     line: int
 
+    def problem(self, message: str) -> Problem:
+        return LineProblem(self.file, self.line, self.name[:100], message)
+
     def error(self, message: str) -> InputError:
-        return InputError([LineProblem(self.file, self.line, self.name[:100], message)])
+        return InputError([self.problem(message)])
 
     def part(self, position: int) -> str:
         """Of the name, whose parts are apart by slashes."""
@@ -46,13 +49,14 @@ def read_data(paths: Iterable[Path], most_fields: int = 3) -> Iterator[Datum]:
             try:
                 if not 3 <= len(fields) <= most_fields:
                     raise ValueError("Write a date, a name and a number")
-                day, value = vocabulary.date(fields[0][:60]), vocabulary.number(fields[2])
+                day, value = vocabulary.any_date(fields[0][:60]), vocabulary.number(fields[2])
             except ValueError as error:
                 problems.append(LineProblem(path.name, number, None, f"{error}."))
                 if len(problems) >= _MOST_BAD_LINES:
                     raise InputError(problems) from None
             else:
-                yield Datum(day, fields[1], value, path.name, number)
+                if vocabulary.has_calendars(day):  # no trade can read any other
+                    yield Datum(day, fields[1], value, path.name, number)
     if problems:
         raise InputError(problems)
 
@@ -82,15 +86,27 @@ class Quotes:
     def __init__(self, paths: Iterable[Path], as_of: date) -> None:
         self._as_of = as_of
         self._by_name: dict[str, Datum] = {}
+        self._clashes: dict[str, Datum] = {}
+        self._used: set[str] = set()
         for datum in read_data(paths):
             if datum.day == as_of:
-                self._by_name.setdefault(datum.name, datum)
+                if self._by_name.setdefault(datum.name, datum).value != datum.value:
+                    self._clashes.setdefault(datum.name, datum)
                 if len(self._by_name) > MOST_QUOTES:
                     raise datum.error(f"There are more than {MOST_QUOTES:,} quotes. Remove some.")
         self._names = sorted(self._by_name)
 
     def get(self, name: str) -> Datum | None:
+        self._used.add(name)
         return self._by_name.get(name)
+
+    def remarks(self) -> Iterator[Problem]:
+        """To be asked last: on the quotes that were read, and have a second value."""
+        for name in sorted(self._used & self._clashes.keys()):
+            first = self._by_name[name]
+            yield self._clashes[name].problem(
+                f"It has another value in {first.file} line {first.line}. As in ORE, that one holds."
+            )
 
     def require(self, name: str, asked_by: Element) -> Datum:
         if (datum := self.get(name)) is None:
@@ -102,7 +118,9 @@ class Quotes:
         start, *rest = pattern.split("*")
         later = islice(self._names, bisect_left(self._names, start), None)
         names = takewhile(lambda name: name.startswith(start), later)
-        return [self._by_name[name] for name in names if _continues(name[len(start) :], rest)]
+        found = [name for name in names if _continues(name[len(start) :], rest)]
+        self._used.update(found)
+        return [self._by_name[name] for name in found]
 
     def listed(self, elements: Iterable[Element], all_optional: bool = False) -> list[Datum]:
         """What `Quote` elements name. One that is marked optional may be absent."""

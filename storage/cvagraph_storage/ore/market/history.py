@@ -50,7 +50,7 @@ class Fixings:
                 message = (
                     f"{name} has another fixing on this day, in line {first.line}, and the first one holds."
                 )
-                clashes[name] = datum.error(message).problems[0]
+                clashes[name] = datum.problem(message)
         rows = [{"index": name, "date": day, "value": kept[name, day][0]} for name, day in sorted(kept)]
         return rows, list(clashes.values())
 

@@ -18,6 +18,7 @@ class Adjustments:
         """The calendars that the job needs."""
         self.holidays: dict[str, frozenset[date]] = {}
         self._openings: dict[str, list[tuple[date, Element]]] = defaultdict(list)
+        self._bases: dict[str, Element] = {}
         for path in paths:
             for element in read_xml(path, "CalendarAdjustments").all("Calendar"):
                 self._add(element)
@@ -27,7 +28,11 @@ class Adjustments:
             name = vocabulary.calendar(element.attribute("name", str) or "")
         except ValueError:  # whatever names such a calendar is refused where it does so
             return
-        added = element.values("AdditionalHolidays/Date", vocabulary.date)
+        if base := element.find("BaseCalendar"):
+            self._bases[name] = base
+        added = filter(
+            vocabulary.has_calendars, element.values("AdditionalHolidays/Date", vocabulary.any_date)
+        )
         self.holidays[name] = self.holidays.get(name, frozenset()).union(added)
         opened = element.all("AdditionalBusinessDays/Date")
         self._openings[name] += [(each.value(vocabulary.date), each) for each in opened]
@@ -42,6 +47,8 @@ class Adjustments:
         ]
 
     def remarks(self) -> Iterator[Problem]:
+        for name in sorted(self.used & self._bases.keys()):
+            yield self._bases[name].problem(f"It plays no part: {name} keeps its own holidays.")
         for name in sorted(self.used & self._openings.keys()):
             if closed := [(day, each) for day, each in self._openings[name] if not _is_open(name, day)]:
                 yield closed[0][1].problem(

@@ -1,5 +1,7 @@
 """ORE's rate indices: those that it has built in, and those that its conventions define."""
 
+from collections.abc import Mapping
+
 from cvagraph_core.market.holidays import SETTLEMENT
 from cvagraph_core.market.index import Index
 from cvagraph_core.market.tenor import Tenor
@@ -82,7 +84,13 @@ def is_overnight(family: str) -> bool:
     return family == "USD-SOFR" or len(_USUAL.get(family, ())) == 2
 
 
-def usual_index(text: str) -> Index:
+def read_index(text: str, conventions: Mapping[str, Element]) -> Index:
+    """By its own convention or its family's, which go by Id, or else as ORE has it. May raise ValueError."""
+    own = conventions.get(text) or conventions.get(text.rpartition("-")[0])
+    return _defined(text, own) if own and own.tag in ("IborIndex", "OvernightIndex") else _usual(text)
+
+
+def _usual(text: str) -> Index:
     currency, family, tenor = vocabulary.index_parts(text)
     stem = f"{currency}-{family}"
     terms = ["TARGET", "ACT/360", "2"] if family == "GENERIC" else _USUAL.get(stem, [])
@@ -100,7 +108,7 @@ def usual_index(text: str) -> Index:
     )
 
 
-def defined_index(text: str, convention: Element) -> Index:
+def _defined(text: str, convention: Element) -> Index:
     currency, _, tenor = vocabulary.index_parts(text)
     lag = convention.need("SettlementDays", vocabulary.business_days)
     return Index(

@@ -12,7 +12,7 @@ from cvagraph_storage.ore import vocabulary
 from cvagraph_storage.ore.market.data import Quotes
 from cvagraph_storage.ore.market.history import Fixings
 from cvagraph_storage.ore.market.holidays import Adjustments
-from cvagraph_storage.ore.market.indices import defined_index, usual_index
+from cvagraph_storage.ore.market.indices import read_index
 from cvagraph_storage.ore.parameters import Setup
 from cvagraph_storage.ore.xml import Element, read_xml
 
@@ -93,8 +93,8 @@ class Sources:
             raise asked_by.error(f"There is no {kind} convention {vocabulary.quoted(name)}. Add it.")
         return found
 
-    def conventions(self, kind: str) -> dict[str, Element]:
-        return {name: each for name, each in sorted(self._conventions.items()) if each.tag == kind}
+    def conventions(self, *kinds: str) -> dict[str, Element]:
+        return {name: each for name, each in sorted(self._conventions.items()) if each.tag in kinds}
 
     def calendar(self, name: str) -> Calendar:
         self.adjustments.used.update(name.split("+"))
@@ -108,9 +108,7 @@ class Sources:
         try:
             name = vocabulary.index(text)
             if name not in self._indices:
-                own = self._conventions.get(text) or self._conventions.get(text.rpartition("-")[0])
-                is_own = own is not None and own.tag in ("IborIndex", "OvernightIndex")
-                self._indices[name] = defined_index(text, own) if own and is_own else usual_index(text)
+                self._indices[name] = read_index(text, self._conventions)
         except ValueError as error:
             raise asked_by.error(f"{error}.") from None
         self.calendar(self._indices[name].calendar)

@@ -1,6 +1,6 @@
 """Exchange rates: as quoted, and for delivery today."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from cvagraph_core.market.curve import Curve
@@ -12,6 +12,8 @@ from cvagraph_storage.ore.xml import Element
 
 _HUBS = ("USD", "EUR", "GBP", "CHF", "JPY", "AUD", "CAD", "ZAR")
 """ORE crosses through the first of these that serves."""
+_PRECEDENCE = ("XAU", "XAG", "EUR", "GBP", "AUD", "NZD", "USD", "CAD", "CHF")
+"""The market writes a pair with the earlier of these first."""
 
 
 def quoted_rate(sources: Sources, pair: str, asked_by: Element) -> float:
@@ -65,12 +67,18 @@ def _terms(convention: Element) -> tuple[int, str]:
 
 
 def _direct(sources: Sources, pair: str) -> float:
-    straight = sources.quotes.get(f"FX/RATE/{pair[:3]}/{pair[3:]}")
-    quote = straight or sources.quotes.get(f"FX/RATE/{pair[3:]}/{pair[:3]}")
+    """If the pair is quoted both ways round, ORE keeps the market's."""
+    first, second = sorted((pair[:3], pair[3:]), key=lambda code: _rank(code, _PRECEDENCE))
+    quote = sources.quotes.get(f"FX/RATE/{first}/{second}") or sources.quotes.get(f"FX/RATE/{second}/{first}")
     assert quote
     if quote.value < 1 / vocabulary.LARGEST_NUMBER:
         raise quote.error("An exchange rate must be above zero.")
-    return quote.value if straight else 1 / quote.value
+    return quote.value if quote.part(2) == pair[:3] else 1 / quote.value
+
+
+def _rank(currency: str, order: Sequence[str]) -> tuple[int, str]:
+    """Those that are not listed come last, by the alphabet."""
+    return order.index(currency) if currency in order else len(order), currency
 
 
 def _legs(sources: Sources, pair: str, asked_by: Element) -> list[str]:
@@ -84,11 +92,8 @@ def _legs(sources: Sources, pair: str, asked_by: Element) -> list[str]:
     routes: dict[str, list[str]] = {pair[:3]: []}
     reached = [pair[:3]]
     while reached and pair[3:] not in routes:
-        known, before = (
-            sorted(reached, key=lambda c: (_HUBS.index(c) if c in _HUBS else len(_HUBS), c)),
-            set(routes),
-        )
-        for currency in known:
+        before = set(routes)
+        for currency in sorted(reached, key=lambda code: _rank(code, _HUBS)):
             for new in neighbours.get(currency, ()):
                 routes.setdefault(new, [*routes[currency], currency + new])
         reached = list(routes.keys() - before)

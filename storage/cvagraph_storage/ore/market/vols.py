@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 
 from cvagraph_core.arrays import Floats
+from cvagraph_core.market.calendars import Calendar
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.schedule import Schedule
 from cvagraph_core.market.tenor import Tenor
@@ -192,7 +193,8 @@ def fx_vols(sources: Sources, pair: str) -> BlackVols:
         raise element.error("A vol by triangulation is not supported. Quote the pair's own.")
     stem = "FX_OPTION/RATE_LNVOL/" + "/".join(element.need("FXSpotID", str).split("/")[1:])
     quotes = sources.quotes.matching(f"{stem}/*/ATM")
-    return _surface(sources, element, quotes, element.need("Expiries", items), None)
+    calendar = sources.calendar_in(element, "Calendar", "TARGET")
+    return _surface(sources, element, quotes, element.need("Expiries", items), calendar, None)
 
 
 def price_vols(sources: Sources, kind: str, name: str, price: Price) -> BlackVols:
@@ -200,20 +202,28 @@ def price_vols(sources: Sources, kind: str, name: str, price: Price) -> BlackVol
     element = sources.curve(f"{kind}Volatilities", sources.entry(f"{kind}Volatilities", name))
     holder = element.find("VolatilityConfig") or element
     layout = next((each for tag in _LAYOUTS if (each := holder.find(tag))), element)
+    usual = element.need("Currency", vocabulary.calendar) if kind == "Equity" else "none"
+    calendar = sources.calendar_in(element, "Calendar", usual)
     if named := layout.all("Quote") + layout.all("Quotes/Quote"):
-        return _surface(sources, element, sources.quotes.listed(named), ["*"], price)
+        return _surface(sources, element, sources.quotes.listed(named), ["*"], calendar, price)
     stem = f"{kind.upper()}_OPTION/RATE_LNVOL/{element.get('EquityId', str) or element.need('CurveId', str)}"
     quotes = sources.quotes.matching(f"{stem}/{element.need('Currency', str)}/*")
     if element.get("Dimension", str) == "ATM":
         quotes = [each for each in quotes if each.part(5).startswith("ATM")]
     elif (strikes := layout.get("Strikes", items, ["*"])) != ["*"]:
         quotes = [each for each in quotes if each.part(5) in strikes]
-    return _surface(sources, element, quotes, layout.get("Expiries", items, ["*"]), price)
+    return _surface(sources, element, quotes, layout.get("Expiries", items, ["*"]), calendar, price)
 
 
 def _surface(
-    sources: Sources, element: Element, quotes: Sequence[Datum], expiries: Sequence[str], price: Price | None
+    sources: Sources,
+    element: Element,
+    quotes: Sequence[Datum],
+    expiries: Sequence[str],
+    calendar: Calendar,
+    price: Price | None,
 ) -> BlackVols:
+    """A quote's tenor rolls forward to a business day."""
     smiles: dict[date, list[tuple[Callable[[float], float], float]]] = {}
     for quote in quotes:
         if quote.part(1) != "RATE_LNVOL":
@@ -221,7 +231,8 @@ def _surface(
         if ("*" in expiries or quote.part(4) in expiries) and (
             strike := _strike(quote, price.spot if price else 1.0)
         ):
-            day = unadjusted(parsed_part(quote, 4, tenor_or_date), sources.as_of)
+            when = parsed_part(quote, 4, tenor_or_date)
+            day = when if isinstance(when, date) else advance(calendar, sources.as_of, when)
             if day > sources.as_of:
                 smiles.setdefault(day, []).append((strike, _vol(quote)))
     if not smiles:

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 from cvagraph_core.market.calendars import Calendar
 from cvagraph_core.problems import Problem
 from cvagraph_storage.ore import vocabulary as words
+from cvagraph_storage.ore.market.indices import read_index
 from cvagraph_storage.ore.xml import Element
 
 Row = dict[str, str]
@@ -57,10 +58,19 @@ class Setting:
     """The job's own, by our name of their calendar."""
     dividends: Mapping[str, Mapping[date, float]] | None = None
     """By our name of the equity, and by ex-date. None if ORE is given no file of them."""
+    index_conventions: Mapping[str, Element] = field(default_factory=dict)
+    """Those that define rate indices, by Id."""
+    _index_calendars: dict[str, Calendar] = field(default_factory=dict, compare=False)
 
     def calendar(self, name: str) -> Calendar:
         added = (day for part in name.split("+") for day in self.holidays.get(part, ()))
         return Calendar(name, frozenset(added))
+
+    def index_calendar(self, index: str) -> Calendar:
+        """On which a rate index fixes, by ORE's name. Raises ValueError if the index is not known."""
+        if index not in self._index_calendars:
+            self._index_calendars[index] = self.calendar(read_index(index, self.index_conventions).calendar)
+        return self._index_calendars[index]
 
 
 @dataclass

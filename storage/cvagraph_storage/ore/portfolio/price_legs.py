@@ -30,6 +30,12 @@ def equity_leg(leg: Element, draft: Draft) -> list[Cells]:
     if not 0 <= total <= 1:
         raise data.error("DividendFactor must be from 0 to 1.")
     legs = [cells | {"return_type": "price", column: size * (1 - total)}] if total < 1 else []
+    if total and sum(day > draft.setting.as_of for day in terms.dates.days) > 1:
+        draft.warn(
+            data,
+            "In each period ORE also pays interest on the dividends of earlier ones, and this leg does not. "
+            "Over ten years, that can be 1% of the notional.",
+        )
     if total:
         paid = _dividends_paid(leg, terms, name, lag, draft)
         legs.append(cells | {"return_type": "total", column: size * total, "dividends_paid": paid})

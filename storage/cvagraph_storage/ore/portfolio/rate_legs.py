@@ -6,9 +6,9 @@ from datetime import date, timedelta
 from itertools import pairwise
 from math import prod
 
+from cvagraph_core.market.calendars import Calendar
 from cvagraph_core.market.dates import as_days
 from cvagraph_core.market.day_counts import year_fraction
-from cvagraph_core.market.index import BUILT_IN_INDICES
 from cvagraph_core.market.schedule import Schedule
 from cvagraph_core.market.tenor import Tenor
 from cvagraph_storage.ore import vocabulary as words
@@ -149,13 +149,13 @@ def floating_coupons(
     data.waive("LocalCapFloor")
     if _meets_february(leg, terms.dates):
         draft.warn(leg, "A period from the end of February counts up to two days more here than in ORE.")
-    if tenor is None and leg.find("PaymentCalendar") is None and index in BUILT_IN_INDICES:
-        terms = replace(terms, payment_calendar=draft.setting.calendar(BUILT_IN_INDICES[index].calendar))
+    if tenor is None and leg.find("PaymentCalendar") is None:
+        terms = replace(terms, payment_calendar=data.need("Index", draft.setting.index_calendar))
     if tenor is not None and data.get("HasSubPeriods", words.boolean):
         if caps or floors or len(notionals) > 1:
             raise data.error("Sub-periods are supported only with one notional, and no cap or floor.")
         cells |= _compounding(data)
-        terms = _in_sub_periods(terms, index, tenor, draft)
+        terms = _in_sub_periods(terms, tenor, data.need("Index", draft.setting.index_calendar))
     else:
         cells |= floating_terms(data, tenor, any(spreads), terms.currency, draft)
     return with_notionals(terms.cells("floating") | cells, terms, notionals, draft)
@@ -167,14 +167,14 @@ def floating_terms(
     """How the index is observed. An overnight index has no `tenor`."""
     data.waive("TelescopicValueDates")
     if tenor is None:
-        return _overnight(data, has_spread)
+        return _overnight(data, has_spread, draft)
     data.waive("IsAveraged", "IncludeSpread", "Lookback", "RateCutoff", "ObservationShift")  # as ORE does
     if in_arrears := data.get("IsInArrears", words.boolean):
         draft.need("cap-vol", currency)
     return {"fixing_lag": data.get("FixingDays", words.business_days), "in_arrears": in_arrears or None}
 
 
-def _overnight(data: Element, has_spread: bool) -> Cells:
+def _overnight(data: Element, has_spread: bool, draft: Draft) -> Cells:
     """FixingDays reads each night's rate earlier. So does Lookback, unless it shifts the whole window."""
     insist(data, "IsInArrears", words.boolean, True, "an overnight rate that is compounded in advance")
     is_averaged = data.get("IsAveraged", words.boolean, False)
@@ -183,6 +183,10 @@ def _overnight(data: Element, has_spread: bool) -> Cells:
     data.waive("IncludeSpread", "HasSubPeriods")
     lookback = data.get("Lookback", words.business_days, 0)
     shift = lookback if data.get("ObservationShift", words.boolean, True) else 0
+    if shift:
+        draft.warn(
+            data, "ORE does not scale a shifted window's growth to the period, so its value is a little off."
+        )
     return {
         "averaging": is_averaged or None,
         "fixing_lag": shift,
@@ -198,12 +202,11 @@ def _compounding(data: Element) -> Cells:
     return {"compounding": "none" if data.get("IsAveraged", words.boolean) else compounding}
 
 
-def _in_sub_periods(terms: LegTerms, index: str, tenor: Tenor, draft: Draft) -> LegTerms:
+def _in_sub_periods(terms: LegTerms, tenor: Tenor, calendar: Calendar) -> LegTerms:
     """Each period is cut backwards into the index's tenor, and its parts share its payment date."""
-    known, days = BUILT_IN_INDICES.get(index), terms.dates.days
+    days = terms.dates.days
     if (days[-1] - days[0]).days > MOST_PERIODS * tenor.rough_days:
         raise terms.element.error(f"It has more than {MOST_PERIODS:,} sub-periods. Check the index.")
-    calendar = draft.setting.calendar(known.calendar) if known else terms.dates.calendar
     boundaries, payments = [days[0]], []
     for (start, end), paid in zip(pairwise(days), terms.payments, strict=True):
         inner = our_dates(Schedule(tenor, "ACT/360", calendar), start, end)[1:-1]

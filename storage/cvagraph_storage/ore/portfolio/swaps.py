@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from cvagraph_core.market.index import BUILT_IN_INDICES
 from cvagraph_storage.ore import vocabulary as words
 from cvagraph_storage.ore.portfolio import price_legs, rate_legs
 from cvagraph_storage.ore.portfolio.draft import Cells, Draft, insist
@@ -81,8 +80,7 @@ def forward_rate_agreement(data: Element, draft: Draft) -> Cells:
     index, tenor = draft.index(data, currency), data.need("Index", words.index_parts)[2]
     if tenor is None or not 0 < (end - start).days <= 2 * tenor.rough_days:
         raise data.error("A FRA is supported only over about one period of a term index. Book it as a Swap.")
-    known = BUILT_IN_INDICES.get(index)
-    index_calendar = draft.setting.calendar(known.calendar if known else "weekends")
+    index_calendar = data.need("Index", draft.setting.index_calendar)
     return {
         "type": "fra",
         "side": "pay" if data.need("LongShort", long_short) == "long" else "receive",

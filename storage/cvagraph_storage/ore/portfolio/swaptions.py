@@ -61,8 +61,10 @@ def swaption(data: Element, draft: Draft) -> Cells:
         raise data.error("A swaption's legs must be in one currency, and one of them must be paid.")
     option.waive("OptionType", "PayOffAtExpiry")  # the legs say who pays
     in_cash = option.need("Settlement", terms.is_cash)
-    if option.get("SettlementMethod", _is_on_par_yield):
-        draft.warn(option, "It is settled at the swap's value, not by the par yield formula.")
+    is_european = option.need("Style", terms.style) == "European"
+    # ORE's default for cash is the par yield, which only its engine for European swaptions heeds.
+    if option.get("SettlementMethod", _is_on_par_yield, in_cash and is_european):
+        draft.warn(option, "It is settled at the swap's value. ORE takes the par yield formula instead.")
     draft.need("swaption-vol", fixed.terms.currency)
     cells: Cells = {
         "type": "swaption",
