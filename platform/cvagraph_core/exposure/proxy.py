@@ -89,7 +89,7 @@ def _proxy(csa: Csa, flows: Sequence[StandIn], last_payments: Floats, model: Mod
     lowest = _LOWEST_FLOOR * on_days.max() or 1.0
     for amounts in (on_days, in_days):
         amounts += _FLOOR * (amounts[0] + amounts[1]) + lowest
-    jumps |= {lag, days - 1}
+    jumps |= {days - 1, *([lag] if lag > 1 or csa.terms.balance is not None else [])}
     is_sticky = csa.terms.minimum_transfer**2 / 6 > _NOTABLE_GAP * variance * max(lag, 1)
     return Proxy(
         on_days,

@@ -16,8 +16,10 @@ def with_legs(trades: Table[Trade], legs: Table[LegRow]) -> Table[Trade]:
     waiting = {
         trade.trade_id: k for k, trade in enumerate(trades.records) if isinstance(trade, GeneralSwapRow)
     }
-    if not (waiting or legs.records):
-        return trades
+    if not waiting:  # so no trade can be short of a leg
+        has_effect = not legs.records or trades.problems
+        unused = [] if has_effect else [f"{legs.file}: has no effect, since no trade's type is legs."]
+        return replace(trades, warnings=[*trades.warnings, *unused])
     own: dict[str, list[int]] = defaultdict(list)
     for position, leg in enumerate(legs.records):
         own[leg.trade_id].append(position)

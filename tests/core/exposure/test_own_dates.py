@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from cvagraph.book.book import load_book
@@ -24,6 +24,7 @@ FORWARDS = st.lists(
 
 @settings(derandomize=True, deadline=None, max_examples=25)
 @given(FORWARDS, st.integers(0, 30), st.sampled_from([8, 400]), st.sampled_from(["exclude", "include"]))
+@example([(89, "long")], 1, 8, "exclude")
 def test_whatever_the_dates_they_stand_for_the_whole_of_the_proxy(forwards, mpor, most, flows):
     trades = [
         forward(f"F{k}", maturity=day(end), side=side, calendar="none")

@@ -19,7 +19,18 @@ from cvagraph_core.risk.shifts import Shift
 from cvagraph_core.valuation.dates import Context
 from cvagraph_core.valuation.method import METHODS
 from tests.core.option_desk import OIL, assert_mean
-from tests.jobs import DOLLAR, EUR_RATES, SHARE, USD_RATES, forward, option, small_job, swap, trade
+from tests.jobs import (
+    DOLLAR,
+    EUR_RATES,
+    SHARE,
+    USD_RATES,
+    forward,
+    option,
+    small_job,
+    swap,
+    trade,
+    values_today,
+)
 
 
 class TwoDrivers(RateModel):
@@ -77,7 +88,8 @@ def test_bonds_are_quantlibs_on_every_path():
 
 
 def test_a_swaps_exposure_is_that_of_both_drivers():
-    """Until it starts, a swap of one period is worth its floating rate's excess: its EE is a bond put."""
+    """Until it starts, a swap of one period is worth its floating rate's excess: its EE is a bond put, as a
+    caplet is."""
     one_period = swap(start="2027-01-15", maturity="2027-04-15", fixed_period="3M")
     book = load_book(job_of([one_period], grid="2x1Y", sampler="pseudo"))
     context, scenarios = Context(book.model, book.grid, 1), book.simulator(range(40_000))
@@ -87,6 +99,9 @@ def test_a_swaps_exposure_is_that_of_both_drivers():
     owed = 1 + 0.03 * 90 / 365
     put = quantlib_g2().discountBondOption(ql.Option.Put, 1 / owed, 2.0, 2 + 90 / 365)
     assert_mean(exposure, 1e7 * owed * put)
+    terms = {name: one_period[name] for name in ("notional", "start", "maturity", "index")}
+    caplet = load_book(job_of([trade("cap", "T", strike=0.03, **terms)]))
+    assert values_today(caplet) == pytest.approx([1e7 * owed * put], rel=1e-9)
 
 
 def test_a_swap_has_a_vega_to_each_driver_and_to_their_correlation(client, tmp_path):
@@ -149,7 +164,6 @@ def test_two_drivers_that_revert_alike_price_as_one(row):
     "row",
     [
         SWAPTION,
-        trade("cap", "T", strike=0.03, **RATE_OPTION),
         option(),
         option(exercises=4),
         option(underlying="EURUSD", currency="USD", strike=1.1),

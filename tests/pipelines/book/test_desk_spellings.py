@@ -14,7 +14,7 @@ from tests.pipelines.book.desk import IN_PERCENT, USUAL_CURVES, job, laid_out, p
 
 
 @pytest.mark.parametrize(
-    "title", ["gearing", "floor", "Floor Rate", "premium", "fx_reset", "break_date", "lookback", "own_spread"]
+    "title", ["leverage", "callable", "Floor Rate", "Premium Amount", "reset", "Break Clause", "own_spread"]
 )
 def test_a_column_that_looks_like_a_term_is_refused_unless_it_is_empty_or_declared_a_label(title):
     given = small_job([swap(spread=0) | {title: "2"}])

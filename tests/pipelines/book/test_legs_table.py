@@ -125,3 +125,9 @@ def test_everyday_labels_do_not_stop_a_job():
     book = load_book(job(trades=[swap(**labels)]))
     assert values_today(book) == values_today(load_book(job(trades=[swap()])))
     assert any('settlement_currency: has no effect on type "swap"' in warning for warning in book.warnings)
+
+
+def test_legs_that_no_trade_could_take_draw_a_warning():
+    assert load_book(job(fixed(), trades=[swap()])).warnings == [
+        "legs: has no effect, since no trade's type is legs."
+    ]

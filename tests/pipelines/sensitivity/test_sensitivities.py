@@ -234,11 +234,11 @@ def test_a_discount_factor_is_bumped_through_its_zero_rate(run_risk):
     assert by_factor["bump"] == "up 1bp of the zero rate"
 
 
-def test_a_coupon_too_long_to_compile_is_bumped_beside_the_rest(run_risk, run_job):
+def test_a_coupon_too_long_for_a_ladder_is_traced_with_the_rest(run_risk, run_job):
     compounding = swap("ZERO", index="ESTR", fixed_period="24M", maturity="2027-01-15")
     rows = {"trades": [compounding, swap()], "curves": [flat("EUR", 0.03), flat("CPTY", 0.02, "hazard")]}
     found = run_risk(risk_book.job(rows, **FEW), "rate")
-    assert list(found.table("sensitivities")["method"]) == ["adjoint+bump"]
+    assert list(found.table("sensitivities")["method"]) == ["adjoint"]
     assert_agree(found, by_full_reruns(run_job, rows, "rate", "EUR", "1Y", **FEW), "rate", "EUR")
 
 
