@@ -135,7 +135,11 @@ class Forward(ForwardTerms):
 
     def product_requirements(self, market: Market) -> Requirements:
         needs = super().product_requirements(market)
-        return needs._replace(curve_horizon=needs.last_payment + _TO_SPOT) if self.is_cash_settled else needs
+        return (
+            needs._replace(curve_horizon=needs.last_payment + _TO_SPOT, days_watched=1)
+            if self.is_cash_settled
+            else needs
+        )
 
     def fixing_day(self, market: Market) -> Days:
         """One date."""

@@ -49,6 +49,7 @@ class ComposedTrade(FlowTrade):
             _together([part.names for part in parts]),
             max(part.last_payment for part in parts),
             max(part.curve_horizon for part in parts),
+            days_watched=sum(part.days_watched for part in parts),
         )
 
     @classmethod

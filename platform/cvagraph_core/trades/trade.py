@@ -55,7 +55,7 @@ class Requirements(NamedTuple):
     own_dates: tuple[float, ...] = ()
     """When the exposure may fall abruptly, as at an exercise."""
     days_watched: int = 0
-    """About how many days of its own it looks at on a path: exercises, barrier tests, averaging."""
+    """About how many days of its own it looks at on a path: exercises, barrier tests, averaging, resets."""
 
 
 class Fee(NamedTuple):

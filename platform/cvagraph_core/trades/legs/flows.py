@@ -1,5 +1,6 @@
 """What any records with legs pay, need and lack."""
 
+import math
 from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import lru_cache
@@ -18,10 +19,11 @@ from cvagraph_core.trades.flows import AnyFlows
 from cvagraph_core.trades.legs.batch import LegBatch, leg_batches, like_records
 from cvagraph_core.trades.legs.ends import EndRule, days_to_end
 from cvagraph_core.trades.legs.interest import interest_flows, notionals
-from cvagraph_core.trades.legs.leg import HasLegs
+from cvagraph_core.trades.legs.leg import HasLegs, Leg
 from cvagraph_core.trades.legs.prices import days_needed, price_flows, return_flows
 from cvagraph_core.trades.trade import MarketNames, Requirements
 
+_BUSINESS_DAYS = 260.0
 _LATE_LEEWAY = 4
 """Days by which a payment can roll back from the end of its period."""
 _FLOWS = {"interest": interest_flows, "options": interest_flows, "return": return_flows, "price": price_flows}
@@ -40,8 +42,13 @@ def leg_requirements(record: Any, market: Market) -> Requirements:
     if (resolved := known.get(conventions)) is None:
         legs = record.dated_legs(market)
         rules = frozenset(leg.end_rule(market) for leg in legs)
-        resolved = known[conventions] = record.market_names(), rules, legs[0].schedule.in_advance
-    (names, rules, in_advance), cells = resolved, vars(record)
+        resolved = known[conventions] = (
+            record.market_names(),
+            rules,
+            legs[0].schedule.in_advance,
+            sum(_days_a_year(leg, vars(record)) for leg in legs),
+        )
+    (names, rules, in_advance, watched), cells = resolved, vars(record)
     maturity = (record.maturity - market.as_of).days
     to_payment, to_horizon = days_to_end(rules, record.maturity)
     if in_advance:
@@ -55,13 +62,31 @@ def leg_requirements(record: Any, market: Market) -> Requirements:
     if record.interpolates_stubs and _may_have_stub(record.start, record.maturity, cells, market, names):
         related = (each for name in names.indices for each in family(market, name))
         names = names._replace(indices=tuple(dict.fromkeys([*names.indices, *related])))
-    return Requirements(names, last / DAYS_PER_YEAR, max(maturity + to_horizon, last) / DAYS_PER_YEAR)
+    return Requirements(
+        names,
+        last / DAYS_PER_YEAR,
+        max(maturity + to_horizon, last) / DAYS_PER_YEAR,
+        days_watched=math.ceil(watched * max(last, 0) / DAYS_PER_YEAR),
+    )
 
 
 @lru_cache(maxsize=8)
-def _resolved_conventions(market: Market) -> dict[object, tuple[MarketNames, frozenset[EndRule], bool]]:
-    """Filled as conventions are met: what they name, how their legs end, and whether they pay in advance."""
+def _resolved_conventions(
+    market: Market,
+) -> dict[object, tuple[MarketNames, frozenset[EndRule], bool, float]]:
+    """Filled as conventions are met: what they name, how their legs end, whether they pay in advance, and
+    how many days a year they watch."""
     return {}
+
+
+def _days_a_year(leg: Leg, cells: dict[str, Any]) -> float:
+    """About how many a leg's linked flows read the path on."""
+    if leg.link and cells.get("pricing") == "average":
+        return _BUSINESS_DAYS
+    readings = bool(leg.link) + bool(
+        leg.index and (leg.link or leg.payment_period or cells.get("payment_dates"))
+    )
+    return readings * DAYS_PER_YEAR / min(leg.schedule.period.rough_days, DAYS_PER_YEAR)
 
 
 def _may_have_stub(start: date, end: date, cells: dict[str, Any], market: Market, names: MarketNames) -> bool:

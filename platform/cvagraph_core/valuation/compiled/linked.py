@@ -6,12 +6,12 @@ or compounding leg costs one exponential a date, for its running period alone.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
 
-from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Bools, Floats, Ints, Time, ranges
+from cvagraph_core.arrays import INSTANT, Bools, Floats, Ints, Time, ranges
 from cvagraph_core.jit import inline, kernel
 from cvagraph_core.models.gaussian import Loading, combine
 from cvagraph_core.models.model import Model
@@ -23,7 +23,7 @@ from cvagraph_core.valuation.compiled.terms import Terms
 from cvagraph_core.valuation.dates import Dates
 from cvagraph_core.valuation.observed import Observed, linked_today
 
-_DAYS_AT_ONCE = 256
+_READS_AT_ONCE = 4096
 
 
 def before_fixing(flows: Linked, model: Model) -> tuple[str, Bools, Terms]:
@@ -66,10 +66,10 @@ class _Stretch:
     first: Ints
     """(entry + 1,): where each one's states begin."""
     cell: Ints
-    """Among (source, time)."""
+    """Among the `times` of all sources, end to end."""
     weight: Floats
-    sources: list[int]
-    times: Floats
+    times: dict[int, Floats]
+    """By source."""
 
 
 class LinkedValues:
@@ -86,7 +86,7 @@ class LinkedValues:
             own = _entries(flows, model, dates, ends, sources)
             parts.append(own._replace(flow=own.flow + flows_before, entry=own.entry + entries_before))
             flows_before, entries_before = flows_before + len(flows.pay), entries_before + len(own.flow)
-        self._stretches = list(_stretches(Entries(*map(np.concatenate, zip(*parts, strict=True))), dates))
+        self._stretches = list(_stretches(Entries(*map(np.concatenate, zip(*parts, strict=True)))))
 
     def add_values(self, scenarios: Scenarios, rows: Ints, today: Floats, values: Floats) -> None:
         """To the (row, date, path) values. `rows` and `today` are by flow."""
@@ -103,15 +103,15 @@ class LinkedValues:
         return found
 
     def _with_states(self, scenarios: Scenarios) -> Iterator[tuple[_Stretch, Floats]]:
-        size = scenarios.model.state.size
+        size, nothing = scenarios.model.state.size, np.zeros((0, len(scenarios.paths)))
+
+        def state(source: int, times: Floats) -> Floats:
+            if source < size:
+                return scenarios.state(times[:, None], [source])[0]
+            return np.log(scenarios.jumps(self._jumping[source - size], times[:, None]))
+
         for each in self._stretches:
-            times = each.times[:, None]
-            states = scenarios.state(times, [k for k in each.sources if k < size])
-            if jumps := [
-                np.log(scenarios.jumps(self._jumping[k - size], times)) for k in each.sources if k >= size
-            ]:
-                states = np.concatenate([states, jumps])
-            yield each, states.reshape(-1, len(scenarios.paths))
+            yield each, np.concatenate([nothing, *starmap(state, each.times.items())])
 
 
 def _entries(flows: Linked, model: Model, dates: Dates, ends: Floats, jumps: dict[str, int]) -> Entries:
@@ -170,26 +170,24 @@ def _to_come(observed: Observed, model: Model) -> tuple[dict[int, Floats], Float
     return ahead, np.vstack([blank, np.cumsum(gained, axis=0)])
 
 
-def _stretches(entries: Entries, dates: Dates) -> Iterator[_Stretch]:
-    """Few enough dates at a time that their states are small, and in order so that bridges are shared."""
-    stretch = (dates.times * DAYS_PER_YEAR // _DAYS_AT_ONCE).astype(int)[entries.date]
+def _stretches(entries: Entries) -> Iterator[_Stretch]:
+    """Few enough entries at a time that their states stay in the cache, and by date so that they share
+    them."""
     order = np.lexsort((entries.flow, entries.date))
     place = np.argsort(order)[entries.entry]
     reads = np.argsort(place, kind="stable")
     first = np.searchsorted(place[reads], np.arange(len(order) + 1))
-    for start, stop in pairwise(np.flatnonzero(np.diff(stretch[order], prepend=-1, append=-1))):
+    for start, stop in pairwise(np.flatnonzero(np.diff(first[:-1] // _READS_AT_ONCE, prepend=-1, append=-1))):
         own, read = order[start:stop], reads[first[start] : first[stop]]
-        sources, source = np.unique(entries.source[read], return_inverse=True)
-        times, time = np.unique(entries.time[read], return_inverse=True)
+        states, cell = np.unique(entries.source[read] + 1j * entries.time[read], return_inverse=True)
         yield _Stretch(
             entries.flow[own],
             entries.date[own],
             entries.constant[own],
             first[start : stop + 1] - first[start],
-            source * len(times) + time,
+            cell,
             entries.weight[read],
-            sources.tolist(),
-            times,
+            {int(source): states.imag[states.real == source] for source in np.unique(states.real)},
         )
 
 
