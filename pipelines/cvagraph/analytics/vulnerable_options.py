@@ -29,7 +29,7 @@ def vulnerable_options(engine: Engine, results: Results) -> Results:
 
 def _is_vanilla(option: Option, book: Book) -> bool:
     plain = option.is_european and len(option.underlying) == 1 and option.payoff in ("call", "put")
-    plain &= not (option.unpaid_fees(book.market) or option.break_time(book.market) < np.inf)
+    plain &= not option.is_more_than_its_product(book.market)
     return plain and option.side == "long" and option.maturity > book.market.as_of
 
 

@@ -1,7 +1,7 @@
 """Calendar arithmetic on arrays of dates."""
 
 from collections.abc import Callable, Iterable
-from datetime import date, timedelta
+from datetime import date
 from typing import Any, TypeVar
 
 import numpy as np
@@ -49,8 +49,7 @@ def day_of_month(days: Days) -> Ints:
 
 def third_wednesday(year: int, month: int) -> date:
     """The IMM date. Months past 12 run into later years."""
-    fifteenth = date(year + (month - 1) // 12, (month - 1) % 12 + 1, 15)
-    return fifteenth + timedelta((2 - fifteenth.weekday()) % 7)
+    return third_wednesday_of(np.array([12 * (year - 1970) + month - 1]))[0].item()
 
 
 def third_wednesday_of(months: Ints) -> Days:

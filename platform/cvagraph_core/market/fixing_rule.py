@@ -1,6 +1,6 @@
 """How a floating leg reads its index."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,8 +46,9 @@ class FixingRule:
             return self._nights(market, index, periods).interest(periods.accrual, self.averaging)
         if not self.runs_apart:
             return floating_interest(market, index, periods, self.lag)
-        terms, fixing = market.indices[index], self._fixing_days(market, index, periods)
+        terms = market.indices[index]
         calendar = market.calendar(terms.calendar)
+        fixing = fixing_day(calendar, self._as_fixed(periods).start, self.lag)
         start = calendar.advance(fixing, terms.fixing_lag)
         end = start + terms.tenor.days
         if terms.tenor.months:
@@ -60,15 +61,11 @@ class FixingRule:
         if self.is_nightly and periods.leg.size:
             period, days = self._nights(market, index, periods).missing()
             return periods.leg[period], days
-        if not self.in_arrears:
-            return missing_fixings(market, index, periods, self.lag)
-        fixing = self._fixing_days(market, index, periods)
-        lacking = (fixing < market.today) & np.isnan(market.fixed_rates(index, fixing))
-        return periods.leg[lacking], fixing[lacking]
+        return missing_fixings(market, index, self._as_fixed(periods), self.lag)
 
-    def _fixing_days(self, market: Market, index: str, periods: Periods) -> Days:
-        calendar = market.calendar(market.indices[index].calendar)
-        return fixing_day(calendar, periods.end if self.in_arrears else periods.start, self.lag)
+    def _as_fixed(self, periods: Periods) -> Periods:
+        """Starting on the days that their fixings count back from."""
+        return replace(periods, start=periods.end) if self.in_arrears else periods
 
     def _nights(self, market: Market, index: str, periods: Periods) -> Nights:
         span = observed_span(market.calendar(market.indices[index].calendar), periods, self.lag)

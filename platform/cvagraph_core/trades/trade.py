@@ -220,6 +220,12 @@ class Trade(Record):
             days = tuple(day for day in days if is_taken and day > market.as_of)
         return market.time(min(days)) if days else math.inf
 
+    def is_more_than_its_product(self, market: Market) -> bool:
+        """Whether a fee is still to be paid, or a break ends it."""
+        return self.has_fees_or_breaks and (
+            bool(self.unpaid_fees(market)) or self.break_time(market) < math.inf
+        )
+
     @final
     def requirements(self, market: Market) -> Requirements:
         """For a trade without faults: those of its product, with its fees and up to its break."""

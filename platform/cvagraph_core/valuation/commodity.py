@@ -28,10 +28,9 @@ class CommodityBlack(ContractMethod[Forward | Option]):
 
     def contract(self, trade: Forward | Option, context: Context) -> Contract:
         payoff = trade.linear_payoff() if isinstance(trade, Option) else Payoff(1.0, 0.0, 1.0, -trade.strike)
-        units = trade.notional if trade.side == "long" else -trade.notional
         prices = self.prices(trade, context.model)
         return OnForward(
-            trade.currency, units, trade.requirements(context.model.market).last_payment, prices, payoff
+            trade.currency, trade.units, trade.requirements(context.model.market).last_payment, prices, payoff
         )
 
 

@@ -63,15 +63,11 @@ def reference_pricer(method: Method[Any], trade: Trade, context: Context) -> Ref
 def traceable(method: Method[Any], trades: Sequence[Trade], model: Model) -> Bools:
     """Those for which `prepare_with` returns the method's own valuer, and the method can trace it."""
     is_own = [
-        trade.collateral_currency is None and (method.reads_fees_and_breaks or not _is_altered(trade, model))
+        trade.collateral_currency is None
+        and (method.reads_fees_and_breaks or not trade.is_more_than_its_product(model.market))
         for trade in trades
     ]
     return np.array(is_own) & method.traceable(trades, model)
-
-
-def _is_altered(trade: Trade, model: Model) -> bool:
-    market = model.market
-    return trade.has_fees_or_breaks and (bool(trade.unpaid_fees(market)) or trade.break_time(market) < np.inf)
 
 
 def _whole(method: Method[Any], trades: Sequence[Trade], rows: Ints, context: Context, plain: bool) -> Valuer:
@@ -87,7 +83,7 @@ def _whole(method: Method[Any], trades: Sequence[Trade], rows: Ints, context: Co
 
     if method.reads_fees_and_breaks and not plain:
         return make(trades, rows)
-    if not any(_is_altered(trade, context.model) for trade in trades):
+    if not any(trade.is_more_than_its_product(context.model.market) for trade in trades):
         return until(np.inf, np.arange(len(trades)))
     products = _combined(break_times(trades, context.model).tolist(), rows, until)
     paying = np.flatnonzero([bool(trade.unpaid_fees(context.model.market)) for trade in trades])
@@ -99,11 +95,12 @@ def _whole(method: Method[Any], trades: Sequence[Trade], rows: Ints, context: Co
 
 def _fees(trades: Sequence[Trade], rows: Ints, context: Context) -> Valuer:
     model = context.model
-    flows, ends = [fee_flows([trade], model.market) for trade in trades], break_times(trades, model)
-    if not any(some.currency in model.multi_factor_rates for own in flows for some in own):
-        return Compiled(fee_flows(trades, model.market), rows, context, ends)
+    flows, ends = fee_flows(trades, model.market), break_times(trades, model)
+    if model.multi_factor_rates.isdisjoint(some.currency for some in flows):
+        return Compiled(flows, rows, context, ends)
     pricers = [
-        _WholePricer(FlowByFlow(()), FlowByFlow(own), end) for own, end in zip(flows, ends, strict=True)
+        _WholePricer(FlowByFlow(()), FlowByFlow(fee_flows([trade], model.market)), end)
+        for trade, end in zip(trades, ends, strict=True)
     ]
     return TradeByTrade(pricers, rows, values_today(pricers, context))
 

@@ -126,7 +126,7 @@ def _legs(trade: Trade, needs: Requirements, model: Model) -> Iterator[tuple[str
     sign = -1.0 if getattr(trade, "payoff", "") == "put" else 1.0
     payoff = Payoff(sign, 0.0 if isinstance(trade, Forward) else trade.strike, sign, -sign * trade.strike)
     payoff = trade.linear_payoff() if isinstance(trade, PayoffTerms) else payoff
-    units = trade.notional * (1 if trade.side == "long" else -1) / len(names)
+    units = trade.units / len(names)
     for name in names:
         asset, cash = (claim.today for claim in model.legs(name, 0.0, end))
         vol = np.hypot(total_vol(model, name, 0.0, end), 0.05)  # jumps and averages are left out

@@ -14,8 +14,7 @@ from cvagraph_core.trades.flows import Coupons
 from cvagraph_core.trades.swaption import SwapRights, Swaption
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.compiled.ladders import Ladders
-from cvagraph_core.valuation.compiled.pillars import LONGEST_COUPON
-from cvagraph_core.valuation.compiled.terms import by_unit, terms_of
+from cvagraph_core.valuation.compiled.terms import by_unit, compounds_for_years, terms_of
 from cvagraph_core.valuation.contracts import exchange_rates
 from cvagraph_core.valuation.dates import Context, Dates
 from cvagraph_core.valuation.exercise import Exercises
@@ -44,7 +43,7 @@ class SwaptionInduction(Method[Swaption]):
 
     def prepare(self, trades: Sequence[Swaption], rows: Ints, context: Context) -> Valuer:
         options = [self.reference_pricer(trade, context) for trade in trades]
-        if (slow := np.array([_compounds_for_years(option.swap) for option in options])).any():
+        if (slow := np.array([_compounds_for_years(option.swap, context.model) for option in options])).any():
             return self.prepare_apart(trades, rows, context, slow)
         npv, currencies = values_today(options, context), np.array([trade.currency for trade in trades])
         positions = [np.flatnonzero(currencies == currency) for currency in np.unique(currencies)]
@@ -53,10 +52,8 @@ class SwaptionInduction(Method[Swaption]):
         )
 
 
-def _compounds_for_years(swap: SwapRights) -> bool:
-    """Whether a coupon is too long for the compiled valuer."""
-    coupons = [flows for flows in swap.flows if isinstance(flows, Coupons)]
-    return any((np.maximum(c.pay, c.end) - c.fixing > LONGEST_COUPON).any() for c in coupons)
+def _compounds_for_years(swap: SwapRights, model: Model) -> bool:
+    return any(compounds_for_years(some, model).any() for some in swap.flows if isinstance(some, Coupons))
 
 
 @dataclass(frozen=True)

@@ -102,9 +102,9 @@ def _coupons(batch: LegBatch, periods: Periods, notional: Floats) -> Iterator[Pe
         margin = interest_at(rate, periods.accrual, leg.schedule.day_count)
     known, floating = _on_index(batch, periods)
     may_compound = leg.payment_period or batch.has("payment_dates")
-    if may_compound and leg.compounding != "none" and not first_of_payment(periods).all():
+    if may_compound and leg.compounding != "none" and not (opens := first_of_payment(periods)).all():
         together = compounded(batch, periods, notional, margin, known, floating)
-        yield from ((flows, first_of_payment(periods)) for flows in together)  # no price is linked to these
+        yield from ((flows, opens) for flows in together)  # no price is linked to these
         return
     for index, chosen, interest in floating:
         own, is_open = periods if chosen.all() else periods[chosen], interest.weight != 0

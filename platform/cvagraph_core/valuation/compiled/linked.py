@@ -146,7 +146,7 @@ def _entries(flows: Linked, model: Model, dates: Dates, ends: Floats, jumps: dic
         for price in flows.prices
         if price.name in jumps
     ]
-    reads.append((each[:0], 0, time[:0], 0.0))
+    reads.append((each[:0], 0, time[:0], 0.0))  # so that there is one, even if nothing is random
     columns = [
         np.concatenate(column) for column in zip(*(np.broadcast_arrays(*read) for read in reads), strict=True)
     ]
