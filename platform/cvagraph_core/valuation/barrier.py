@@ -38,7 +38,6 @@ class BarrierCosine(ContractMethod[Barrier]):
     cost: ClassVar[float] = 30.0
     bytes_a_date: ClassVar[int] = 8000
     prepares_in_python: ClassVar[bool] = True
-    needs_one_factor_rates: ClassVar[bool] = True
 
     def accepts(self, trade: Trade, model: Model) -> bool:
         return isinstance(trade, Barrier) and model.is_tradable(trade.underlying)

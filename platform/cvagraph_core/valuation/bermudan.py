@@ -151,7 +151,6 @@ class OptionCosine(_OptionMethod):
     cost: ClassVar[float] = 100.0
     bytes_a_date: ClassVar[int] = 8000
     prepares_in_python: ClassVar[bool] = True
-    needs_one_factor_rates: ClassVar[bool] = True
 
     def contract(self, trade: Option, context: Context) -> Exercisable:
         prices, rights = self.prices(trade, context.model), np.array(trade.rights(context.model.market))

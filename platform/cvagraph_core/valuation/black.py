@@ -42,30 +42,36 @@ class Payoffs:
 
 @dataclass(frozen=True)
 class OptionLeg:
-    """One claim per option, in undiscounted money: exp(constant + shared·Y + slope × Y[rate])."""
+    """One claim per option, in undiscounted money: exp(constant + shared·Y + slopes·Y[rates])."""
 
     shared: Mapping[int, float]
-    rate: int | None
+    rates: Sequence[int]
     constant: Floats
     """(date, option)."""
-    slope: Floats
-    """(date, option)."""
+    slopes: Floats
+    """(date, option, rate)."""
 
     @classmethod
-    def of(cls, claim: Claim, rate: int | None, model: Model, dates: Dates) -> Self:
-        """From a claim whose loading differs by option and date only on the short rate `rate`."""
+    def of(cls, claim: Claim, currency: str, model: Model, dates: Dates) -> Self:
+        """From a claim whose loading differs by option and date only on the currency's short rate."""
+        rates = model.components[currency] if model.rates(currency) else []
         base = model.cash(model.market.currency, dates.column)
         variance, base_variance = (model.state.variance(c.loading, dates.column) for c in (claim, base))
         constant = np.log(claim.today / base.today) - (variance - base_variance) / 2
-        loading = combine({k: w for k, w in claim.loading.items() if k != rate}, base.loading, -1.0)
+        loading = combine({k: w for k, w in claim.loading.items() if k not in rates}, base.loading, -1.0)
         shared = {k: float(np.max(weight)) for k, weight in loading.items() if np.any(weight)}
-        slope = 0.0 if rate is None else claim.loading[rate]
-        return cls(shared, rate, constant, slope + np.zeros_like(constant))
+        slopes = np.zeros((*constant.shape, len(rates)))
+        for place, k in enumerate(rates):
+            slopes[..., place] = claim.loading[k]
+        return cls(shared, rates, constant, slopes)
 
-    @property
-    def observed(self) -> tuple[Mapping[int, float], Mapping[int, float]]:
-        """The loadings of the shared part, and of the short rate."""
-        return self.shared, {} if self.rate is None else {self.rate: 1.0}
+    def observed(self, drivers: int) -> list[Mapping[int, float]]:
+        """The loadings of the shared part, and of each driver of the short rate. Empty ones fill up."""
+        return [
+            self.shared,
+            *({k: 1.0} for k in self.rates),
+            *[dict[int, float]()] * (drivers - len(self.rates)),
+        ]
 
 
 @dataclass(frozen=True)
@@ -98,9 +104,11 @@ class BlackOptions:
     entry: Ints
     date: Ints
     terms: Floats
-    """(pair, term): the asset's constant and slope, the cash's, the total vol, and the `Payoffs`."""
+    """(pair, term): the total vol, and the `Payoffs`."""
+    legs: Floats
+    """(pair, asset or cash, term): its constant, and then its slopes."""
     observer: Observer
-    """Of the asset's shared part and short rate, and of the cash's."""
+    """Of the asset's shared part and rate drivers, and of the cash's."""
 
     @classmethod
     def of(
@@ -108,27 +116,35 @@ class BlackOptions:
     ) -> Self:
         """The arrays are (date, option). `total_vol` is that of asset over cash, from then to expiry."""
         date, option = np.nonzero(live)
-        by_date = (asset.constant, asset.slope, cash.constant, cash.slope, total_vol)
         by_option = (payoffs.sign, np.maximum(payoffs.trigger, 1e-200), payoffs.of_asset, payoffs.of_cash)
-        terms = np.column_stack([*(each[live] for each in by_date), *(each[option] for each in by_option)])
-        return cls(
-            entry[live], np.ascontiguousarray(date), terms, Observer.of(*asset.observed, *cash.observed)
-        )
+        terms = np.column_stack([total_vol[live], *(each[option] for each in by_option)])
+        drivers = max(len(asset.rates), len(cash.rates), 1)
+        legs = np.zeros((len(date), 2, 1 + drivers))
+        for place, leg in enumerate((asset, cash)):
+            legs[:, place, 0], legs[:, place, 1 : 1 + len(leg.rates)] = leg.constant[live], leg.slopes[live]
+        observer = Observer.of(*asset.observed(drivers), *cash.observed(drivers))
+        return cls(entry[live], np.ascontiguousarray(date), terms, legs, observer)
 
     def __getitem__(self, chosen: Bools) -> Self:
-        return replace(self, entry=self.entry[chosen], date=self.date[chosen], terms=self.terms[chosen])
+        return replace(
+            self,
+            entry=self.entry[chosen],
+            date=self.date[chosen],
+            terms=self.terms[chosen],
+            legs=self.legs[chosen],
+        )
 
     def adder(self, scenarios: Scenarios, dates: Dates) -> Adder:
         return self.adder_at(self.observer(scenarios, dates.times[: self.date.max(initial=-1) + 1]))
 
     def adder_at(self, observed: Floats) -> Adder:
         """Given what `observer` sees."""
-        return partial(_add_black, observed, self.terms, self.date, self.entry)
+        return partial(_add_black, observed, self.terms, self.legs, self.date, self.entry)
 
     def values_today(self, entries: int) -> Floats:
         """(entry,): nothing for those of later dates."""
         values = np.zeros((entries, 1))
-        self[self.date == 0].adder_at(np.zeros((4, 1, 1)))(0, values)
+        self[self.date == 0].adder_at(np.zeros((len(self.observer.weights), 1, 1)))(0, values)
         return values[:, 0]
 
 
@@ -171,7 +187,7 @@ class BatchValuer(ValueByValue):
 @inline
 def black(asset: Floats, cash: Floats, terms: Floats, out: Floats) -> None:
     """Add one pair's value on each path to `out`, from the logarithms of its two claims."""
-    total_vol, sign, trigger, of_asset, of_cash = terms[4:]
+    total_vol, sign, trigger, of_asset, of_cash = terms
     log_trigger = np.log(trigger)
     if total_vol < 1e-12:
         for p in range(len(out)):
@@ -189,20 +205,27 @@ def black(asset: Floats, cash: Floats, terms: Floats, out: Floats) -> None:
         )
 
 
+@inline
+def fill_leg(observed: Floats, legs: Floats, leg: int, date: int, out: Floats) -> None:
+    """The logarithm of one of a pair's two claims, on each path."""
+    size = legs.shape[1]
+    shared, rate = observed[size * leg, date], observed[size * leg + 1, date]
+    constant, slope = legs[leg, 0], legs[leg, 1]
+    for p in range(len(out)):
+        out[p] = constant + shared[p] + slope * rate[p]
+    for k in range(2, size):
+        rate, slope = observed[size * leg + k, date], legs[leg, k]
+        for p in range(len(out)):
+            out[p] += slope * rate[p]
+
+
 @kernel
-def _add_black(observed: Floats, terms: Floats, dates: Ints, entries: Ints, first: int, out: Floats) -> None:
-    legs = np.empty((2, out.shape[1]))
+def _add_black(
+    observed: Floats, terms: Floats, legs: Floats, dates: Ints, entries: Ints, first: int, out: Floats
+) -> None:
+    claims = np.empty((2, out.shape[1]))
     for pair in range(len(entries)):
-        if not first <= entries[pair] < first + len(out):
-            continue
-        own = terms[pair]
-        for leg in range(2):
-            shared, rate, found = (
-                observed[2 * leg, dates[pair]],
-                observed[2 * leg + 1, dates[pair]],
-                legs[leg],
-            )
-            constant, slope = own[2 * leg], own[2 * leg + 1]
-            for p in range(len(found)):
-                found[p] = constant + shared[p] + slope * rate[p]
-        black(legs[0], legs[1], own, out[entries[pair] - first])
+        if first <= entries[pair] < first + len(out):
+            for leg in range(2):
+                fill_leg(observed, legs[pair], leg, dates[pair], claims[leg])
+            black(claims[0], claims[1], terms[pair], out[entries[pair] - first])

@@ -107,13 +107,13 @@ def _batch(caplets: Caplets, ends: Floats, context: Context, dates: Dates, leg: 
     payoffs = Payoffs(caplets.sign, caplets.strike, size, -size * caplets.strike).leg(leg)
 
     bond = model.bond(currency, time, np.maximum(coupons.pay, time))
-    floating, rate = Claim(bond.today * growth, bond.loading), model.one_factor_rate(currency)
+    floating = Claim(bond.today * growth, bond.loading)
     unfixed = unpaid = np.searchsorted(dates.cutoffs, np.minimum(coupons.pay, ends))
     if rates := model.rates(currency):
         loading = rates.growth_loading(model, np.minimum(time, coupons.fixing), coupons.start, coupons.end)
         floating = Claim(floating.today, combine(bond.loading, loading))
         unfixed = np.minimum(np.searchsorted(dates.times, coupons.fixing + INSTANT), unpaid)
-    legs = (OptionLeg.of(floating, rate, model, dates), OptionLeg.of(bond, rate, model, dates))
+    legs = (OptionLeg.of(floating, currency, model, dates), OptionLeg.of(bond, currency, model, dates))
     total_vol = np.sqrt(period.variance_ahead(model, time)) + np.zeros_like(legs[0].constant)
 
     count, (trades, owner) = np.arange(len(dates))[:, None], np.unique(coupons.trade, return_inverse=True)
@@ -122,7 +122,8 @@ def _batch(caplets: Caplets, ends: Floats, context: Context, dates: Dates, leg: 
     (date, trade), entry = np.nonzero(count < last), entries_of(count < last)[:, owner]
     ahead = BlackOptions.of(payoffs, *legs, total_vol, entry, count < unfixed)
     parts: list[OptionValues] = [ahead]
-    if leg == "both":  # a leg is wanted caplet by caplet, which leaves nothing to add up
+    # A leg is wanted caplet by caplet, which leaves nothing to add up.
+    if leg == "both" and currency not in model.multi_factor_rates:
         parts = [*_tabulated(ahead, ShortRate(model, currency).half_width(dates.times))]
     if (running := (count >= unfixed) & (count < unpaid)).any():
         fixed = BlackOptions.of(payoffs, *legs, total_vol, entry, running)
@@ -151,7 +152,7 @@ class CapTables:
 
 def _tabulated(caplets: BlackOptions, half_width: Floats) -> tuple[CapTables, BlackOptions]:
     """Those about to fix have a kink that is too sharp for a table, and stay as they are."""
-    _, asset_slope, _, cash_slope, total_vol = caplets.terms.T[:5]
+    (asset_slope, cash_slope), total_vol = caplets.legs[..., 1].T, caplets.terms[:, 0]
     spacing = 2 * half_width[caplets.date] / (_NODES - 1) * np.abs(asset_slope - cash_slope)
     is_smooth = total_vol >= _NODES_IN_KINK * spacing
     smooth = caplets[is_smooth]

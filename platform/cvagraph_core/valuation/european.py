@@ -37,7 +37,6 @@ class EuropeanBlack(Method[Option]):
     cost: ClassVar[float] = 4.0
     bytes_a_date: ClassVar[int] = 50
     prepares_in_python: ClassVar[bool] = True
-    needs_one_factor_rates: ClassVar[bool] = True
 
     def accepts(self, trade: Trade, model: Model) -> bool:
         if not isinstance(trade, Option) or not trade.is_plain_european:
@@ -132,11 +131,10 @@ def _batch(
     units = np.array([option.units for option in options])
     asset, cash = model.legs(underlying, dates.column, expiry)
     currencies = currency_pair(underlying, model.market) or ("", options[0].currency)
-    asset_rate, cash_rate = map(model.one_factor_rate, currencies)
     values = BlackOptions.of(
         Payoffs(sign, trigger, units * slope, units * constant).leg(leg),
-        OptionLeg.of(asset, asset_rate, model, dates),
-        OptionLeg.of(cash, cash_rate, model, dates),
+        OptionLeg.of(asset, currencies[0], model, dates),
+        OptionLeg.of(cash, currencies[1], model, dates),
         total_vol(model, underlying, dates.column, expiry),
         entries_of(live),
         live,

@@ -23,30 +23,20 @@ from cvagraph_core.valuation.reference import FlowByFlow
 from cvagraph_core.valuation.trace import Trace
 
 
-@METHODS.register("flows")
-class DiscountedFlows(Method[FlowTrade]):
-    """Flow by flow, under any rate model."""
-
-    priority: ClassVar[int] = -1
-
-    def accepts(self, trade: Trade, model: Model) -> bool:
-        return isinstance(trade, FlowTrade) and all(map(model.is_storable, trade.deliveries))
-
-    def reference_pricer(self, trade: FlowTrade, context: Context) -> ReferencePricer:
-        return FlowByFlow(flows_of([trade], context.model))
-
-
 @METHODS.register("linear")
-class CompiledFlows(DiscountedFlows):
+class CompiledFlows(Method[FlowTrade]):
     most_trades: ClassVar[int] = 12_500
     cost: ClassVar[float] = 1.0
     bytes_a_date: ClassVar[int] = 90
-    priority: ClassVar[int] = 0
-    needs_one_factor_rates: ClassVar[bool] = True
     reads_fees_and_breaks: ClassVar[bool] = True
 
     def accepts(self, trade: Trade, model: Model) -> bool:
-        return isinstance(trade, FlowTrade) and not trade.has_caplets and super().accepts(trade, model)
+        if not isinstance(trade, FlowTrade) or trade.has_caplets:
+            return False
+        return all(map(model.is_storable, trade.deliveries))
+
+    def reference_pricer(self, trade: FlowTrade, context: Context) -> ReferencePricer:
+        return FlowByFlow(flows_of([trade], context.model))
 
     def prepare(self, trades: Sequence[FlowTrade], rows: Ints, context: Context) -> Valuer:
         return Compiled(flows_of(trades, context.model), rows, context, break_times(trades, context.model))

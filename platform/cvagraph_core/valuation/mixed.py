@@ -22,10 +22,8 @@ from cvagraph_core.valuation.method import (
     Combined,
     Method,
     ReferencePricer,
-    TradeByTrade,
     Valuer,
     choose_methods,
-    values_today,
 )
 from cvagraph_core.valuation.reference import FlowByFlow
 
@@ -95,14 +93,7 @@ def _whole(method: Method[Any], trades: Sequence[Trade], rows: Ints, context: Co
 
 def _fees(trades: Sequence[Trade], rows: Ints, context: Context) -> Valuer:
     model = context.model
-    flows, ends = fee_flows(trades, model.market), break_times(trades, model)
-    if model.multi_factor_rates.isdisjoint(some.currency for some in flows):
-        return Compiled(flows, rows, context, ends)
-    pricers = [
-        _WholePricer(FlowByFlow(()), FlowByFlow(fee_flows([trade], model.market)), end)
-        for trade, end in zip(trades, ends, strict=True)
-    ]
-    return TradeByTrade(pricers, rows, values_today(pricers, context))
+    return Compiled(fee_flows(trades, model.market), rows, context, break_times(trades, model))
 
 
 def _combined(keys: Sequence[Key], rows: Ints, prepare: Callable[[Key, Ints], Valuer]) -> Combined:

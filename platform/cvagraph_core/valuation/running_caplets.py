@@ -7,9 +7,9 @@ import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Ints
 from cvagraph_core.jit import kernel
-from cvagraph_core.models.gaussian import Loading
+from cvagraph_core.models.gaussian import Loading, combine
 from cvagraph_core.models.scenarios import Scenarios
-from cvagraph_core.valuation.black import Adder, BlackOptions, black
+from cvagraph_core.valuation.black import Adder, BlackOptions, black, fill_leg
 from cvagraph_core.valuation.compiled.running import observations
 from cvagraph_core.valuation.dates import Context, Dates
 from cvagraph_core.valuation.reference import AccrualPeriod
@@ -25,9 +25,10 @@ class RunningCaplets:
     knots: Ints
     """(pair, observation): the knot before each."""
     weights: Floats
-    """(pair, observation, 4), as in `Observations`."""
+    """(pair, observation, driver, 4), as in `Observations`."""
     knot_times: Floats
     components: list[int]
+    """Each driver's x and I."""
 
     def adder(self, scenarios: Scenarios, dates: Dates) -> Adder:
         options = self.options
@@ -39,6 +40,7 @@ class RunningCaplets:
             self.constant,
             options.observer(scenarios, dates.times[: options.date.max() + 1]),
             options.terms,
+            options.legs,
             options.date,
             options.entry,
         )
@@ -50,12 +52,9 @@ def running_caplets(
     """`own` and today's forward `growth` are by pair."""
     model, knots, time = context.model, context.times, dates.times[options.date]
     index = model.market.indices[own.index]
-    rates, rate = model.rates(index.currency), model.component[index.currency]
+    rates, drivers = model.rates(index.currency), model.components[index.currency]
     assert rates
-    integral, seen = (
-        model.state.integral[rate],
-        observations(model.state.drivers[rate], knots, own.fixing, own.end),
-    )
+    seen = observations([model.state.drivers[k] for k in drivers], knots, own.fixing, own.end)
 
     def day(moment: Floats) -> Ints:
         return np.rint(moment * DAYS_PER_YEAR).astype(int)
@@ -69,23 +68,25 @@ def running_caplets(
     centre: Floats
     if index.overnight:
         now, ended = np.minimum(time, own.end), time > own.end + INSTANT
-        ahead, closing = -np.asarray(rates.bond_loading(model, now, own.end)[rate]), day(own.end * ended)
-        on_knot = np.stack([0 * ahead, 0 * ahead, ahead, 1 + 0 * ahead], axis=1)
+        bond, closing = rates.bond_loading(model, now, own.end), day(own.end * ended)
+        ahead, account = -np.array([bond[k] for k in drivers]), rates.account_loading(model)
+        on_knot = np.stack([0 * ahead, 0 * ahead, ahead, 1 + 0 * ahead], axis=-1)
         where = [
             seen.knot[opening],
             np.where(ended, seen.knot[closing], np.searchsorted(knots, time - INSTANT) - 1),
         ]
-        weights = [-seen.integral[opening], np.where(ended[:, None], seen.integral[closing], on_knot)]
-        centre = mean({integral: 1.0, rate: ahead}, now) - mean({integral: 1.0}, own.fixing)
+        weights = [-seen.integral[:, opening], np.where(ended[:, None], seen.integral[:, closing], on_knot)]
+        centre = mean(combine(account, bond, -1.0), now) - mean(account, own.fixing)
     else:
-        slope = np.asarray(rates.growth_loading(model, own.fixing, own.start, own.end)[rate])
-        where, weights = [seen.knot[opening]], [slope[:, None] * seen.rate[opening]]
-        centre = mean({rate: slope}, own.fixing)
+        loading = rates.growth_loading(model, own.fixing, own.start, own.end)
+        slopes = np.array([loading[k] for k in drivers])
+        where, weights = [seen.knot[opening]], [slopes[..., None] * seen.rate[:, opening]]
+        centre = mean(loading, own.fixing)
     accrued = own.variance_ahead(model, 0.0) - own.variance_ahead(model, time)
     constant = np.log(growth) - centre - accrued / 2
-    return RunningCaplets(
-        options, constant, np.stack(where, 1), np.stack(weights, 1), knots, [rate, integral]
-    )
+    by_pair = np.ascontiguousarray(np.transpose(weights, (2, 0, 1, 3)))
+    components = [each for k in drivers for each in (k, model.state.integral[k])]
+    return RunningCaplets(options, constant, np.stack(where, 1), by_pair, knots, components)
 
 
 @kernel
@@ -96,6 +97,7 @@ def _add_running(
     constants: Floats,
     observed: Floats,
     terms: Floats,
+    legs: Floats,
     dates: Ints,
     entries: Ints,
     first: int,
@@ -105,14 +107,15 @@ def _add_running(
     for pair in range(len(entries)):
         if not first <= entries[pair] < first + len(out):
             continue
-        own, shared, rate = terms[pair], observed[2, dates[pair]], observed[3, dates[pair]]
-        constant, slope, growth = own[2], own[3], constants[pair]
+        fill_leg(observed, legs[pair], 1, dates[pair], bond)
+        growth = constants[pair]
         for p in range(len(bond)):
-            bond[p] = constant + shared[p] + slope * rate[p]
             asset[p] = bond[p] + growth
         for n in range(knots.shape[1]):
-            for k in range(4):
-                state, weight = states[k % 2, knots[pair, n] + k // 2], weights[pair, n, k]
-                for p in range(len(asset)):
-                    asset[p] += weight * state[p]
-        black(asset, bond, own, out[entries[pair] - first])
+            for driver in range(weights.shape[2]):
+                for k in range(4):
+                    state = states[2 * driver + k % 2, knots[pair, n] + k // 2]
+                    weight = weights[pair, n, driver, k]
+                    for p in range(len(asset)):
+                        asset[p] += weight * state[p]
+        black(asset, bond, terms[pair], out[entries[pair] - first])

@@ -1,6 +1,4 @@
-"""A rate model with two drivers, which the engine has never heard of, is simulated or refused."""
-
-from typing import ClassVar
+"""Two-factor Hull-White: its law, its names, and its limits."""
 
 import numpy as np
 import pytest
@@ -10,10 +8,6 @@ import cvagraph
 from cvagraph.analytics.rerun import inputs_of
 from cvagraph.book.book import load_book
 from cvagraph_core.calibration.vols import VolQuote, quote_faults
-from cvagraph_core.models.factor import FACTORS
-from cvagraph_core.models.gaussian import Driver
-from cvagraph_core.models.rate_model import RateModel
-from cvagraph_core.models.vol import Vol
 from cvagraph_core.problems import InputError
 from cvagraph_core.risk.shifts import Shift
 from cvagraph_core.valuation.dates import Context
@@ -24,7 +18,6 @@ from tests.jobs import (
     EUR_RATES,
     SHARE,
     USD_RATES,
-    forward,
     option,
     small_job,
     swap,
@@ -32,28 +25,8 @@ from tests.jobs import (
     values_today,
 )
 
-
-class TwoDrivers(RateModel):
-    vol_columns: ClassVar = ("vol", "second_vol")
-
-    mean_reversion: float
-    second_vol: Vol
-    second_reversion: float
-
-    def drivers(self, market):
-        terms = ((self.vol, self.mean_reversion), (self.second_vol, self.second_reversion))
-        return tuple(Driver(vol.in_model_time(market), a, integrated=True) for vol, a in terms)
-
-
-@pytest.fixture(autouse=True)
-def registered(monkeypatch):
-    monkeypatch.setitem(FACTORS._entries, "two-drivers", TwoDrivers)
-
-
-TWO = EUR_RATES | {"model": "two-drivers", "second_vol": 0.015, "second_reversion": 0.4}
+TWO = EUR_RATES | {"model": "hull-white-2f", "second_vol": 0.015, "second_reversion": 0.4}
 PAIRS = [("EUR", "EUR.2", -0.6), ("EUR.2", "USDEUR", 0.3), ("EUR.2", "S", 0.2), ("USD", "USDEUR", 0.3)]
-RATE_OPTION = {"notional": 1e6, "start": "2026-01-15", "maturity": "2029-01-15", "index": "EUR-FLAT-3M"}
-SWAPTION = trade("swaption", "T", payoff="payer", fixed_rate=0.03, **RATE_OPTION)
 WATCHED = {"notional": 1, "underlying": "S", "strike": 100, "payoff": "call", "observations": 4}
 
 
@@ -120,19 +93,11 @@ def test_a_shift_moves_the_driver_that_it_names():
     assert state.correlation[1] == pytest.approx([-0.6, 1, 0, 0.3, 0.3])
 
 
-def test_only_the_linear_trades_in_that_currency_leave_the_compiled_path():
-    dollars = swap("DOLLARS", currency="USD", index="USD-FLAT-3M")
-    book = load_book(job_of([swap(), forward(underlying="EURUSD", currency="USD", strike=1.1), dollars]))
-    assert list(book.methods) == ["flows", "flows", "linear"]
-
-    method, context = METHODS[book.methods[2]](), Context(book.model, book.grid, 1)
-    fast, plain = (
-        make(book.trades[2:], np.zeros(1, dtype=int), context).values(
-            book.simulator(range(64)), context.on_grid
-        )
-        for make in (method.prepare, method.prepare_plain)
-    )
-    np.testing.assert_allclose(fast, plain, atol=1e-7 * 1e7)
+def test_each_driver_has_its_own_real_world_drift():
+    rates = TWO | {"drift": 0.001, "second_drift": -0.004}
+    scenarios = load_book(job_of([swap()], rates)).simulator(range(4))
+    moved = scenarios.under_real_world().level("EUR", 3.0) - scenarios.level("EUR", 3.0)
+    np.testing.assert_allclose(moved, 0.001 * -np.expm1(-0.09) / 0.03 - 0.004 * -np.expm1(-1.2) / 0.4)
 
 
 @pytest.mark.parametrize(
@@ -141,6 +106,8 @@ def test_only_the_linear_trades_in_that_currency_leave_the_compiled_path():
         swap(index="ESTR", start="2025-02-03", payment_lag=20),
         trade("asian", "T", **WATCHED),
         option(underlying="OIL"),
+        option(),
+        trade("barrier", "T", barrier=150, knock="up-and-out", **WATCHED),
         trade("cds", "T", underlying="BANK", notional=1e6, fixed_rate=0.01),
         option(exercises=4, payoff="put", method="sgbm", training_paths=8192),
     ],
@@ -158,29 +125,6 @@ def test_two_drivers_that_revert_alike_price_as_one(row):
         scenarios = book.simulator(range(8192))
         found.append(np.abs(pricer(scenarios, 1.2, 1.2)) * scenarios.deflator(1.2))
     assert_mean(found[1] - found[0], 0.0)
-
-
-@pytest.mark.parametrize(
-    "row",
-    [
-        SWAPTION,
-        option(),
-        option(exercises=4),
-        option(underlying="EURUSD", currency="USD", strike=1.1),
-        trade("barrier", "T", barrier=150, knock="up-and-out", **WATCHED),
-    ],
-    ids=lambda row: row["type"],
-)
-def test_a_trade_whose_method_follows_one_short_rate_is_refused_with_the_reason(row):
-    (problem,) = problems_of(job_of([row]))
-    assert problem.column == "type"
-    assert "only under one-factor rates, and EUR has the model two-drivers" in problem.message
-
-
-def test_a_one_factor_valuer_that_is_called_all_the_same_raises():
-    book = load_book(job_of([swap()]))
-    with pytest.raises(ValueError, match="several drivers"):
-        METHODS["linear"]().prepare(book.trades, np.zeros(1, dtype=int), Context(book.model, book.grid, 1))
 
 
 def test_calibration_refuses_to_fit_one_vol_of_two():

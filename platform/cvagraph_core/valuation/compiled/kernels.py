@@ -6,6 +6,7 @@ from cvagraph_core.arrays import DAYS_PER_YEAR, Floats, Ints
 from cvagraph_core.jit import inline, kernel
 from cvagraph_core.models.gaussian import scalar_decay_integral
 from cvagraph_core.special import exp
+from cvagraph_core.valuation.compiled.monomials import Monomials, fill_moments
 from cvagraph_core.valuation.compiled.running import Observations
 from cvagraph_core.valuation.compiled.terms import Terms
 
@@ -33,11 +34,22 @@ def _moments(table: Floats, cell: int, count: int, scaled: float, amount: float)
 
 
 @inline
-def _observation(table: Floats, cell: int, weights: Floats, day: int, size: float, amount: float) -> float:
-    """`cell` is x of the knot before the day. Knots run backwards in the table, two cells each."""
+def _observation(
+    table: Floats, cell: int, stride: int, weights: Floats, driver: int, day: int, size: float, amount: float
+) -> float:
+    """`cell` is the driver's x of the knot before the day. Knots run backwards, `stride` cells each."""
     total = 0.0
     for k in range(4):
-        total += _exchange(table, cell + (k if k < 2 else k - 4), size * weights[day, k], amount)
+        place = cell + (k if k < 2 else k - 2 - stride)
+        total += _exchange(table, place, size * weights[driver, day, k], amount)
+    return total
+
+
+@inline
+def _products(table: Floats, cell: int, moments: Floats, amount: float) -> float:
+    total, first = 0.0, np.uint64(cell)  # an index without a sign needs no check for one
+    for k in range(len(moments)):
+        total += _exchange(table, first + np.uint64(k), moments[k], amount)  # type: ignore[arg-type]
     return total
 
 
@@ -51,10 +63,11 @@ def sweep(
     unpaid_dates: Ints,
     knot_of_date: Ints,
     seen: Observations,
-    mean_reversion: float,
+    reversions: Floats,
     centre: Floats,
     radius: Floats,
     count: int,
+    monomials: Monomials | None,
     table: Floats,
 ) -> Floats:
     """Visit every (term, cell) pair of the linear map from terms to a (row, date, cell) table.
@@ -63,50 +76,55 @@ def sweep(
     empty table gives the map, and zero amounts give its transpose, from the same code.
 
     The cells are `count` moments that carry to earlier dates, `count` that hold on this date alone, and
-    weights on (x, I) of this date's knot and of each earlier one. `unfixed_dates` and `unpaid_dates`
-    say, by day number, how many dates come before a fixing or a payment on that day.
+    weights on each driver's (x, I) of this date's knot and of each earlier one. The moments are of the
+    durations, less the (date, driver) `centre` and over the (date,) `radius`: `monomials` if there are any,
+    and else Chebyshev's of the only driver. `unfixed_dates` and `unpaid_dates` say, by day number, how many
+    dates come before a fixing or a payment on that day.
     """
-    dates, width = table.shape[1:]
+    (dates, width), stride = table.shape[1:], 2 * len(reversions)
     flat, products = table.reshape(-1), np.zeros(len(amounts))
+    scaled, moments = np.empty(len(reversions)), np.empty(count)
     for i in range(len(amounts)):
         amount, row_start, total = amounts[i], rows[terms.trade[i]] * dates * width, 0.0
         pay, fixing, start, end = terms.pay[i], terms.fixing[i], terms.start[i], terms.end[i]
         unpaid = unpaid_dates[_day(terms.last[i])]
         unfixed = min(unfixed_dates[_day(fixing)], unpaid)
-        if unfixed:
-            date = unfixed - 1
-            duration = scalar_decay_integral(mean_reversion, (start if end == pay else pay) - times[date])
-            if end != pay:
-                duration += scalar_decay_integral(mean_reversion, start - times[date])
-                duration -= scalar_decay_integral(mean_reversion, end - times[date])
-            total += _moments(
-                flat, row_start + date * width, count, (duration - centre[date]) / radius[date], amount
-            )
-        for date in range(unfixed, unfixed if terms.hands_over[i] else unpaid):
-            # The growth is exp(R), with R a sum of past states. R is near `slope` × today's x, which
-            # joins the duration; the small remainder is taken to first order.
+        for date in range(max(unfixed - 1, 0), unfixed if terms.hands_over[i] else unpaid):
             time, cell = times[date], row_start + date * width
-            here = cell + 2 * count
-            before = here + 2 * (knot_of_date[date] - seen.knot[_day(fixing)])
-            duration = scalar_decay_integral(mean_reversion, pay - time)
-            if not terms.overnight[i]:
-                slope = scalar_decay_integral(mean_reversion, end - fixing) - scalar_decay_integral(
-                    mean_reversion, start - fixing
-                )
-                total += _observation(flat, before, seen.rate, _day(fixing), slope, amount)
-            else:
-                slope = min(time, end) - start
-                total += _observation(flat, before, seen.integral, _day(fixing), -1.0, amount)
-                if date < unfixed_dates[_day(end)]:
-                    duration -= scalar_decay_integral(mean_reversion, end - time)
-                    total += _exchange(flat, here + 1, 1.0, amount)
+            for k in range(len(reversions)):
+                a = reversions[k]
+                if date < unfixed:
+                    duration = scalar_decay_integral(a, (start if end == pay else pay) - time)
+                    if end != pay:
+                        duration += scalar_decay_integral(a, start - time)
+                        duration -= scalar_decay_integral(a, end - time)
+                    scaled[k] = (duration - centre[date, k]) / radius[date]
+                    continue
+                # The growth is exp(R), with R a sum of past states. R is near `slope` × today's x, which
+                # joins the duration; the small remainder is taken to first order.
+                here = cell + 2 * count + 2 * k
+                before = here + stride * (knot_of_date[date] - seen.knot[_day(fixing)])
+                duration = scalar_decay_integral(a, pay - time)
+                if not terms.overnight[i]:
+                    slope = scalar_decay_integral(a, end - fixing) - scalar_decay_integral(a, start - fixing)
+                    total += _observation(flat, before, stride, seen.rate, k, _day(fixing), slope, amount)
                 else:
-                    closing = here + 2 * (knot_of_date[date] - seen.knot[_day(end)])
-                    total += _observation(flat, closing, seen.integral, _day(end), 1.0, amount)
-            total += _exchange(flat, here, -slope, amount)
-            total += _moments(
-                flat, cell + count, count, (duration - slope - centre[date]) / radius[date], amount
-            )
+                    slope = min(time, end) - start
+                    total += _observation(flat, before, stride, seen.integral, k, _day(fixing), -1.0, amount)
+                    if date < unfixed_dates[_day(end)]:
+                        duration -= scalar_decay_integral(a, end - time)
+                        total += _exchange(flat, here + 1, 1.0, amount)
+                    else:
+                        closing = here + stride * (knot_of_date[date] - seen.knot[_day(end)])
+                        total += _observation(flat, closing, stride, seen.integral, k, _day(end), 1.0, amount)
+                total += _exchange(flat, here, -slope, amount)
+                scaled[k] = (duration - slope - centre[date, k]) / radius[date]
+            cell += 0 if date < unfixed else count
+            if monomials is None:
+                total += _moments(flat, cell, count, scaled[0], amount)
+            else:
+                fill_moments(monomials, scaled, moments)
+                total += _products(flat, cell, moments, amount)
         products[i] = total
     return products
 
@@ -141,7 +159,13 @@ def fill_basis(
         constant = duration * means[0, 0] - 0.5 * duration * duration * variance
         for p in range(len(unit)):
             out[p] = unit[p] * exp(constant - duration * rate[p])
-    for k in range(len(basis) - count):
-        state, mean, out = knots[k % 2, now - k // 2], means[k // 2, k % 2], basis[count + k]
+    fill_knots(basis[count:], unit, knots, now, means)
+
+
+@inline
+def fill_knots(basis: Floats, unit: Floats, knots: Floats, now: int, means: Floats) -> None:
+    size = means.shape[1]
+    for k in range(len(basis)):
+        state, mean, out = knots[k % size, now - k // size], means[k // size, k % size], basis[k]
         for p in range(len(unit)):
             out[p] = unit[p] * (state[p] - mean)

@@ -1,54 +1,73 @@
 """The compiled form of the flows that pay one unit: a currency, or a share."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Ints
+from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Bools, Floats, Ints
 from cvagraph_core.models.gaussian import combine, decay_integral
+from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.valuation.compiled.kernels import exponential, fill_basis, sweep
+from cvagraph_core.valuation.compiled.monomials import Monomials
 from cvagraph_core.valuation.compiled.pillars import Pillars
+from cvagraph_core.valuation.compiled.powers import Powers, apply_powers, convert, fill_powers
 from cvagraph_core.valuation.compiled.running import Observations, observations
-from cvagraph_core.valuation.compiled.series import Series
+from cvagraph_core.valuation.compiled.series import Series, apply_series
 from cvagraph_core.valuation.compiled.terms import Terms
 from cvagraph_core.valuation.dates import Context, Dates
 
 
+def ladder_of(unit: str, terms: Terms, rows: Ints, context: Context, dates: Dates) -> "Ladder":
+    kind = PowerLadder if unit in context.model.multi_factor_rates else PillarLadder
+    return kind(unit, terms, rows, context, dates)
+
+
+Direct = Callable[[Floats, Floats, Floats, Floats, bool], None]
+"""Values a few rows without the basis. It takes coefficients, what the ladder `observed`, and a (row, date,
+path) cube to add to. Transposed, by its last argument, it fills a `blank` from a cube of weights."""
+
+
 class Ladder:
-    """On each date, the rows' values are coefficients @ basis, both `widths[date]` terms long."""
+    """On each date, the rows' values are coefficients @ basis, both `widths[date]` terms long.
+
+    The basis starts with terms that stand in for bonds, which a subclass chooses. The knots' states follow.
+    """
+
+    _count: int
+    """The most terms that stand in for bonds."""
+    _moments: tuple[Floats, Floats, int, Monomials | None]
+    """What `sweep` takes moments by."""
 
     def __init__(self, unit: str, terms: Terms, rows: Ints, context: Context, dates: Dates) -> None:
         self.unit, self.terms, self._rows, self._dates = unit, terms, rows, dates
         model, self._knots = context.model, context.times
-        rate, mean_reversion = model.one_factor_rate(unit), 0.0
         self._knot_of_date = np.searchsorted(self._knots, dates.times - INSTANT)
         last = float(max(terms.pay.max(), terms.end.max(), terms.start.max(), terms.fixing.max()))
         days = np.arange(int(last * DAYS_PER_YEAR) + 2) / DAYS_PER_YEAR
         self._unpaid = np.searchsorted(dates.cutoffs, days)
         self._unfixed = np.searchsorted(dates.times, days + INSTANT)
 
-        self._components: list[int] = []
-        self._covariances = np.zeros((2, 2, len(self._knots)))
-        """(x or I, with the unit's cash or with x, knot)."""
-        self._seen = Observations(np.zeros(1, dtype=np.int64), np.zeros((1, 4)), np.zeros((1, 4)))
+        rates = model.components[unit] if model.rates(unit) else []
+        drivers, size = [model.state.drivers[k] for k in rates], 2 * max(len(rates), 1)
+        self._reversions = np.array([driver.mean_reversion for driver in drivers] or [0.0])
+        self._components = [each for k in rates for each in (k, model.state.integral[k])]
+        self._covariances = np.zeros((len(self._knots), size, size))
+        self._with_cash = np.zeros((len(self._knots), size))
+        """By knot, of each driver's x and I: with each other, and with the unit's cash."""
+        self._seen = Observations(np.zeros(1, dtype=np.int64), np.zeros((1, 1, 4)), np.zeros((1, 1, 4)))
         depth = np.zeros(len(dates), dtype=int)
-        if rate is not None:
-            mean_reversion = model.state.drivers[rate].mean_reversion
-            self._components = [rate, model.state.integral[rate]]
-            others = (model.cash(unit, self._knots).loading, {rate: 1.0})
-            self._covariances = np.array(
-                [
-                    [model.state.covariance_of({k: 1.0}, other, self._knots) for other in others]
-                    for k in self._components
-                ]
-            )
+        if rates:
+            cash = model.cash(unit, self._knots).loading
+            components = list(dict.fromkeys([*self._components, *cash]))
+            joint = model.state.covariance(0.0, self._knots, components)[:, :size]
+            self._covariances += joint[..., :size]
+            for k, weight in cash.items():
+                self._with_cash += np.reshape(weight, (-1, 1)) * joint[..., components.index(k)]
             if (runs := (terms.fixing < terms.pay) & ~terms.hands_over).any():
                 self._seen = observations(
-                    model.state.drivers[rate],
-                    self._knots,
-                    terms.fixing[runs],
-                    terms.end[terms.overnight & runs],
+                    drivers, self._knots, terms.fixing[runs], terms.end[terms.overnight & runs]
                 )
                 earliest = dates.times - (terms.pay - terms.fixing)[runs].max() - 2 * INSTANT
                 depth = self._knot_of_date - np.maximum(np.searchsorted(self._knots, earliest) - 1, 0) + 1
@@ -59,66 +78,39 @@ class Ladder:
         self._log_unit = (variances[0] - variances[1]) / 2 - np.log(base.today)
         loading = combine(claim.loading, base.loading, -1.0)
         self._unit_loading = {k: float(np.max(weight)) for k, weight in loading.items() if np.any(weight)}
-        self._variance = self._covariances[0, 1, self._knot_of_date]
-        self._pillars = Pillars.spanning(dates.times, last, mean_reversion, self._variance)
-        self.widths = np.where(dates.cutoffs < terms.last.max(), self._pillars.count + 2 * depth, 0)
+        counts = self._span(model, last, self._covariances[self._knot_of_date, ::2, ::2])
+        is_live = dates.cutoffs < terms.last.max()
+        self.widths = np.where(is_live, counts + size * depth, 0)
         self._means = self._knot_means(max(depth.max(), 1))
         self._shape = (
             int(rows.max()) + 1,
             len(dates),
-            self._pillars.count + max(self.widths.max(), self._pillars.count),
+            2 * self._count + size * depth[is_live].max(initial=0),
         )
+
+    def _span(self, model: Model, last: float, covariance: Floats) -> Ints | int:
+        """Choose the terms for bonds up to `last`, given the covariance of the drivers on each date. Returns
+        how many each date has."""
+        raise NotImplementedError
 
     def coefficients(self) -> Floats:
         """(row, date, term of the basis)."""
-        count, table = self._pillars.count, np.zeros(self._shape)
-        self._sweep(self.terms.today, table)
-        carried, carry = table[..., :count], self._pillars.carry
-        for date in reversed(range(len(carry))):
-            carried[:, date] += carried[:, date + 1] @ carry[date]
-        table[..., count : 2 * count] = (
-            carried + table[..., count : 2 * count]
-        ) @ self._pillars.amounts_from_moments
-        return table[..., count:]
+        raise NotImplementedError
 
     def term_weights(self, by_coefficient: Floats) -> Floats:
         """The transpose of `coefficients`: from derivatives by coefficient to those by `terms.today`."""
-        count, table = self._pillars.count, np.zeros(self._shape)
-        table[..., count:] = by_coefficient
-        carried, carry = table[..., :count], self._pillars.carry
-        carried[:] = table[..., count : 2 * count] = (
-            by_coefficient[..., :count] @ self._pillars.amounts_from_moments.T
-        )
-        for date in range(len(carry)):
-            carried[:, date + 1] += carried[:, date] @ carry[date].T
-        return self._sweep(np.zeros_like(self.terms.today), table)
-
-    def blank(self) -> Floats:
-        """Zeros in the shape of `coefficients`."""
-        return np.zeros((*self._shape[:2], self._shape[2] - self._pillars.count))
+        raise NotImplementedError
 
     def basis(self, scenarios: Scenarios) -> Callable[[int, Floats], None]:
         """A function that writes a date's basis into a (term, path) array."""
-        (unit, knots), durations = self.observed(scenarios), self._pillars.durations
+        raise NotImplementedError
 
-        def write(date: int, out: Floats) -> None:
-            now, means = self._knot_of_date[date], self._means[date]
-            fill_basis(out, unit[date], durations[date], self._variance[date], knots, now, means)
+    def direct(self) -> Direct:
+        raise NotImplementedError
 
-        return write
-
-    def series(self) -> Series:
-        count, table = self._pillars.count, np.zeros(self._shape)
-        self._sweep(1 + np.sqrt(np.arange(len(self.terms.today))), table)  # no two amounts cancel
-        is_used = np.abs(table[..., 2 * count :]).sum(axis=0) > 0
-        return Series.of(
-            self._pillars,
-            self._variance,
-            self._knot_of_date,
-            self._means,
-            is_used,
-            int(np.count_nonzero(self.widths)),
-        )
+    def blank(self) -> Floats:
+        """Zeros in the shape of `coefficients`."""
+        return np.zeros((*self._shape[:2], self._shape[2] - self._count))
 
     def observed(self, scenarios: Scenarios) -> tuple[Floats, Floats]:
         """The (date, path) value of what costs 1 today and pays the unit then, and the knots' x and I."""
@@ -142,13 +134,18 @@ class Ladder:
         """(date, knots back, x or I), under the measure of the date's bond: martingales stay exact."""
         now = self._knot_of_date[:, None]
         back = np.maximum(now - np.arange(count), 0)
-        duration = decay_integral(self._pillars.mean_reversion, self._knots[now] - self._knots[back])
-        return np.stack(
-            list(self._covariances[:, 0, back] - duration * self._covariances[:, 1, back]), axis=-1
+        durations = decay_integral(self._reversions, (self._knots[now] - self._knots[back])[..., None])
+        return self._with_cash[back] - np.einsum(
+            "dbck,dbk->dbc", self._covariances[..., ::2][back], durations
         )
 
+    def _is_used(self) -> Bools:
+        """(date, knots' term): whether any flow rests on it."""
+        table = np.zeros(self._shape)
+        self._sweep(1 + np.sqrt(np.arange(len(self.terms.today))), table)  # no two amounts cancel
+        return np.abs(table[..., 2 * self._count :]).sum(axis=0) > 0
+
     def _sweep(self, amounts: Floats, table: Floats) -> Floats:
-        pillars = self._pillars
         return sweep(
             self.terms,
             amounts,
@@ -158,9 +155,93 @@ class Ladder:
             self._unpaid,
             self._knot_of_date,
             self._seen,
-            pillars.mean_reversion,
-            pillars.centre,
-            pillars.radius,
-            pillars.count,
+            self._reversions,
+            *self._moments,
             table,
         )
+
+
+class PillarLadder(Ladder):
+    """For a unit whose rates have one driver, or none."""
+
+    def _span(self, model: Model, last: float, covariance: Floats) -> int:
+        self._variance = covariance[:, 0, 0].copy()
+        pillars = Pillars.spanning(self._dates.times, last, self._reversions[0], self._variance)
+        self._pillars, self._count = pillars, pillars.count
+        self._moments = pillars.centre[:, None].copy(), pillars.radius, pillars.count, None
+        return pillars.count
+
+    def coefficients(self) -> Floats:
+        count, table = self._count, np.zeros(self._shape)
+        self._sweep(self.terms.today, table)
+        carried, carry = table[..., :count], self._pillars.carry
+        for date in reversed(range(len(carry))):
+            carried[:, date] += carried[:, date + 1] @ carry[date]
+        table[..., count : 2 * count] = (
+            carried + table[..., count : 2 * count]
+        ) @ self._pillars.amounts_from_moments
+        return table[..., count:]
+
+    def term_weights(self, by_coefficient: Floats) -> Floats:
+        count, table = self._count, np.zeros(self._shape)
+        table[..., count:] = by_coefficient
+        carried, carry = table[..., :count], self._pillars.carry
+        carried[:] = table[..., count : 2 * count] = (
+            by_coefficient[..., :count] @ self._pillars.amounts_from_moments.T
+        )
+        for date in range(len(carry)):
+            carried[:, date + 1] += carried[:, date] @ carry[date].T
+        return self._sweep(np.zeros_like(self.terms.today), table)
+
+    def basis(self, scenarios: Scenarios) -> Callable[[int, Floats], None]:
+        (unit, knots), durations = self.observed(scenarios), self._pillars.durations
+
+        def write(date: int, out: Floats) -> None:
+            now, means = self._knot_of_date[date], self._means[date]
+            fill_basis(out, unit[date], durations[date], self._variance[date], knots, now, means)
+
+        return write
+
+    def direct(self) -> Direct:
+        live = int(np.count_nonzero(self.widths))
+        series = Series.of(
+            self._pillars, self._variance, self._knot_of_date, self._means, self._is_used(), live
+        )
+        return partial(apply_series, series)
+
+
+class PowerLadder(Ladder):
+    """For a currency whose rates have several drivers."""
+
+    def _span(self, model: Model, last: float, covariance: Floats) -> Ints:
+        times = self._dates.times
+        shift = model.factors[self.unit].real_world_shift(model, times, {})
+        drift = np.column_stack([shift.get(k, 0 * times) for k in model.components[self.unit]])
+        self._powers = powers = Powers.spanning(times, last, self._reversions, covariance, drift)
+        self._count = len(powers.monomials.parent)
+        self._moments = powers.centre, np.ones(len(times)), self._count, powers.monomials
+        return powers.counts
+
+    def coefficients(self) -> Floats:
+        table, coefficients = np.zeros(self._shape), self.blank()
+        self._sweep(self.terms.today, table)
+        convert(self._powers, table, coefficients, False)
+        return coefficients
+
+    def term_weights(self, by_coefficient: Floats) -> Floats:
+        convert(self._powers, table := np.zeros(self._shape), by_coefficient, True)
+        return self._sweep(np.zeros_like(self.terms.today), table)
+
+    def basis(self, scenarios: Scenarios) -> Callable[[int, Floats], None]:
+        unit, knots = self.observed(scenarios)
+
+        def write(date: int, out: Floats) -> None:
+            fill_powers(
+                self._powers, date, out, unit[date], knots, self._knot_of_date[date], self._means[date]
+            )
+
+        return write
+
+    def direct(self) -> Direct:
+        is_used = self._is_used()[: np.count_nonzero(self.widths)]
+        return partial(apply_powers, self._powers, self._knot_of_date, self._means, is_used)

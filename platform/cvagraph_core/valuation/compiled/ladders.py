@@ -7,8 +7,7 @@ from numpy.typing import DTypeLike
 
 from cvagraph_core.arrays import Floats, Ints
 from cvagraph_core.models.scenarios import Scenarios
-from cvagraph_core.valuation.compiled.ladder import Ladder
-from cvagraph_core.valuation.compiled.series import add_values, fill_products
+from cvagraph_core.valuation.compiled.ladder import ladder_of
 from cvagraph_core.valuation.compiled.terms import Terms
 from cvagraph_core.valuation.dates import Context, Dates
 
@@ -25,7 +24,7 @@ class Ladders:
     def __init__(self, terms: Mapping[str, Terms], rows: Ints, context: Context) -> None:
         self.rows, self.terms = rows, terms
         self._ladders = {
-            dates: [Ladder(unit, own, rows, context, dates) for unit, own in sorted(terms.items())]
+            dates: [ladder_of(unit, own, rows, context, dates) for unit, own in sorted(terms.items())]
             for dates in context.schedules
         }
         self._compile()
@@ -95,19 +94,19 @@ class FewRows(Ladders):
 
     def values(self, scenarios: Scenarios, dates: Dates, kind: DTypeLike = np.float32) -> Floats:
         values = np.zeros((self.rows.max() + 1, len(dates), len(scenarios.paths)))
-        for ladder, series, coefficients in self._series[dates]:
-            add_values(series, coefficients, *ladder.observed(scenarios), values)
+        for ladder, direct, coefficients in self._direct[dates]:
+            direct(coefficients, *ladder.observed(scenarios), values, False)
         return values.astype(kind, copy=False)
 
     def term_weights(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> dict[str, Floats]:
         found, weights = {}, np.ascontiguousarray(weights, dtype=np.float32)
-        for ladder, series, _ in self._series[dates]:
-            fill_products(series, weights, *ladder.observed(scenarios), table := ladder.blank())
+        for ladder, direct, _ in self._direct[dates]:
+            direct(table := ladder.blank(), *ladder.observed(scenarios), weights, True)
             found[ladder.unit] = ladder.term_weights(table)
         return found
 
     def _compile(self) -> None:
-        self._series = {
-            dates: [(ladder, ladder.series(), ladder.coefficients().copy()) for ladder in ladders]
+        self._direct = {
+            dates: [(ladder, ladder.direct(), ladder.coefficients().copy()) for ladder in ladders]
             for dates, ladders in self._ladders.items()
         }

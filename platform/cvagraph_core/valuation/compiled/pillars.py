@@ -20,7 +20,7 @@ from cvagraph_core.problems import CvagraphError
 LONGEST_COUPON = 1.1
 """Years from fixing to payment. A running coupon gains when rates rise, so its duration is negative."""
 
-_PADDING = 1.25 * LONGEST_COUPON
+PADDING = 1.25 * LONGEST_COUPON
 _WIDEST = 60.0
 _DEVIATIONS = 7.0
 _TOLERANCE = 1e-10
@@ -42,7 +42,7 @@ class Pillars:
     @classmethod
     def spanning(cls, times: Floats, last_payment: float, mean_reversion: float, variance: Floats) -> Self:
         centre = decay_integral(mean_reversion, np.maximum(last_payment - times, 0.0)) / 2
-        radius = centre + _PADDING
+        radius = centre + PADDING
         # The error of interpolating exp(z·u) on [−1, 1] at n points is about 2 (z/2)^n / n!.
         z = float((radius * (_DEVIATIONS * np.sqrt(variance) + 2 * centre * variance)).max())
         if not z < _WIDEST:

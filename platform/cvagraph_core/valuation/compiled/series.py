@@ -49,8 +49,17 @@ class Series(NamedTuple):
         return cls(pillars.centre, terms, knot_of_date, means, np.ascontiguousarray(is_used), live)
 
 
+def apply_series(
+    series: Series, coefficients: Floats, unit: Floats, knots: Floats, cube: Floats, transposed: bool
+) -> None:
+    if transposed:
+        _fill_products(series, cube, unit, knots, coefficients)
+    else:
+        _add_values(series, coefficients, unit, knots, cube)
+
+
 @kernel
-def add_values(series: Series, coefficients: Floats, unit: Floats, knots: Floats, values: Floats) -> None:
+def _add_values(series: Series, coefficients: Floats, unit: Floats, knots: Floats, values: Floats) -> None:
     """Add to the (row, date, path) values. The rest is as in `fill_basis`."""
     count, powers = series.pillars.shape[1:]
     state, bond, total = np.empty(unit.shape[1]), np.empty(unit.shape[1]), np.empty(unit.shape[1])
@@ -82,7 +91,7 @@ def add_values(series: Series, coefficients: Floats, unit: Floats, knots: Floats
 
 
 @kernel
-def fill_products(series: Series, weights: Floats, unit: Floats, knots: Floats, products: Floats) -> None:
+def _fill_products(series: Series, weights: Floats, unit: Floats, knots: Floats, products: Floats) -> None:
     """The transpose: write each (row, date, term)'s sum over paths of its basis times the weights."""
     count, powers = series.pillars.shape[1:]
     state, bond, term = np.empty(unit.shape[1]), np.empty(unit.shape[1]), np.empty(unit.shape[1])

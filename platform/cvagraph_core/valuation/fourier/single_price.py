@@ -2,7 +2,7 @@
 
 All is under the forward measure of the last payment, so values are in units of its bond. The carry z is the
 part of the forward that the spot does not explain. With one stochastic rate it is that rate, and the
-reduction is exact. With two, as for an exchange rate, it is their blend, taken to be Markov.
+reduction is exact. With more drivers, as for an exchange rate, it is their blend, taken to be Markov.
 A commodity's forward has no such part, so there z is the rate that discounts.
 """
 
@@ -27,6 +27,8 @@ def inexact_reduction(model: Model, underlyings: Sequence[str]) -> str | None:
         if len(underlyings) > 1 and not model.is_storable(name):
             return f"it needs a single price, and {name} reverts to a mean of its own"
         currencies.update(currency_pair(name, model.market) or [model.quoted_in(name)])
+    for currency in sorted(currencies & model.multi_factor_rates):
+        return f"it follows one short rate, and that of {currency} has several drivers"
     stochastic = sorted(currency for currency in currencies if model.rates(currency))
     return (
         f"it follows one short rate, and {' and '.join(stochastic)} both move"
