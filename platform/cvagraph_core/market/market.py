@@ -13,6 +13,8 @@ from cvagraph_core.market.conventions import Conventions
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.dates import days_between
 from cvagraph_core.market.index import BUILT_IN_INDICES, Index
+from cvagraph_core.market.inflation_curve import InflationCurve
+from cvagraph_core.market.inflation_index import BUILT_IN_INFLATION_INDICES, InflationIndex
 from cvagraph_core.market.schedule import Schedule
 
 USUAL_RECOVERY = 0.4
@@ -66,6 +68,9 @@ class Market:
     """By equity or commodity with quotes: its forward over its spot, discounted on the own curve."""
     rests_on: Mapping[str, frozenset[str]] = field(default_factory=dict)
     """By quoted curve: the others that its quotes read."""
+    inflation_indices: Mapping[str, InflationIndex] = field(default_factory=BUILT_IN_INFLATION_INDICES.copy)
+    inflation: Mapping[str, InflationCurve] = field(default_factory=dict)
+    """By inflation index, for those with quotes."""
 
     @property
     def today(self) -> np.datetime64:

@@ -54,14 +54,15 @@ Kind = Literal[
     "fx-forward", "fx-points", "cross-currency-basis",
     "cds", "upfront", "hazard",
     "forward", "dividend",
+    "inflation",
 ]  # fmt: skip
-Risk = Literal["rate", "credit", "forward"]
+Risk = Literal["rate", "credit", "forward", "inflation"]
 FX_KINDS = ("fx-forward", "fx-points")
 CROSS_CURRENCY_KINDS = (*FX_KINDS, "cross-currency-basis")
 PRICE_KINDS = ("discount", "future", *FX_KINDS, "forward", "dividend")
 """Their quotes are not rates, so a column's percent or basis points do not apply to them."""
 _RISKS: dict[str, Risk] = {"cds": "credit", "upfront": "credit", "hazard": "credit"}
-_RISKS |= {"forward": "forward", "dividend": "forward"}
+_RISKS |= {"forward": "forward", "dividend": "forward", "inflation": "inflation"}
 
 _NEEDED = {
     "basis": ("spread_index", "other_index"),
@@ -88,7 +89,8 @@ class Quote(Record):
     unread_terms: ClassVar[tuple[str, ...]] = (*_SCALES, "day_count", "compounding")
 
     curve: str
-    """A currency (discounting), an index (projection), a credit name, or an equity or commodity."""
+    """A currency (discounting), an index (projection), a credit name, an equity or commodity, or an
+    inflation index."""
     kind: Kind
     """What is quoted. [Curves](methods/curves.md) defines each kind."""
     tenor: TenorOrDate
@@ -167,9 +169,10 @@ class Fixing(Record):
     unread_terms: ClassVar[tuple[str, ...]] = _SCALES
 
     index: PriceName
-    """An interest rate index, a factor, or a currency pair."""
+    """An interest rate or inflation index, a factor, or a currency pair."""
     date: datetime.date
     """The fixing date; for an overnight index, the day on which the night begins. Dates after as_of
-    play no part, so one history serves every run."""
+    play no part, so one history serves every run. A print of inflation is dated in the month that it
+    measures, and not when it is published."""
     value: float
-    """The rate or the price."""
+    """The rate, the price, or the level of an inflation index."""

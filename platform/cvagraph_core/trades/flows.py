@@ -75,9 +75,18 @@ class Price(NamedTuple):
     """If given, dividends since then have bought more shares."""
 
 
+class Print(NamedTuple):
+    """Of an inflation index for a `month`, which is published at `fixing`, to some power."""
+
+    name: str
+    month: Ints
+    fixing: Floats
+    power: Floats
+
+
 @dataclass(frozen=True)
 class Linked:
-    """Each pays `amount` times all of its growths and prices, which fix on days of their own."""
+    """Each pays `amount` times all of its growths, prices and prints, which fix on days of their own."""
 
     currency: str
     trade: Ints
@@ -87,6 +96,8 @@ class Linked:
     prices: tuple[Price, ...] = ()
     is_at_par: bool = False
     """Whether those that share a price are a floating loan, and so together hardly move with its rates."""
+    prints: tuple[Print, ...] = ()
+    """All of one index, in the order of their months."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +108,16 @@ class Caplets:
     strike: Floats
     sign: Floats
     """+1 for a caplet, −1 for a floorlet."""
+
+
+@dataclass(frozen=True)
+class PrintForwards:
+    """No flows, but factors in the values of some: today's forwards of an inflation index."""
+
+    index: str
+    trade: Ints
+    pay: Floats
+    month: Ints
 
 
 Flows = Payments | Coupons | Deliveries

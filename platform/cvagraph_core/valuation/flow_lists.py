@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvagraph_core.arrays import Floats, Ints
+from cvagraph_core.arrays import Floats, Ints, Time
 from cvagraph_core.models.model import Model
 from cvagraph_core.trades.cash_flow import fee_flows
 from cvagraph_core.trades.flows import (
@@ -17,6 +17,7 @@ from cvagraph_core.trades.flows import (
     Flows,
     Linked,
     Payments,
+    PrintForwards,
     renumbered,
 )
 from cvagraph_core.trades.trade import FlowTrade, Trade, by_product
@@ -53,7 +54,7 @@ def _with_convexity(flows: AnyFlows, model: Model) -> AnyFlows:
     return Caplets(plain, flows.strike / factor, flows.sign) if isinstance(flows, Caplets) else plain
 
 
-def factors_of(flows: Linked, model: Model) -> Iterator[tuple[Flows, int]]:
+def factors_of(flows: Linked, model: Model) -> Iterator[tuple[Flows | PrintForwards, Time]]:
     """Plain flows whose values today, each to its power, multiply to a constant times the linked flows'."""
     trade, one = flows.trade, np.ones(len(flows.pay))
     yield Payments(flows.currency, trade, flows.pay, one), 1 - len(flows.growths)
@@ -65,6 +66,8 @@ def factors_of(flows: Linked, model: Model) -> Iterator[tuple[Flows, int]]:
         else:
             yield Deliveries(name, trade, delivery if since is None else since, one), power
         yield Payments(model.quoted_in(name), trade, delivery, one), -power
+    for each in flows.prints:
+        yield PrintForwards(each.name, trade, flows.pay, each.month), each.power
 
 
 def without_factors(flows: Sequence[AnyFlows], model: Model) -> Ints:

@@ -14,6 +14,7 @@ from cvagraph_core.models.gaussian import Loading, combine
 from cvagraph_core.models.lognormal import Share
 from cvagraph_core.models.model import Model
 from cvagraph_core.trades.flows import Growth, Linked, Price
+from cvagraph_core.valuation.prints import expected_prints, print_loading
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Observed:
     def of(cls, flows: Linked, model: Model) -> "Observed":
         seen = [each for growth in flows.growths for each in _of_growth(growth, model)]
         seen += [(price.fixing, price_loading(price, model)) for price in flows.prices]
+        seen += [(each.fixing, print_loading(each, model)) for each in flows.prints]
         seen.append((flows.pay, model.cash(flows.currency, flows.pay).loading))
         times = np.clip([time for time, _ in seen], 0.0, flows.pay)
         order, blank = np.argsort(times, axis=0, kind="stable"), np.zeros(len(flows.pay))
@@ -71,7 +73,7 @@ def linked_today(flows: Linked, model: Model) -> Floats:
     for price in flows.prices:
         asset, bond = model.legs(price.name, 0.0, price.delivery)
         value = value * (asset.today / bond.today * _reinvested(price, model)) ** price.power
-    return value
+    return value * expected_prints(flows, model) if flows.prints else value
 
 
 def _reinvested(price: Price, model: Model) -> Time:

@@ -18,6 +18,7 @@ from cvagraph_core.trades.fixing_gaps import FixingGaps
 from cvagraph_core.trades.flows import AnyFlows
 from cvagraph_core.trades.legs.batch import LegBatch, leg_batches, like_records
 from cvagraph_core.trades.legs.ends import EndRule, days_to_end
+from cvagraph_core.trades.legs.inflation import inflation_flows, missing_prints
 from cvagraph_core.trades.legs.interest import interest_flows, notionals
 from cvagraph_core.trades.legs.leg import HasLegs, Leg
 from cvagraph_core.trades.legs.prices import days_needed, price_flows, return_flows
@@ -27,6 +28,7 @@ _BUSINESS_DAYS = 260.0
 _LATE_LEEWAY = 4
 """Days by which a payment can roll back from the end of its period."""
 _FLOWS = {"interest": interest_flows, "options": interest_flows, "return": return_flows, "price": price_flows}
+_FLOWS |= {"cpi": inflation_flows, "year-on-year": inflation_flows}
 
 
 def leg_flows(records: Sequence[HasLegs], market: Market, positions: Ints | None = None) -> list[AnyFlows]:
@@ -83,7 +85,7 @@ def _days_a_year(leg: Leg, cells: dict[str, Any]) -> float:
     """About how many a leg's linked flows read the path on."""
     if leg.link and cells.get("pricing") == "average":
         return _BUSINESS_DAYS
-    readings = bool(leg.link) + bool(
+    readings = bool(leg.link or leg.inflation) + bool(
         leg.index and (leg.link or leg.payment_period or cells.get("payment_dates"))
     )
     return readings * DAYS_PER_YEAR / min(leg.schedule.period.rough_days, DAYS_PER_YEAR)
@@ -122,6 +124,7 @@ def leg_faults(records: Sequence[HasLegs], market: Market) -> list[Fault]:
         for batch in batches:
             _add_gaps(batch, gaps)
             found += _unknown_dividends(batch)
+            found += missing_prints(batch) if batch.leg.inflation else ()
     return sorted([*found, *gaps.faults()], key=attrgetter("position"))
 
 
@@ -136,7 +139,8 @@ def _misfits(batch: LegBatch) -> Iterator[Fault]:
         return
     periods, leg = batch.accrual_periods(), batch.leg
     is_overnight = leg.index and batch.market.indices[leg.index].overnight
-    is_set_late = is_overnight or leg.fixing.in_arrears or (leg.link and leg.pays in ("return", "price"))
+    is_set_late = is_overnight or leg.fixing.in_arrears or leg.inflation
+    is_set_late = is_set_late or (leg.link and leg.pays in ("return", "price"))
     known = periods.end - _LATE_LEEWAY if is_set_late else periods.start
     for number, record in enumerate(owners.records):
         own = known[slice(*np.searchsorted(periods.leg, [number, number + 1]))].tolist()

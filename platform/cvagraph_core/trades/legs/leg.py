@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Literal
 
 from cvagraph_core.market.fixing_rule import FixingRule
 from cvagraph_core.market.holidays import FIRST_DAY, LAST_DAY
+from cvagraph_core.market.inflation_index import Interpolation
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.schedule import Schedule
 from cvagraph_core.market.tenor import Tenor
@@ -26,7 +27,7 @@ STEP_COLUMNS = tuple(map(steps_column, _STEPPED))
 _ECONOMICS = frozenset(
     {"trade_id", "netting_set", "side", "start", "maturity", "dates", "payment_dates", "booked_value"}
     | {"other_notional", "other_fixed_rate", "other_spread", "strike", "exercises", "stub_rate"}
-    | {"initial_price", "dividends_paid", "price_spread", *_STEPPED, *STEP_COLUMNS}
+    | {"base_cpi", "initial_price", "dividends_paid", "price_spread", *_STEPPED, *STEP_COLUMNS}
     | {"premium", "upfront", "premium_date", "premium_currency", "fees", "fee_currency", "break_date"}
 )
 RESET_LAG = 2
@@ -61,6 +62,15 @@ class PriceLink:
 
 
 @dataclass(frozen=True)
+class InflationLink:
+    """The inflation index that a leg follows, and how a date refers to its prints."""
+
+    name: str
+    lag: Tenor
+    interpolation: Interpolation
+
+
+@dataclass(frozen=True)
 class Leg:
     """One leg of every record in a batch. Its amounts are in the records' columns."""
 
@@ -80,8 +90,9 @@ class Leg:
     link: PriceLink | None = None
     quantity_column: str = "quantity"
     """With a `link`, the notional is this times the price."""
-    pays: Literal["interest", "options", "return", "price"] = "interest"
+    pays: Literal["interest", "options", "return", "price", "cpi", "year-on-year"] = "interest"
     """`options`: its floor less its cap, and no more."""
+    inflation: InflationLink | None = None
 
     def end_rule(self, market: Market) -> EndRule:
         lag = self.exchange.lag if self.exchange and self.exchange.final else None
