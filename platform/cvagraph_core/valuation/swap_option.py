@@ -2,18 +2,29 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from cvagraph_core.arrays import INSTANT, Floats, Ints, Time
+from cvagraph_core.arrays import INSTANT, Bools, Floats, Ints, Time
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.swaption import SwapRights, Swaption
 from cvagraph_core.valuation.contracts import by_next_date
 from cvagraph_core.valuation.exercise import Exercises
-from cvagraph_core.valuation.fourier.short_rate import Right, ShortRate, roll_back_swap
+from cvagraph_core.valuation.fourier.short_rate import ShortRate
+from cvagraph_core.valuation.fourier.two_drivers import TwoDrivers
 from cvagraph_core.valuation.reference import FlowByFlow
+
+
+class ExerciseRight(Protocol):
+    """One exercise date. States and steps are those of the rate that rolled it back."""
+
+    def is_taken(self, state: Floats, /) -> Bools: ...
+
+    def proceeds(self, state: Floats, /) -> Floats: ...
+
+    def plain_value(self, step: Any, state: Floats, /) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -22,30 +33,31 @@ class SwapOption:
 
     long_short: int
     physical: bool
-    rate: ShortRate
+    rate: ShortRate | TwoDrivers
     swap: SwapRights
-    rights: Sequence[Right]
+    rights: Sequence[ExerciseRight]
     offsets: Floats
-    """(right,): as `ShortRate.offset`."""
+    """By right: as `ShortRate.offset`."""
 
     @classmethod
     def of(cls, trade: Swaption, model: Model) -> Self:
-        swap, rate = trade.rights(model.market), ShortRate(model, trade.currency)
+        kind = TwoDrivers if trade.currency in model.multi_factor_rates else ShortRate
+        swap, rate = trade.rights(model.market), kind(model, trade.currency)
         physical = trade.settlement == "physical"
-        return cls(
-            trade.long_short, physical, rate, swap, roll_back_swap(rate, swap), rate.offset(swap.times)
-        )
+        return cls(trade.long_short, physical, rate, swap, rate.roll_back(swap), rate.offset(swap.times))
 
     def __call__(self, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
         currency, times = self.rate.currency, self.swap.times
-        rate, value = scenarios.rate_state(currency, time), np.zeros(len(scenarios.paths))
+        rate, value = self.rate.state(scenarios, time), np.zeros(len(scenarios.paths))
         for number, now, paths in by_next_date(times, time):
-            value[paths] = self.rights[number].plain_value(self.rate.step(now, times[number]), rate[paths])
+            value[paths] = self.rights[number].plain_value(
+                self.rate.step(now, times[number]), rate[..., paths]
+            )
         to_base = scenarios.exchange_rate(currency, time)
         value *= to_base
         waiting = np.ones(len(value), dtype=bool)
         for number, day in enumerate(times[times < np.max(np.maximum(time, cutoff)) + INSTANT].tolist()):
-            taken = waiting & self.rights[number].is_taken(scenarios.rate_state(currency, day))
+            taken = waiting & self.rights[number].is_taken(self.rate.state(scenarios, day))
             waiting &= ~taken
             by_now = taken & (day < time + INSTANT)
             if not self.physical:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from cvagraph_core.valuation.contracts import exchange_rates
 from cvagraph_core.valuation.dates import Context, Dates
 from cvagraph_core.valuation.exercise import Exercises
 from cvagraph_core.valuation.fourier.cosine import cubic
-from cvagraph_core.valuation.fourier.short_rate import ShortRate, continuation_tables
+from cvagraph_core.valuation.fourier.short_rate import Right, ShortRate, continuation_tables
+from cvagraph_core.valuation.fourier.two_drivers import PlaneRight, Surface, TwoDrivers
 from cvagraph_core.valuation.method import METHODS, Method, Valuer, values_today
 from cvagraph_core.valuation.reference import FlowByFlow
 from cvagraph_core.valuation.swap_option import SwapOption, rights_taken
@@ -32,11 +33,15 @@ class SwaptionInduction(Method[Swaption]):
     cost: ClassVar[float] = 20.0
     bytes_a_date: ClassVar[int] = 2500
     prepares_in_python: ClassVar[bool] = True
-    needs_one_factor_rates: ClassVar[bool] = True
     has_exercises: ClassVar[bool] = True
 
     def accepts(self, trade: Trade, model: Model) -> bool:
         return isinstance(trade, Swaption)
+
+    def unsupported_reason(self, trade: Trade, model: Model) -> str | None:
+        if model.rates(trade.currency) and model.components[trade.currency][2:]:
+            return f"a swaption can be valued under at most two rate drivers, and {trade.currency} has more."
+        return None
 
     def reference_pricer(self, trade: Swaption, context: Context) -> SwapOption:
         return SwapOption.of(trade, context.model)
@@ -60,8 +65,8 @@ def _compounds_for_years(swap: SwapRights, model: Model) -> bool:
 class Timetable:
     """What one swaption needs on one list of dates."""
 
-    tables: Floats
-    """(date, entry): the value of holding on, for the dates before the last right."""
+    tables: Floats | Sequence[Surface]
+    """The value of holding on, for the dates before the last right: (date, entry) under one rate driver."""
     passed: Ints
     """(date,): how many rights no longer count as open."""
     exceptions: Sequence[Sequence[int]]
@@ -72,7 +77,12 @@ class Timetable:
     def of(cls, option: SwapOption, dates: Dates) -> Self:
         swap, times = option.swap, option.swap.times
         passed = np.searchsorted(times, dates.times + INSTANT)
-        tables = continuation_tables(option.rate, times, option.rights, dates.times[passed < len(times)])
+        waiting = dates.times[passed < len(times)]
+        tables: Floats | Sequence[Surface]
+        if isinstance(option.rate, TwoDrivers):
+            tables = option.rate.continuation(times, cast(Sequence[PlaneRight], option.rights), waiting)
+        else:
+            tables = continuation_tables(option.rate, times, cast(Sequence[Right], option.rights), waiting)
         if not option.physical:
             due = (dates.cutoffs[:, None] < times) & (times < dates.column + INSTANT)
             # A settlement inside the margin period has gone from the value that the call is made on.
@@ -151,9 +161,14 @@ class _OfOneRate:
         rates, places, to_base = _observe(rate, scenarios, dates)
         for trade, timetable in self._timetables[dates].items():
             own, sign, cells = taken[trade], self._signs[trade], cube[self._rows[trade]]
-            totals[trade] = _unexercised(
-                cells, adjoint, sign, own, timetable.passed, timetable.tables, places, to_base
-            )
+            if isinstance(tables := timetable.tables, np.ndarray):
+                totals[trade] = _unexercised(
+                    cells, adjoint, sign, own, timetable.passed, tables, places, to_base
+                )
+            else:
+                for date, surface in enumerate(tables):
+                    held = surface(rates[date]) * to_base[date] * (own >= timetable.passed[date])
+                    totals[trade] += _apply(cells[date], adjoint, sign, held)
             for date, number in timetable.exceptions:
                 option = self.options[trade]
                 if option.physical:
@@ -180,11 +195,15 @@ class _OfOneRate:
         return totals
 
 
-def _observe(rate: ShortRate, scenarios: Scenarios, dates: Dates) -> tuple[Floats, Floats, Floats]:
-    """(date, path) each: x, its place in a table, and the exchange rate."""
+def _observe(
+    rate: ShortRate | TwoDrivers, scenarios: Scenarios, dates: Dates
+) -> tuple[Floats, Floats, Floats]:
+    """By date and path: x, its place in a table of one driver, and the exchange rate."""
 
     def observe() -> tuple[Floats, Floats]:
-        rates = scenarios.rate_state(rate.currency, dates.column)
+        rates = rate.state(scenarios, dates.column)
+        if isinstance(rate, TwoDrivers):
+            return rates, np.zeros(0)
         return rates, (rates / rate.half_width(dates.column) + 1) / 2
 
     rates, places = scenarios.remembered((Swaptions, rate.currency, dates), observe)

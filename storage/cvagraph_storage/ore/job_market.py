@@ -94,7 +94,7 @@ class JobMarket:
             self._add_factor(found, factor)
             self._add_vol_quotes(found, factor, swaptions.get(factor.name, ""))
         found.tables["correlations"] = self._models.correlations(
-            {key: each.name for key, each in factors.items()}
+            {key: (each.name, each.dynamics) for key, each in factors.items()}
         )
         prefixes = {"fx-index": "", "equity": "EQ-", "commodity": "COMM-"}
         priced = [prefixes[need.kind] + need.name for need in needs if need.kind in prefixes]
@@ -181,6 +181,8 @@ class JobMarket:
             "model": dynamics.model,
             "mean_reversion": dynamics.mean_reversion,
         }
+        for second in dynamics.drivers[1:]:
+            row |= {"second_vol": second.vol, "second_reversion": second.mean_reversion}
         if factor.price:
             statement, final_yield = factor.price.statement(
                 factor.name, market, self._models.horizon, dynamics.model == "gbm"

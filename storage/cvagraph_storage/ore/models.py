@@ -7,12 +7,16 @@ from datetime import date, timedelta
 from itertools import pairwise
 from typing import Literal
 
+import numpy as np
+
 from cvagraph_core.arrays import DAYS_PER_YEAR
 from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.models.gaussian import decay_integral
 from cvagraph_core.models.vol import Vol
 from cvagraph_core.problems import Problem
 from cvagraph_storage.ore import vocabulary
+from cvagraph_storage.ore.correlations import Mixes, correlation_rows
+from cvagraph_storage.ore.hull_white import RateDriver, correlation, numbers, rate_drivers
 from cvagraph_storage.ore.market.dates import tenor_or_date, unadjusted
 from cvagraph_storage.ore.market.instruments import period
 from cvagraph_storage.ore.market.sources import refuse_unread
@@ -41,6 +45,13 @@ class Dynamics:
     options: Sequence[tuple[Tenor | date, Tenor | None]] = ()
     """Those that ORE calibrates to: the expiry and, for a swaption, the term."""
     remarks: Sequence[Problem] = ()
+    drivers: Sequence[RateDriver] = ()
+    """Of an HWModel."""
+
+    def mixes(self, name: str) -> Mixes:
+        """For the factor of this name."""
+        mixes = [driver.mix for driver in self.drivers] or [np.ones((1, 1))]
+        return dict(zip((name, f"{name}.2"), mixes, strict=False))
 
 
 class Models:
@@ -72,22 +83,15 @@ class Models:
                     f"The spreads of {name} are simulated, which is not supported. Remove the name."
                 )
 
-    def correlations(self, factors: Mapping[str, str]) -> list[dict[str, object]]:
-        """`factors` has our name for each of ORE's, such as IR:EUR or FX:USDEUR."""
-        rows: dict[frozenset[str], dict[str, object]] = {}
-        for element in self._element.all("InstantaneousCorrelations/Correlation"):
-            names, sign = [], 1.0
-            for side in ("factor1", "factor2"):
-                key = vocabulary.name(element.attribute(side, str) or "")
-                if key.startswith("FX:") and key not in factors:
-                    key, sign = f"FX:{key[6:]}{key[3:6]}", -sign
-                names.append(factors.get(key, ""))
-            if all(names):
-                value = sign * element.value(vocabulary.number)
-                if abs(value) > 1 or names[0] == names[1]:
-                    raise element.error("It must be from -1 to 1, and between two factors.")
-                rows[frozenset(names)] = {"first": names[0], "second": names[1], "correlation": value}
-        return [row for row in rows.values() if row["correlation"]]
+    def correlations(self, factors: Mapping[str, tuple[str, Dynamics]]) -> list[dict[str, object]]:
+        """`factors` has our name and the dynamics of each of ORE's, such as IR:EUR or FX:USDEUR."""
+        within: list[dict[str, object]] = [
+            {"first": name, "second": f"{name}.2", "correlation": round(correlation(*own.drivers), 14)}
+            for name, own in factors.values()
+            if own.drivers[1:]
+        ]
+        mixes = {key: own.mixes(name) for key, (name, own) in factors.items()}
+        return within + correlation_rows(self._element.all("InstantaneousCorrelations/Correlation"), mixes)
 
     def _chosen(self, listed_in: str, section: str, name: str) -> Element:
         if name not in self._element.values(f"{listed_in}/*", vocabulary.name):
@@ -115,17 +119,9 @@ class Models:
         return self._with_calibration(dynamics, vol, "CalibrationSwaptions")
 
     def _hull_white(self, element: Element) -> Dynamics:
-        kappa = element.need("Reversion/InitialValue/Kappa", _numbers)
-        rows = element.values("Volatility/InitialValue/Sigma/Row", _numbers)
-        if len(kappa) > 1 or [len(row) for row in rows] != [1]:
-            raise element.error("Hull-White with several factors is not supported. Use an LGM.")
-        if (
-            element.get("CalibrationType", str, "None") != "None"
-            or len(element.all("Volatility/InitialValue/*")) > 1
-        ):
-            raise element.error("An HWModel must be constant, and not calibrated. Use an LGM.")
-        element.waive_all()
-        return Dynamics(element, "hull-white", Vol((abs(rows[0][0]),)), kappa[0])
+        first, *others = drivers = rate_drivers(element, self._in_pieces)
+        model = "hull-white-2f" if others else "hull-white"
+        return Dynamics(element, model, first.vol, first.mean_reversion, drivers=drivers)
 
     def _lognormal(self, element: Element, model: str) -> Dynamics:
         element.waive("DomesticCcy", "Currency")
@@ -152,7 +148,7 @@ class Models:
         return replace(dynamics, remarks=[*dynamics.remarks, *[remark] * (dynamics.fit == "pieces")])
 
     def _constant(self, model: Element, parameter: Element) -> float:
-        values = set(parameter.need("InitialValue", _numbers))
+        values = set(parameter.need("InitialValue", numbers))
         if len(values) > 1:
             raise parameter.error("It changes with time, which is not supported. Give one value.")
         if _is_calibrated(model, parameter):
@@ -161,11 +157,13 @@ class Models:
         return values.pop()
 
     def _vol(self, parameter: Element) -> Vol:
-        values = tuple(map(abs, parameter.need("InitialValue", _numbers)))
+        return self._in_pieces(parameter, tuple(map(abs, parameter.need("InitialValue", numbers))))
+
+    def _in_pieces(self, parameter: Element, values: tuple[float, ...]) -> Vol:
         if not _is_piecewise(parameter) or len(set(values)) == 1:
             parameter.waive("TimeGrid")
             return Vol(values[:1])
-        days = [round(time * DAYS_PER_YEAR) for time in parameter.need("TimeGrid", _numbers)]
+        days = [round(time * DAYS_PER_YEAR) for time in parameter.need("TimeGrid", numbers)]
         if len(days) != len(values) - 1 or any(b <= a for a, b in pairwise([0, *days, 150 * 365])):
             raise parameter.error(
                 "TimeGrid needs rising times, at least a day apart, and one fewer than the values."
@@ -215,10 +213,6 @@ def _key(element: Element, section: str) -> str:
     keys = [element.attribute(name, vocabulary.name) for name in ("key", "ccy", "foreignCcy", "name")]
     key = next(filter(None, keys), "")
     return key.partition("-")[0] if section == "InterestRateModels" else key
-
-
-def _numbers(text: str) -> list[float]:
-    return list(map(vocabulary.number, items(text)))
 
 
 def _is_piecewise(parameter: Element) -> bool:

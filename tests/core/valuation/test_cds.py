@@ -2,12 +2,11 @@ import numpy as np
 import pytest
 
 from cvagraph.book.book import load_book
-from cvagraph_core.models.factor import FACTORS
 from cvagraph_core.valuation.cds import CompiledCds
 from cvagraph_core.valuation.dates import Context, Timing
 from tests.core.credit.chain import overlapping
 from tests.core.credit.jobs import pool_job, protection
-from tests.core.models.test_rate_model import TwoDrivers, job_of
+from tests.core.models.test_rate_model import job_of
 from tests.jobs import ALL_FACTORS, CORRELATIONS, DOLLAR, EUR_RATES
 
 NOTIONAL = 1e6
@@ -74,6 +73,5 @@ def test_a_trade_is_worth_the_same_in_any_company_and_block():
     )
 
 
-def test_rates_with_several_drivers_leave_it_to_the_pool_method(monkeypatch):
-    monkeypatch.setitem(FACTORS._entries, "two-drivers", TwoDrivers)
+def test_rates_with_several_drivers_leave_it_to_the_pool_method():
     assert load_book(job_of([protection("cds", "CDS", underlying="BANK")])).methods == ["credit"]

@@ -67,6 +67,13 @@ class ShortRate:
         drift = sum(np.abs(shift.get(k, 0.0)) for k in self._own)
         return drift + DEVIATIONS * np.sqrt(np.maximum(self.variance(time), 1e-14))
 
+    def state(self, scenarios: Scenarios, time: Time) -> Floats:
+        """x."""
+        return scenarios.rate_state(self.currency, time)
+
+    def roll_back(self, offer: SwapRights) -> "Sequence[Right]":
+        return roll_back_swap(self, offer)
+
     def component(self, scenarios: Scenarios, time: Time) -> Floats:
         """x plus its `offset`."""
         return scenarios.project(self._own, time)
