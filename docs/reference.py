@@ -14,6 +14,7 @@ from pydantic.fields import FieldInfo
 
 from cvagraph.cli.commands import COMMANDS
 from cvagraph_core.market.index import BUILT_IN_INDICES
+from cvagraph_core.market.inflation_index import BUILT_IN_INFLATION_INDICES
 from cvagraph_core.records import Record
 from cvagraph_storage.job import TABLES
 from cvagraph_storage.settings import Settings
@@ -32,6 +33,7 @@ _LEADING = ("swap", "forward", "option", "swaption", "hull-white", "fx", "gbm")
 
 def reference() -> str:
     blocks = ["## Keys of job.toml", *_section(Settings, ""), "## Built-in indices", _indices()]
+    blocks += ["## Built-in inflation indices", _inflation_indices()]
     for name, kind in TABLES.items():
         need = "Required" if kind.required else "Optional"
         blocks += [f"## The `{name}` table", f"{need}. A row is {kind.holds}."]
@@ -137,6 +139,15 @@ def _indices() -> str:
         for name, index in BUILT_IN_INDICES.items()
     )
     return _table(["index", *keys, "fixed_day_count"], rows)
+
+
+def _inflation_indices() -> str:
+    keys = ["currency", "observation_lag", "interpolation", "publication_day"]
+    rows = (
+        [f"`{name}`", *(str(getattr(index, key)) for key in keys)]
+        for name, index in BUILT_IN_INFLATION_INDICES.items()
+    )
+    return _table(["index", *keys], rows)
 
 
 def _fields(heading: str, fields: Mapping[str, FieldInfo]) -> str:

@@ -11,6 +11,7 @@ from cvagraph_core.estimators.estimator import Precision
 from cvagraph_core.exposure.grid import EqualSteps, parse_steps
 from cvagraph_core.market.conventions import Conventions
 from cvagraph_core.market.index import Index
+from cvagraph_core.market.inflation_index import BUILT_IN_INFLATION_INDICES, InflationIndex
 from cvagraph_core.records import ColumnError, Currency, Fraction, NonNegative, Plausible, Rate, Record
 from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_core.xva.rule import CvaRule
@@ -163,7 +164,10 @@ class RiskSettings(Record):
     """The `[risk]` section. `cvagraph risk` turns on whatever is not set here."""
 
     sensitivities: tuple[
-        Literal["credit", "rate", "spot", "forward", "vol", "correlation", "recovery", "default"], ...
+        Literal[
+            "credit", "rate", "spot", "forward", "inflation", "vol", "correlation", "recovery", "default"
+        ],
+        ...,
     ] = ()
     """The risks to write to sensitivities.csv."""
     stress: bool = False
@@ -200,6 +204,8 @@ class Settings(Record):
     reconciliation: Reconciliation = Reconciliation()
     indices: dict[str, Index] = Field(default_factory=dict)
     """Rate indices beyond the built-in ones."""
+    inflation_indices: dict[str, InflationIndex] = Field(default_factory=dict)
+    """Inflation indices beyond the built-in ones. A built-in one keeps the keys that are not given."""
     inputs: dict[str, str] = Field(default_factory=dict)
     """Where a table is, if not beside job.toml under its own name."""
     columns: dict[str, str] = Field(default_factory=dict)
@@ -207,3 +213,14 @@ class Settings(Record):
     tables: dict[str, Layout] = Field(default_factory=dict)
     """How a table is laid out, by its name. Columns go by our names."""
     reading: ReadOptions = ReadOptions()
+
+    @field_validator("inflation_indices", mode="before")
+    @classmethod
+    def _built_in_keys_hold(cls, sections: object) -> object:
+        if not isinstance(sections, dict):
+            return sections
+        usual = {name: vars(index) for name, index in BUILT_IN_INFLATION_INDICES.items()}
+        return {
+            name: usual.get(name, {}) | keys if isinstance(keys, dict) else keys
+            for name, keys in sections.items()
+        }

@@ -282,6 +282,7 @@ def fixings(tables: JobTables, model: Model, findings: Findings, more: Sequence[
         *(each.factors for each in names)
     )
     used |= {name[3:] + name[:3] for name in used if currency_pair(name, market)}
+    used |= market.inflation.keys()
     futures = {quote.curve for quote in tables.curves.records if quote.kind == "future"}
     used |= {*market.projections, *(market.overnight_index(name) or "" for name in futures)}
     findings.doubt(tables.fixings, "fixings", fixing_slips(tables.fixings, used, model))
@@ -312,9 +313,10 @@ def _market_faults(records: Sequence[Trade], tables: JobTables, model: Model) ->
         for leg, names in enumerate(trade.names_by_leg()):
             alike[names].append((position, leg))
     faults, blocked = [], set[int]()
-    for (currencies, _, factors, _), places in alike.items():
+    for names, places in alike.items():
+        currencies, factors = names.currencies, names.factors
         halves = (half for name in factors for half in (name[:3], name[3:]))
-        if refused.isdisjoint([*currencies, *factors, *halves]):
+        if refused.isdisjoint([*currencies, *factors, *halves, *names.inflation]):
             flaws = list(_market_flaws(currencies, factors, model))
             faults += [Fault(position, *flaw, leg=leg) for position, leg in places for flaw in flaws]
         else:
@@ -331,7 +333,9 @@ def _market_flaws(
             yield "currency", message
     for name in factors:
         pair = currency_pair(name, market)
-        if model.rates(name) or not (pair or name in model.factors):
+        if name in market.inflation:
+            yield "underlying", f"{name} is an inflation index. Book an inflation-swap, or a cpi leg."
+        elif model.rates(name) or not (pair or name in model.factors):
             known = [other for other in model.factors if not model.rates(other)]
             yield "underlying", unknown(name, known, "Add it to the factors table.")
         elif not pair and not model.factors[name].currencies():

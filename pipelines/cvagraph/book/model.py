@@ -71,7 +71,7 @@ def job_market(tables: JobTables, settings: Settings, findings: Findings) -> Mar
     findings.warn(table, doubtful_quotes(table, market))
     checks.job_currency(tables, market, findings)
     checks.index_settings(tables, settings, findings)
-    known = {*market.indices, *factors}
+    known = {*market.indices, *factors, *market.inflation, *market.broken}
     for name in sorted(checks.names_in(tables.fixings, "index") - known - market.fixings.keys()):
         if meant := closest(name, known, cutoff=0.8):
             findings.warnings.append(

@@ -9,6 +9,7 @@ from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.cds import is_standard_date
 from cvagraph_core.market.conventions import Assumption
 from cvagraph_core.market.fx_dates import market_spot_date
+from cvagraph_core.market.inflation_index import last_month_due, month_name
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.pillars import pillar_name
 from cvagraph_core.market.quotes import FX_KINDS, Quote
@@ -23,7 +24,7 @@ from cvagraph_core.trades.legs.batch import leg_batches
 from cvagraph_core.trades.trade import Requirements, Trade
 from cvagraph_core.trades.underlying import currency_pair
 
-_MOST_NAMED, _A_WEEK = 6, 7 / 365
+_MOST_NAMED, _A_WEEK, _A_QUARTER = 6, 7 / 365, 0.25
 _NEAR_FUTURES = 1.25
 """Years. The convexity of a future that ends sooner is a fraction of a basis point."""
 
@@ -35,13 +36,22 @@ def omitted_risks(
     live = [
         (trade, needs) for trade, needs in zip(trades, requirements, strict=True) if needs.last_payment > 0
     ]
-    names = {needs.names for trade, needs in live if isinstance(trade, IndexedTrade) or needs.names.indices}
+    names = {
+        needs.names
+        for trade, needs in live
+        if isinstance(trade, IndexedTrade) or needs.names.indices or needs.names.inflation
+    }
     indices = {name for trade, needs in live if needs.names.indices for name in _own_indices(trade, needs)}
     omissions: dict[Assumption, tuple[str, set[str]]] = {
         "fixed-rates": (
             "Rates stand still in {}, so trades on them have almost no exposure. "
             "Add a hull-white row to the factors table",
             {currency for each in names for currency in each.currencies if not model.rates(currency)},
+        ),
+        "fixed-inflation": (
+            "Inflation is deterministic for {}, so trades on it are exposed only through discounting. "
+            "Add a jarrow-yildirim row to the factors table",
+            {name for _, needs in live for name in needs.names.inflation if name not in model.factors},
         ),
         "single-curve": (
             "There is no curve for {}, so the currency's is used, "
@@ -71,6 +81,7 @@ def omitted_risks(
                 f'assume = ["{assumption}"].'
             )
     yield from _outlived_forwards([needs for _, needs in live], model)
+    yield from _outlived_inflation([needs for _, needs in live], market)
     with_stubs = [trade for trade, needs in live if len(needs.names.indices) > 1]
     yield from _stubs_without_neighbours(with_stubs, market)
 
@@ -117,6 +128,12 @@ def omitted_from_curves(quotes: Sequence[Quote], market: Market) -> Iterator[str
             f"No convexity is taken off {len(far)} distant futures, such as {pillar_name(far[0])}. "
             "Give it, or 0."
         )
+    for name, curve in market.inflation.items():
+        if curve.months[-1] < (due := last_month_due(market.as_of)):
+            yield (
+                f"The last print of {name} is for {month_name(curve.months[-1])}, but that for "
+                f"{month_name(due)} has been published. Add it to the fixings table."
+            )
     across = {quote.curve for quote in quotes if quote.kind in FX_KINDS} - market.apart.keys()
     used = {spot.currency for spot in market.spots.values()}
     used |= {market.indices[name].currency for name in market.projections}
@@ -151,6 +168,16 @@ def _outlived_forwards(requirements: Sequence[Requirements], model: Model) -> It
             f"Trades outlive the forwards or dividends of {_listed(outlived)}, which are extrapolated. "
             "Add later ones, or give the factor a dividend, which may be 0."
         )
+
+
+def _outlived_inflation(requirements: Sequence[Requirements], market: Market) -> Iterator[str]:
+    if outlived := {
+        name
+        for needs in requirements
+        for name in needs.names.inflation
+        if needs.last_payment > market.inflation[name].trend.times[-1] + _A_QUARTER
+    }:
+        yield f"Trades outlive the quotes of {_listed(outlived)}, which are extrapolated. Add later ones."
 
 
 def _stubs_without_neighbours(trades: Sequence[Trade], market: Market) -> Iterator[str]:

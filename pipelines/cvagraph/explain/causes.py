@@ -9,8 +9,10 @@ from typing import TypeVar
 
 from cvagraph.explain.version import Version
 from cvagraph_core.market.index import BUILT_IN_INDICES
+from cvagraph_core.market.inflation_index import last_month_due, month_number
 from cvagraph_core.market.quotes import Quote, Risk
 from cvagraph_core.models.factor import Factor
+from cvagraph_core.models.jarrow_yildirim import JarrowYildirim
 from cvagraph_core.models.lognormal import ExchangeRate, Share, Tradable
 from cvagraph_core.models.rate_model import RateModel
 from cvagraph_core.records import Record
@@ -30,8 +32,15 @@ class Causes:
     def in_order(self) -> dict[str, Callable[[Version], Version]]:
         steps = (
             *(self.matured_trades, self.removed_trades, self.time),
-            *(self.rates, self.fx, self.shares, self.vols, self.correlations, self.credit, self.wrong_way),
-            *(self.collateral, self.amended_trades, self.new_trades, self.settings),
+            *(self.rates, self.fx, self.shares, self.inflation, self.vols, self.correlations),
+            *(
+                self.credit,
+                self.wrong_way,
+                self.collateral,
+                self.amended_trades,
+                self.new_trades,
+                self.settings,
+            ),
         )
         return {step.__name__: step for step in steps}
 
@@ -62,6 +71,13 @@ class Causes:
         }
         recent = {
             key: row for key, row in after.fixings.items() if row.date >= then and key not in now.fixings
+        }
+        recent |= {  # a print is dated before it is published
+            key: row
+            for key, row in after.fixings.items()
+            if row.index in _curves_of(now, "inflation")
+            and key not in now.fixings
+            and month_number(then) - 1 <= month_number(row.date) <= last_month_due(as_of)
         }
         # A trade that has matured may still have a lagged payment to come.
         ended = {
@@ -122,10 +138,35 @@ class Causes:
         now = replace(now, curves=kept | _curves_of(self.after, "forward"))
         return self._refixed(now, lambda name: isinstance(self.after.factors.get(name), Share))
 
+    def inflation(self, now: Version) -> Version:
+        """Quotes, seasons and prints. An old print stays, as an old trade cannot do without it."""
+        after, curves = self.after, _curves_of(self.after, "inflation")
+        kept = {name: index for name, index in now.settings.inflation_indices.items() if name not in curves}
+        indices = kept | {
+            name: index for name, index in after.settings.inflation_indices.items() if name in curves
+        }
+        prints = {key: row for key, row in after.fixings.items() if row.index in curves}
+        months, due = {(name, month_number(day)) for name, day in prints}, last_month_due(now.settings.as_of)
+        fixings = {
+            (name, day): row
+            for (name, day), row in now.fixings.items()
+            if name not in curves or ((name, month_number(day)) not in months and month_number(day) <= due)
+        }
+        settings = now.settings.model_copy(update={"inflation_indices": indices})
+        return replace(now, curves={**now.curves, **curves}, fixings=fixings | prints, settings=settings)
+
     def vols(self, now: Version) -> Version:
         """With mean reversions, jump parameters and the choice of model."""
-        kept = {name: factor for name, factor in now.factors.items() if not isinstance(factor, RateModel)}
-        taken = {name: f for name, f in self.after.factors.items() if isinstance(f, RateModel | Tradable)}
+        kept = {
+            name: factor
+            for name, factor in now.factors.items()
+            if not isinstance(factor, RateModel | JarrowYildirim)
+        }
+        taken = {
+            name: f
+            for name, f in self.after.factors.items()
+            if isinstance(f, RateModel | Tradable | JarrowYildirim)
+        }
         return replace(now, factors=kept | taken)
 
     def correlations(self, now: Version) -> Version:
@@ -187,7 +228,10 @@ class Causes:
         if new.estimator_keys == old.estimator_keys:  # the budgets that it reached are then noise too
             simulation = _taking(simulation, old, "budgets")
         indices = now.settings.indices | self.after.settings.indices
-        settings = self.after.settings.model_copy(update={"simulation": simulation, "indices": indices})
+        inflation = now.settings.inflation_indices | self.after.settings.inflation_indices
+        settings = self.after.settings.model_copy(
+            update={"simulation": simulation, "indices": indices, "inflation_indices": inflation}
+        )
         return replace(now, settings=_taking(settings, now.settings, "as_of"))
 
     def _matures(self, key: str, now: Version) -> bool:

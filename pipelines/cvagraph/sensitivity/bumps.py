@@ -97,7 +97,11 @@ def _every_bump(book: Book) -> Iterator[Bump]:
         if "spot" in vars(factor):
             yield Bump(Shift(risk="spot", name=name, relative=POINT), "up 1%", model.is_tradable(name))
     for name, factor in model.factors.items():
-        step, size = (BASIS_POINT, "up 1bp") if model.rates(name) else (POINT, "up 0.01")
+        step, size = (
+            (BASIS_POINT, "up 1bp")
+            if model.rates(name) or name in model.market.inflation
+            else (POINT, "up 0.01")
+        )
         for driver, column in factor.driver_names.items():
             for end in getattr(factor, column).ends or [None]:
                 yield Bump(

@@ -204,6 +204,24 @@ class _Value:
             own = (fixing == day) & (day < last)
             after = np.cumsum(np.bincount(last[own] - day - 1, terms.today[own])[::-1])[::-1]
             self._price_fixings[day] += [(k, power * after) for k, power in powers.items()]
+        if stand_in.unit in model.market.inflation:
+            self._add_inflation(stand_in, ends, held)
+
+    def _add_inflation(self, stand_in: StandIn, ends: Floats, held: Floats) -> None:
+        """Until it is published, a print earns the nominal rate less the real one."""
+        state, terms = self._model.state, stand_in.terms
+        asset, cash = (claim.loading for claim in self._model.legs(stand_in.unit, 0.0, 0.0))
+        earned, some = combine(asset, cash, -1.0), np.geomspace(1, self._entries + 1, 32) / DAYS_PER_YEAR
+        for k, integral in state.integral.items():
+            if sign := earned.get(integral, 0.0):
+                bonds = terms.known(terms.trade, -sign * terms.today, terms.fixing)
+                self._add_rate(k, stand_in._replace(terms=bonds), ends)
+                years = np.sqrt(
+                    state.variance({integral: 1.0}, some) / (state.variance({k: 1.0}, some) + 1e-30)
+                )
+                so_far = sign * held * np.interp(np.arange(self._entries) / DAYS_PER_YEAR, some, years)
+                self._levels[k] += so_far
+                self._fixed[k] += so_far
 
     def _add_rate(self, driver: int, stand_in: StandIn, ends: Floats) -> None:
         terms, reversion = stand_in.terms, self._model.state.drivers[driver].mean_reversion

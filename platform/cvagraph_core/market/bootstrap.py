@@ -6,12 +6,15 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from itertools import permutations
+from typing import Any
 
 from cvagraph_core.market.carry import carry_curve, implied_price
 from cvagraph_core.market.credit_curves import credit_curves, implied_credit, quoted_maturity
 from cvagraph_core.market.curve import Curve
-from cvagraph_core.market.fixings import histories
+from cvagraph_core.market.fixings import histories, monthly_prints
 from cvagraph_core.market.holidays import LAST_DAY
+from cvagraph_core.market.inflation_curve import InflationCurve
+from cvagraph_core.market.inflation_swaps import DEFINE_IT, implied_inflation, inflation_curve
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.pillars import pillar_name
 from cvagraph_core.market.quotes import CROSS_CURRENCY_KINDS, Fixing, Quote, stated_recoveries
@@ -31,7 +34,10 @@ def build_market(
     """
     rates = {quote.curve for quote in quotes if quote.risk == "rate"}
     prices = {*factors, *map("".join, permutations(rates - bare.indices.keys(), 2))}
-    past, fixing_faults = histories(bare.as_of, fixings, bare.indices, prices)
+    monthly = {quote.curve for quote in quotes if quote.risk == "inflation"} & bare.inflation_indices.keys()
+    past, fixing_faults = histories(bare.as_of, fixings, bare.indices, prices - monthly)
+    prints, print_faults = monthly_prints(bare.as_of, fixings, monthly)
+    past, fixing_faults = past | prints, fixing_faults + print_faults
     market, faults = with_curves(replace(bare, fixings=past, apart=_kept_apart(bare, quotes, rates)), quotes)
     return market, faults, fixing_faults
 
@@ -53,6 +59,7 @@ def with_curves(market: Market, quotes: Sequence[Quote]) -> tuple[Market, list[F
     build.rates()
     build.credit()
     build.prices()
+    build.inflation()
     return replace(build.market, broken=frozenset(build.broken)), sorted(
         build.faults, key=lambda f: f.position
     )
@@ -77,7 +84,8 @@ def repriced(market: Market, quote: Quote) -> tuple[date, float]:
         return made.end, made.implied(market)
     if quote.is_credit:
         return quoted_maturity(market, quote), implied_credit(market, quote)
-    return quote.end(market.as_of), implied_price(market, quote)
+    implied = implied_inflation if quote.risk == "inflation" else implied_price
+    return quote.end(market.as_of), implied(market, quote)
 
 
 class _Build:
@@ -88,8 +96,9 @@ class _Build:
         for position, quote in enumerate(quotes):
             self._rows[quote.curve].append(position)
         self._quotes = {name: [quotes[k] for k in rows] for name, rows in self._rows.items()}
-        self._curves = {
-            kind: dict(getattr(market, kind)) for kind in ("discount", "projections", "survival", "carry")
+        self._curves: dict[str, dict[str, Any]] = {
+            kind: dict(getattr(market, kind))
+            for kind in ("discount", "projections", "survival", "carry", "inflation")
         }
         self._rests_on = dict(market.rests_on)
         stated = stated_recoveries(quotes)
@@ -99,6 +108,7 @@ class _Build:
             projections=self._curves["projections"],
             survival=self._curves["survival"],
             carry=self._curves["carry"],
+            inflation=self._curves["inflation"],
             recoveries={**market.recoveries, **stated},
             rests_on=self._rests_on,
         )
@@ -138,6 +148,10 @@ class _Build:
             if self._can_read(name, {self.market.own_name(self.market.spots[name].currency)}):
                 self._keep(name, carry_curve(self.market, own), "carry")
 
+    def inflation(self) -> None:
+        for name, own in self._sound("inflation").items():
+            self._keep(name, inflation_curve(self.market, own), "inflation")
+
     def _sound(self, risk: str) -> dict[str, list[Quote]]:
         return {
             name: own for name, own in self._quotes.items() if own[0].risk == risk and name not in self.broken
@@ -156,8 +170,8 @@ class _Build:
             self._keep(name, [Fault(0, "curve", message) for message in messages])
         return not lacking
 
-    def _keep(self, name: str, result: Curve | list[Fault], kind: str = "") -> None:
-        if isinstance(result, Curve):
+    def _keep(self, name: str, result: Curve | InflationCurve | list[Fault], kind: str = "") -> None:
+        if not isinstance(result, list):
             self._curves[kind][name] = result
             return
         self.faults += (replace(fault, position=self._rows[name][fault.position]) for fault in result)
@@ -198,6 +212,10 @@ def _misnamed(market: Market, quote: Quote) -> tuple[str, str] | None:
         return "kind", f"{name} is an interest rate curve. Use a kind such as zero, deposit or swap."
     if quote.risk == "forward" and name not in market.spots:
         return "curve", unknown(name, market.spots, "Name an equity or a commodity of the factors table.")
+    if quote.risk == "inflation" and name not in market.inflation_indices:
+        return "curve", unknown(name, market.inflation_indices, DEFINE_IT)
+    if quote.risk == "rate" and name in market.inflation_indices.keys() - market.indices.keys():
+        return "kind", f"{name} is an inflation index. Use the kind inflation, for zero-coupon swaps."
     if quote.risk == "rate" and not (name in market.indices or re.fullmatch("[A-Z]{3}", name)):
         remedy = "name a currency or an index, or use the kind cds or hazard for a credit name."
         return "curve", unknown(name, {*market.indices, market.currency}, remedy)
@@ -210,6 +228,8 @@ def _impossible(quote: Quote) -> str | None:
         return f"{level:g} is no discount factor. Write a decimal such as 0.97"
     if quote.kind == "future" and not 20 < level < 110:
         return f"{level:g} is no futures price. Write 100 less the rate in percent, such as 97.25"
+    if quote.kind == "inflation" and level <= -1:
+        return f"{level:g} would take prices to nothing. Check the units"
     if quote.kind in ("cds", "hazard") and level < 0:
         return f"{level:g} is negative, so survival would rise. Check the sign"
     if (quote.kind in ("forward", "fx-forward") and level <= 0) or (quote.kind == "dividend" and level < 0):

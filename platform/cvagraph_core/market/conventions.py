@@ -8,7 +8,7 @@ from cvagraph_core.market.index import Lag
 from cvagraph_core.market.pairs import Pair
 from cvagraph_core.records import Currency, Record
 
-Assumption = Literal["fixed-rates", "single-curve", "no-margin-period", "fixed-spreads"]
+Assumption = Literal["fixed-rates", "single-curve", "no-margin-period", "fixed-spreads", "fixed-inflation"]
 
 
 class Conventions(Record):

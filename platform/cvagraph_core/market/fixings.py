@@ -42,7 +42,9 @@ def monthly_prints(
             continue
         month = fixing.date.replace(day=1)
         if fixing.value < 1:
-            message = f"{fixing.value:g} is no level of {name}. Give the index, such as 126.7, and not its rate."
+            message = (
+                f"{fixing.value:g} is no level of {name}. Give the index, such as 126.7, and not its rate."
+            )
             faults.append(Fault(position, "value", message, cause=f"levels of {name}"))
         elif values[name].setdefault(month, fixing.value) != fixing.value:
             message = f"{name} already has another print for {month:%Y-%m}. Keep one of them."

@@ -43,7 +43,9 @@ def inflation_curve(market: Market, quotes: Sequence[Quote]) -> InflationCurve |
     first = min(int(start.month[0]), due := last_month_due(market.as_of))
     needed = {first, *(month for month in start.months.ravel().tolist() if month <= due)}
     if (lacking := sorted(needed - set(months.tolist()))) or history is None:
-        return [Fault(0, "curve", f"its swaps grow from today's index, and {no_print(name, m)}") for m in lacking]
+        return [
+            Fault(0, "curve", f"its swaps grow from today's index, and {no_print(name, m)}") for m in lacking
+        ]
     pillars = end.months[1]
     if faults := _crowded(quotes, pillars, int(months[-1])):
         return faults
@@ -61,10 +63,12 @@ def inflation_flaws(market: Market, name: str, currency: str, column: str) -> It
     if (index := market.inflation_indices.get(name)) is None:
         yield column, unknown(name, market.inflation_indices, DEFINE_IT)
     elif index.currency != currency:
-        yield "currency", f"{name} is a {index.currency} index, and quantos are not valued. Write {index.currency}."
-    elif name not in market.inflation:
-        remedy = "Mend its rows" if name in market.broken else "Add rows of the kind inflation"
-        yield column, f"{name} has no curve. {remedy} in the curves table."
+        yield (
+            "currency",
+            f"{name} is a {index.currency} index, and quantos are not valued. Write {index.currency}.",
+        )
+    elif name not in market.inflation and name not in market.broken:
+        yield column, f"{name} has no curve. Add rows of the kind inflation to the curves table."
 
 
 def implied_inflation(market: Market, quote: Quote) -> float:
@@ -91,7 +95,11 @@ def _references(index: InflationIndex, days: Days) -> References:
 
 def _years(index: InflationIndex, as_of: date, ends: Days) -> Floats:
     starts = as_days([as_of] * len(ends))
-    return year_fraction(index.day_count, starts, ends, _ALL_DAYS) if index.day_count else whole_years(starts, ends)
+    return (
+        year_fraction(index.day_count, starts, ends, _ALL_DAYS)
+        if index.day_count
+        else whole_years(starts, ends)
+    )
 
 
 def _crowded(quotes: Sequence[Quote], pillars: Ints, last_print: int) -> list[Fault]:
@@ -116,7 +124,9 @@ def _solved(
     months, order = np.arange(curve.base, pillars.max() + 1), np.argsort(pillars)
     days = first_day_of(months)
     years = year_fraction(curve.index.curve_day_count, np.full_like(days, days[0]), days, _ALL_DAYS)
-    shares = np.array([np.interp(years, years[pillars[order] - curve.base], row) for row in np.eye(len(order))]).T
+    shares = np.array(
+        [np.interp(years, years[pillars[order] - curve.base], row) for row in np.eye(len(order))]
+    ).T
     rates = np.zeros(len(order))
 
     def log_and_slopes(references: References) -> tuple[Floats, Floats]:

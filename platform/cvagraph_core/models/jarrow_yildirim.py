@@ -66,4 +66,4 @@ class JarrowYildirim(Factor):
         """Between the prints that are published before and after that time."""
         curve = market.inflation[self.factor]
         months = curve.months[-1] + np.arange(12 * np.ceil(np.max(time)) + 30, dtype=int)
-        return np.interp(time, market.time(curve.index.published(months)), curve.levels(months))
+        return np.asarray(np.interp(time, market.time(curve.index.published(months)), curve.levels(months)))

@@ -18,6 +18,7 @@ from cvagraph_core.market.market import Market
 from cvagraph_core.market.pairs import Route, routes_to
 from cvagraph_core.models.factor import Factor
 from cvagraph_core.models.gaussian import GaussianState, Loading, combine
+from cvagraph_core.models.jarrow_yildirim import JarrowYildirim
 from cvagraph_core.models.lognormal import ExchangeRate, Share
 from cvagraph_core.models.rate_model import RateModel
 from cvagraph_core.models.tiers import DRAWS_VERSION, Tiers
@@ -112,11 +113,11 @@ class Model:
         return Claim(today, combine(self._conversion(share.currency), {self.component[name]: 1.0}))
 
     def legs(self, underlying: str, time: Time, maturity: Time) -> tuple[Claim, Claim]:
-        """A unit of a share or exchange rate, and of the currency that it is quoted in, at `maturity`."""
+        """A unit of a share, exchange rate or inflation index, and of its currency, at `maturity`."""
         if pair := currency_pair(underlying, self.market):
             return self.bond(pair[0], time, maturity), self.bond(pair[1], time, maturity)
         share = self.factors[underlying]
-        assert isinstance(share, Share)
+        assert isinstance(share, Share | JarrowYildirim)
         return share.delivery(self, time, maturity), self.bond(share.currency, time, maturity)
 
     def quoted_in(self, underlying: str) -> str:

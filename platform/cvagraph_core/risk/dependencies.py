@@ -13,6 +13,7 @@ import numpy as np
 from cvagraph_core.arrays import Ints
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.curve import Curve
+from cvagraph_core.market.inflation_curve import InflationCurve
 from cvagraph_core.models.model import Model
 from cvagraph_core.risk.shifts import MarketState
 from cvagraph_core.trades.trade import MarketNames, Requirements, Trade
@@ -22,6 +23,7 @@ Key = TypeVar("Key")
 
 ROUNDING = 1e-13
 """Logarithms of curves that differ by less are the same."""
+_OLDEST_BASE = 2.1
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ def moves_between(first: MarketState, second: MarketState) -> MarketMoves:
     market = _parting(one.market.discount, other.market.discount)
     market |= _parting(one.market.projections, other.market.projections)
     market |= _parting(one.market.carry, other.market.carry)
+    market |= _parting_inflation(one.market.inflation, other.market.inflation)
     market |= dict.fromkeys(differing(one.factors, other.factors), 0.0)
     credit = _parting(one.market.survival, other.market.survival)
     credit |= dict.fromkeys(differing(one.market.recoveries, other.market.recoveries), 0.0)
@@ -89,6 +92,17 @@ def _parting(first: Mapping[str, Curve], second: Mapping[str, Curve]) -> dict[st
         if apart.any():
             times[name] = float(np.append(0.0, knots)[apart.argmax()])
     return times
+
+
+def _parting_inflation(
+    first: Mapping[str, InflationCurve], second: Mapping[str, InflationCurve]
+) -> dict[str, float]:
+    """A trend counts from a past print, which is at most `_OLDEST_BASE` years old."""
+    trends = ({name: curve.trend for name, curve in curves.items()} for curves in (first, second))
+    times = {name: max(age - _OLDEST_BASE, 0.0) for name, age in _parting(*trends).items()}
+    return times | {
+        name: 0.0 for name in first.keys() & second.keys() if not first[name].is_like(second[name])
+    }
 
 
 def _correlations(model: Model) -> dict[frozenset[str], float]:
@@ -190,6 +204,15 @@ def _dependencies(model: Model, names: MarketNames) -> Dependencies:
         paid |= {half for pair in conversions for half in (pair[:3], pair[3:])}
     members = {member.name for pool in names.credit for member in model.defaults.pools.get(pool, ())}
     return Dependencies(
-        frozenset({*paid, *map(model.market.own_name, paid), *conversions, *names.factors, *names.indices}),
+        frozenset(
+            {
+                *paid,
+                *map(model.market.own_name, paid),
+                *conversions,
+                *names.factors,
+                *names.indices,
+                *names.inflation,
+            }
+        ),
         frozenset(members | (model.market.survival.keys() & names.credit)),
     )

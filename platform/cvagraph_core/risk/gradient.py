@@ -10,10 +10,12 @@ from cvagraph_core.jit import kernel
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.models.lognormal import Share
 from cvagraph_core.models.model import Model
-from cvagraph_core.trades.flows import Coupons, Deliveries, Flows
+from cvagraph_core.trades.flows import Coupons, Deliveries, Flows, PrintForwards
 from cvagraph_core.valuation.compiled.terms import unit_of
 
-MarketAxis = tuple[Literal["discount", "own", "projection", "carry", "conversion", "share", "forward"], str]
+MarketAxis = tuple[
+    Literal["discount", "own", "projection", "carry", "conversion", "share", "forward", "inflation"], str
+]
 """Some coordinates of today's market, all logarithms: a curve's pillars, the price of a currency, a
 share's spot, or a factor's forward on each grid date."""
 
@@ -26,6 +28,7 @@ def axes(model: Model) -> list[MarketAxis]:
     found += [("projection", name) for name, index in indices.items() if index.currency in currencies]
     for name in filter(model.is_tradable, model.factors):
         found += [("share", name), ("forward", name)]
+    found += [("inflation", name) for name in model.market.inflation]
     return found + [("carry", name) for name in model.market.carry]
 
 
@@ -43,6 +46,8 @@ def coordinates(axis: MarketAxis, model: Model, grid: Floats) -> Floats:
 
 def _curve(axis: MarketAxis, model: Model) -> Curve:
     (kind, name), market = axis, model.market
+    if kind == "inflation":
+        return market.inflation[name].trend
     if kind in ("discount", "carry"):
         return (market.discount if kind == "discount" else market.carry)[name]
     return market.own(name) if kind == "own" else market.projection(name)
@@ -65,7 +70,7 @@ class Gradient:
             axis, np.repeat(outputs, len(times)), np.tile(times, len(outputs)), derivatives.ravel()
         )
 
-    def add_flows(self, flows: Sequence[Flows], outputs: Ints, derivatives: Floats) -> None:
+    def add_flows(self, flows: Sequence[Flows | PrintForwards], outputs: Ints, derivatives: Floats) -> None:
         """From derivatives by the logarithm of each flow's value today: the adjoint of `values_today`.
 
         `outputs` is by trade.
@@ -73,6 +78,10 @@ class Gradient:
         model = self._model
         parts = np.split(derivatives, np.cumsum([len(some.pay) for some in flows])[:-1])
         for some, part in zip(flows, parts, strict=True):
+            if isinstance(some, PrintForwards):
+                ages = model.market.inflation[some.index].age(some.month)
+                self._on_curve(("inflation", some.index), outputs[some.trade], ages, part)
+                continue
             output, currency = outputs[some.trade], unit_of(some, model)
             total = np.bincount(output, part, self._outputs)[:, None]
             if isinstance(some, Deliveries):

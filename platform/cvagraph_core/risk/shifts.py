@@ -31,9 +31,12 @@ Shifted = TypeVar("Shifted", bound=Record)
 class Shift(Record):
     """A move of some inputs: each becomes itself × (1 + relative) + absolute."""
 
-    risk: Literal["credit", "rate", "spot", "forward", "vol", "correlation", "recovery", "wrong_way"]
+    risk: Literal[
+        "credit", "rate", "spot", "forward", "inflation", "vol", "correlation", "recovery", "wrong_way"
+    ]
     """What moves: the quotes of credit or rate curves (of a price, the rate behind it), spots, the forwards
-    or dividends of an equity or commodity, vols, correlations, recoveries, or the strength of wrong-way risk:
+    or dividends of an equity or commodity, the quotes of inflation swaps,
+    vols, correlations, recoveries, or the strength of wrong-way risk:
     `b`, the excess of `alpha` over 1, the correlations of an intensity, and the intensities of the shocks
     that take the counterparty."""
     name: str | None = None
@@ -54,7 +57,7 @@ class Shift(Record):
             raise ColumnError("absolute", "the row moves nothing. Fill in absolute or relative")
         if self.currency and (self.name or self.risk != "rate"):
             raise ColumnError("currency", "only stands in for the name of a rate curve. Empty this cell")
-        if self.tenor and self.risk not in ("credit", "rate", "forward", "vol"):
+        if self.tenor and self.risk not in ("credit", "rate", "forward", "inflation", "vol"):
             raise ColumnError("tenor", f"a {self.risk} has no tenor. Empty this cell")
         if self.risk not in ("spot", "forward", "wrong_way"):
             try:
@@ -140,6 +143,7 @@ class _Draft:
             "rate": self._rate,
             "spot": self._spot,
             "forward": self._forward,
+            "inflation": self._inflation,
             "vol": self._vol,
             "correlation": self._correlations,
             "recovery": self._recovery,
@@ -209,6 +213,9 @@ class _Draft:
 
     def _forward(self, shift: Shift) -> None:
         self._requote(shift, _chosen(shift, self._market.carry, "forwards or dividends in its curves"))
+
+    def _inflation(self, shift: Shift) -> None:
+        self._requote(shift, _chosen(shift, self._market.inflation, "inflation curves"))
 
     def _requote(self, shift: Shift, curves: Sequence[str]) -> None:
         pillars = [(k, self._inputs.quotes[k].tenor) for name in curves for k in self._inputs.rows[name]]

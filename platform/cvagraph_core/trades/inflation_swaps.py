@@ -58,7 +58,8 @@ class InflationSwap(InflationTerms, ComposedTrade):
         self, kind: builtins.type[LegRow], inflation: dict[str, Any], fixed: dict[str, Any]
     ) -> Sequence[LegRow]:
         cells = vars(self)
-        both = {name: cells[name] for name in _SHARED} | {"roll": "unadjusted", "payment_roll": self.roll}
+        both: dict[str, Any] = {name: cells[name] for name in _SHARED}
+        both |= {"roll": "unadjusted", "payment_roll": self.roll}
         terms = {name: cells[name] for name in InflationTerms.model_fields}
         other: PayOrReceive = "receive" if self.side == "pay" else "pay"
         return (

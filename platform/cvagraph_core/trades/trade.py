@@ -42,6 +42,8 @@ class MarketNames(NamedTuple):
     """Shares, commodities and currency pairs."""
     credit: tuple[str, ...] = ()
     """Credit names and pools."""
+    inflation: tuple[str, ...] = ()
+    """Inflation indices."""
 
 
 class Requirements(NamedTuple):

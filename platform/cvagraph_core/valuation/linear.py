@@ -7,10 +7,10 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from cvagraph_core.arrays import Bools, Floats, Ints, sum_by
+from cvagraph_core.arrays import Bools, Floats, Ints, Time, sum_by
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
-from cvagraph_core.trades.flows import AnyFlows, Caplets, Coupons, Flows, Linked, only
+from cvagraph_core.trades.flows import AnyFlows, Caplets, Coupons, Flows, Linked, PrintForwards, only
 from cvagraph_core.trades.price_fixings import as_linked
 from cvagraph_core.trades.trade import FlowTrade, Trade
 from cvagraph_core.valuation.compiled.ladders import ladders_of
@@ -137,7 +137,7 @@ def _until(ends: Floats, parts: Sequence[Terms]) -> Terms:
 @dataclass(frozen=True)
 class CompiledTrace:
     valuer: Compiled
-    flows: Sequence[Sequence[tuple[Sequence[Flows], int]]]
+    flows: Sequence[Sequence[tuple[Sequence[Flows | PrintForwards], Time]]]
     """For each of its lists of terms: plain flows whose values, to their powers, multiply to the terms'."""
 
     @classmethod
@@ -149,7 +149,7 @@ class CompiledTrace:
 
     def by_flow(
         self, scenarios: Scenarios, dates: Dates, weights: Floats
-    ) -> Iterator[tuple[Sequence[Flows], Floats]]:
+    ) -> Iterator[tuple[Sequence[Flows | PrintForwards], Floats]]:
         for factors, weighted in zip(
             self.flows, self.valuer.weighted(scenarios, dates, weights), strict=True
         ):

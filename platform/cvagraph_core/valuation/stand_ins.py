@@ -92,6 +92,10 @@ def _of_linked(flows: Linked, positions: Ints, model: Model) -> Iterator[StandIn
     for price in flows.prices:
         held = known._replace(today=price.power * known.today, fixing=price.fixing)
         yield StandIn(price.name, False, held, of_price=True)
+    for each in flows.prints:
+        if each.name in model.factors:
+            held = known._replace(today=each.power * known.today, fixing=each.fixing)
+            yield StandIn(each.name, False, held, of_price=True)
 
 
 def _of_one(trade: Trade, position: Ints, needs: Requirements, model: Model) -> Iterator[StandIn]:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from cvagraph_core.arrays import Floats
 from cvagraph_core.models.scenarios import Scenarios
-from cvagraph_core.trades.flows import Flows
+from cvagraph_core.trades.flows import Flows, PrintForwards
 from cvagraph_core.valuation.dates import Dates
 from cvagraph_core.valuation.trade_values import ValueByValue
 
@@ -14,7 +14,7 @@ from cvagraph_core.valuation.trade_values import ValueByValue
 class Trace(Protocol):
     def by_flow(
         self, scenarios: Scenarios, dates: Dates, weights: Floats
-    ) -> Iterator[tuple[Sequence[Flows], Floats]]:
+    ) -> Iterator[tuple[Sequence[Flows | PrintForwards], Floats]]:
         """Some flows, and the derivative of sum(weights × values) by the log of each one's value today."""
 
 

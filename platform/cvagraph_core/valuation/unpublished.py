@@ -75,7 +75,9 @@ class Series:
 
     def flow_weights(self, scenarios: Scenarios, rows: Ints, weights: Floats) -> Floats:
         """As `LinkedValues.flow_weights`, for the flows at `positions`."""
-        return _products(self.flows, self.expansion, *self._on_paths(scenarios), rows[self.positions], weights)
+        return _products(
+            self.flows, self.expansion, *self._on_paths(scenarios), rows[self.positions], weights
+        )
 
     def _on_paths(self, scenarios: Scenarios) -> tuple[Floats, Floats]:
         column = self.expansion.times[:, None]
@@ -103,7 +105,13 @@ def unpublished(
     for own in _longest_first(kinds, stop):
         common = dict(zip(others, shared[own[0], 1:].round(12).tolist(), strict=True))
         slope = np.array([common.get(state.integral[k], 0.0) for k in rates]) - reversion * at_fixing[own]
-        flows = _Flows(stop[own], fixing[own], *map(np.ascontiguousarray, (at_fixing[own], slope)), reversion)
+        flows = _Flows(
+            stop[own],
+            fixing[own],
+            np.ascontiguousarray(at_fixing[own]),
+            np.ascontiguousarray(slope),
+            reversion,
+        )
         if series := _series(first_position + own, flows, rates, common, model, dates.times[: stop[own[0]]]):
             found.append(series)
         else:
@@ -172,7 +180,9 @@ def _extremes(flows: _Flows, times: Floats) -> tuple[Floats, Floats]:
 
 
 @inline
-def _coefficients(flows: _Flows, series: _Expansion, flow: int, date: int, delta: Floats, out: Floats) -> None:
+def _coefficients(
+    flows: _Flows, series: _Expansion, flow: int, date: int, delta: Floats, out: Floats
+) -> None:
     """Of one flow's series, but for their factorials."""
     variance = 0.0
     for i in range(len(delta)):
@@ -187,7 +197,7 @@ def _coefficients(flows: _Flows, series: _Expansion, flow: int, date: int, delta
 
 @inline
 def _monomials(series: _Expansion, common: Floats, rates: Floats, date: int, first: int, out: Floats) -> int:
-    """(term, path) from the path `first`, over their factorials and times the common factor. How many paths."""
+    """(term, path) from the path `first`, over their factorials, times the common factor. Their count."""
     count = min(_PATHS_AT_ONCE, common.shape[1] - first)
     out[0, :count] = common[date, first : first + count]
     for term in range(1, len(out)):
@@ -200,7 +210,13 @@ def _monomials(series: _Expansion, common: Floats, rates: Floats, date: int, fir
 
 @kernel
 def _add(
-    flows: _Flows, series: _Expansion, common: Floats, rates: Floats, rows: Ints, today: Floats, values: Floats
+    flows: _Flows,
+    series: _Expansion,
+    common: Floats,
+    rates: Floats,
+    rows: Ints,
+    today: Floats,
+    values: Floats,
 ) -> None:
     terms, delta = len(series.parent), np.empty(len(rates))
     own, monomials = np.empty(terms), np.empty((terms, _PATHS_AT_ONCE))

@@ -11,6 +11,7 @@ from cvagraph_core.credit.joint_defaults import PoolMember, Shock
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.holidays import Holiday
 from cvagraph_core.market.index import with_built_in
+from cvagraph_core.market.inflation_index import BUILT_IN_INFLATION_INDICES
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.quotes import Fixing, Quote, stated_recoveries
 from cvagraph_core.models.correlation import Correlation
@@ -90,6 +91,7 @@ def bare_market(settings: Settings, holidays: Iterable[Holiday], taken: Collecti
         {},
         with_built_in(settings.indices, taken),
         conventions=settings.market,
+        inflation_indices=BUILT_IN_INFLATION_INDICES | settings.inflation_indices,
         holidays={name: frozenset(own) for name, own in days.items()},
     )
 

@@ -18,9 +18,12 @@ from cvagraph_storage.tables import Table
 
 _OLDEST_FIXING, _FIXING_GAP, _MORE_A_YEAR = 1.1, 0.05, 0.06
 """Fixings of so many years are checked. Each year of its age lets one be further from the curve."""
+_PRINT_GAP = 1.5
+"""The factor by which a print of inflation may differ from those of the same year."""
 _WIDEST_BASIS = 0.05
 _DOUBTED_AND_REFUSED = dict.fromkeys(("zero", "deposit", "swap", "fra"), (0.25, 1.0))
 _DOUBTED_AND_REFUSED |= dict.fromkeys(("basis", "cross-currency-basis"), (0.03, 0.1))
+_DOUBTED_AND_REFUSED |= {"inflation": (0.15, 0.5)}
 _DOUBTED_AND_REFUSED |= {"cds": (0.15, 0.3), "hazard": (0.5, 10.0), "upfront": (0.6, 1.0)}
 """By kind: sizes of quotes that came without a unit."""
 _DECLARE_PERCENT = (
@@ -84,7 +87,7 @@ def doubtful_quotes(table: Table[Quote], market: Market) -> Iterator[Fault]:
     """Those that are out of line with the rest of their curve, or with their spot."""
     rows: dict[tuple[str, bool], list[int]] = defaultdict(list)
     for position, quote in enumerate(() if "quote" in table.trusted else table.records):
-        if quote.kind in ("zero", "deposit", "swap", "fra", "cds", "fx-points"):
+        if quote.kind in ("zero", "deposit", "swap", "fra", "cds", "fx-points", "inflation"):
             rows[quote.curve, quote.kind == "fx-points"].append(position)
         elif quote.kind == "fx-forward" and (route := pair_route(market, quote.pair or "")):
             spot, forward = np.log([route.spot, abs(quote.quote) or 1.0])
@@ -121,6 +124,14 @@ def fixing_slips(table: Table[Fixing], used: set[str], model: Model) -> Iterator
     market, level = model.market, cache(lambda name: level_today(name, model))
     for position, fixing in enumerate(table.records):
         name, value, age = fixing.index, fixing.value, -market.time(fixing.date)
+        if curve := market.inflation.get(name):
+            usual = float(np.median(curve.prints[-13:]))
+            if 0 < age < _OLDEST_FIXING and value >= 1 and not 1 / _PRINT_GAP < value / usual < _PRINT_GAP:
+                message = (
+                    f"{name} is {value:g}, among prints near {usual:g}. Check the units and the base year."
+                )
+                yield Fault(position, "value", message, name)
+            continue
         if name not in used or age < 0 or (today := level(name)) is None:
             continue
         if name not in market.indices:

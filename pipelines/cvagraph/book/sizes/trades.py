@@ -16,6 +16,7 @@ from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.cross_currency_swap import CrossCurrencySwap
 from cvagraph_core.trades.general_swap import GeneralSwap
 from cvagraph_core.trades.indexed import IndexedTrade
+from cvagraph_core.trades.inflation_swaps import InflationSwap
 from cvagraph_core.trades.legs.rows import LegRow
 from cvagraph_core.trades.price_swaps import EquitySwap
 from cvagraph_core.trades.steps import steps_column
@@ -53,13 +54,14 @@ def trade_slips(table: Table[Trade], positions: Sequence[int], model: Model) -> 
     for position in positions:
         trade = table.records[position]
         flaws = list(_fee_flaws(trade, model)) if trade.has_fees_or_breaks else []
-        if isinstance(trade, IndexedTrade | CreditTrade | EquitySwap):
+        if isinstance(trade, IndexedTrade | CreditTrade | EquitySwap | InflationSwap):
             flaws += _notional_flaws(trade, model)
             for column, message in _rate_flaws(trade, model.market):
                 if column in table.units or not table.is_stated(position, column):
                     flaws.append((column, message))
         if not isinstance(trade, IndexedTrade | CreditTrade | GeneralSwap):
             flaws += _strike_flaws(trade, trade.market_names().factors, level)
+        flaws += _base_flaws(trade, model.market)
         yield from (Fault(position, column, message, UNITS) for column, message in flaws)
         for number, leg in enumerate(trade.legs if isinstance(trade, GeneralSwap) else ()):
             flaws = [
@@ -68,6 +70,7 @@ def trade_slips(table: Table[Trade], positions: Sequence[int], model: Model) -> 
                 if not table.is_stated(position, each[0], number)
             ]
             flaws += _strike_flaws(leg, leg.market_names().factors or trade.market_names().factors, level)
+            flaws += _base_flaws(leg, model.market)
             yield from (Fault(position, column, message, UNITS, leg=number) for column, message in flaws)
     if "fixed_rate" in table.units:
         yield from _scaled_twice(table, positions, model.market)
@@ -156,6 +159,13 @@ def _rate_flaws(row: Record, market: Market) -> Iterator[tuple[str, str]]:
             near = _zero_rate(market, currency, market.time(cells["maturity"]))
             if abs(rate) > 5 * abs(near):
                 yield column, f"{units_advice(rate)}. The {currency} curve is at {near:.2%}."
+
+
+def _base_flaws(row: Record, market: Market) -> Iterator[tuple[str, str]]:
+    if base := vars(row).get("base_cpi"):
+        name = vars(row)["index"]
+        if not 0.1 < base / (last := market.inflation[name].prints[-1]) < 3:
+            yield "base_cpi", f"{base:g} is far from the last print of {name}, {last:g}. Check the base year."
 
 
 def _fee_flaws(trade: Trade, model: Model) -> Iterator[tuple[str, str]]:

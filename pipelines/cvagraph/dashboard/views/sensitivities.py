@@ -18,6 +18,7 @@ _RISKS = {
     "rate": "Interest rates",
     "spot": "Spot prices",
     "forward": "Forward prices and dividends",
+    "inflation": "Inflation swaps",
     "vol": "Volatilities",
     "correlation": "Correlations",
     "recovery": "Recovery",

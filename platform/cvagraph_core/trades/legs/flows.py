@@ -139,8 +139,12 @@ def _misfits(batch: LegBatch) -> Iterator[Fault]:
         return
     periods, leg = batch.accrual_periods(), batch.leg
     is_overnight = leg.index and batch.market.indices[leg.index].overnight
-    is_set_late = is_overnight or leg.fixing.in_arrears or leg.inflation
-    is_set_late = is_set_late or (leg.link and leg.pays in ("return", "price"))
+    is_set_late = (
+        is_overnight
+        or leg.fixing.in_arrears
+        or leg.inflation
+        or (leg.link and leg.pays in ("return", "price"))
+    )
     known = periods.end - _LATE_LEEWAY if is_set_late else periods.start
     for number, record in enumerate(owners.records):
         own = known[slice(*np.searchsorted(periods.leg, [number, number + 1]))].tolist()

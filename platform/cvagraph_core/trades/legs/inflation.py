@@ -1,4 +1,4 @@
-"""The flows of CPI and year-on-year legs. Each is an amount times the index on one day over that on another."""
+"""The flows of CPI and year-on-year legs. Each is an amount times a ratio of the index on two days."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -33,18 +33,24 @@ def inflation_flows(batch: LegBatch) -> Iterator[AnyFlows]:
     yield known
     ends = References.on(ratios.end, link.lag, link.interpolation)
     for month, weight in zip(ends.months, ends.weights, strict=True):
-        own = only(ratios._replace(flows=replace(ratios.flows, amount=ratios.flows.amount * weight)), weight > 0)
+        own = only(
+            ratios._replace(flows=replace(ratios.flows, amount=ratios.flows.amount * weight)), weight > 0
+        )
         yield from _of_one_print(own, month[weight > 0], link, batch.market)
 
 
 def missing_prints(batch: LegBatch) -> Iterator[Fault]:
     """Those that an unpaid flow needs, and that must have been published."""
     link, ratios, market = _link(batch), _unpaid(batch)[1], batch.market
+    if link.name in market.broken:
+        return
     unstated = np.isnan(ratios.base)
     days = np.concatenate([ratios.start[unstated], ratios.end])
     trades = np.tile(np.concatenate([ratios.flows.trade[unstated], ratios.flows.trade]), 2)
     months = References.on(days, link.lag, link.interpolation).months.ravel()
-    lacking = np.isnan(market.inflation[link.name].published(months)) & (months <= last_month_due(market.as_of))
+    lacking = np.isnan(market.inflation[link.name].published(months)) & (
+        months <= last_month_due(market.as_of)
+    )
     for trade, month in np.unique([trades[lacking], months[lacking]], axis=1).T.tolist():
         message = no_print(link.name, month)
         yield Fault(trade, "index", message, NO_FIXING + message)
@@ -63,7 +69,10 @@ def _unpaid(batch: LegBatch) -> tuple[Payments, _Ratios]:
     if batch.leg.pays == "cpi":
         final, redeemed = vars(batch.owners.records[0])["final_payment"], notional * batch.is_last(periods)
         indexed, known = margin + redeemed * (final != "none"), -redeemed * (final == "growth")
-        start, base = batch.rolled(batch.owners.start)[periods.leg], batch.owners.column("base_cpi")[periods.leg]
+        start, base = (
+            batch.rolled(batch.owners.start)[periods.leg],
+            batch.owners.column("base_cpi")[periods.leg],
+        )
     else:
         indexed = notional * batch.stepped("gearing", periods) * periods.accrual
         known, base = margin - indexed, np.full(len(indexed), np.nan)
@@ -87,12 +96,13 @@ def _of_one_print(ratios: _Ratios, month: Ints, link: InflationLink, market: Mar
     amount = amount / np.exp((powers * curve.log_forward(months)).sum(axis=0))
     fixings = np.clip(market.time(curve.index.published(months)), 0.0, flows.pay)
     order = np.argsort(months, axis=0, kind="stable")
-    months, fixings, powers = (np.take_along_axis(each, order, axis=0) for each in (months, fixings, powers))
+    slots = order, np.arange(len(month))
+    months, fixings, powers = months[slots], fixings[slots], powers[slots]
 
     is_open: Bools = powers != 0
     patterns = np.array([1, 2, 4]) @ is_open
     for pattern in np.unique(patterns).tolist():
-        slots = np.flatnonzero(is_open[:, np.argmax(patterns == pattern)])
-        prints = tuple(Print(link.name, months[k], fixings[k], powers[k]) for k in slots)
+        used = np.flatnonzero(is_open[:, np.argmax(patterns == pattern)])
+        prints = tuple(Print(link.name, months[k], fixings[k], powers[k]) for k in used)
         linked = Linked(flows.currency, flows.trade, flows.pay, amount, prints=prints)
         yield only(linked if prints else replace(flows, amount=amount), patterns == pattern)

@@ -1,7 +1,8 @@
 """Linked flows. On each date one is the exponential of a few states, some of them on its own fixing days.
 
 A flow that moves as a plain one until its first fixing joins a ladder for that time. So the usual resetting
-or compounding leg costs one exponential a date, for its running period alone.
+or compounding leg costs one exponential a date, for its running period alone. An inflation
+flow is in a series for that time.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,6 +23,7 @@ from cvagraph_core.trades.underlying import currency_pair
 from cvagraph_core.valuation.compiled.terms import Terms
 from cvagraph_core.valuation.dates import Dates
 from cvagraph_core.valuation.observed import Observed, linked_today
+from cvagraph_core.valuation.unpublished import Series, unpublished
 
 _READS_AT_ONCE = 4096
 
@@ -82,8 +84,10 @@ class LinkedValues:
         )
         sources = {name: model.state.size + k for k, name in enumerate(self._jumping)}
         parts, flows_before, entries_before = [], 0, 0
+        self._series: list[Series] = []
         for flows in batches:
-            own = _entries(flows, model, dates, ends, sources)
+            own, series = _entries(flows, flows_before, model, dates, ends, sources)
+            self._series += series
             parts.append(own._replace(flow=own.flow + flows_before, entry=own.entry + entries_before))
             flows_before, entries_before = flows_before + len(flows.pay), entries_before + len(own.flow)
         self._stretches = list(_stretches(Entries(*map(np.concatenate, zip(*parts, strict=True)))))
@@ -93,6 +97,8 @@ class LinkedValues:
         for each, states in self._with_states(scenarios):
             terms = each.constant, each.first, each.cell, each.weight
             _add(states, terms, today[each.flow], rows[each.flow], each.date, values)
+        for series in self._series:
+            series.add_values(scenarios, rows, today, values)
 
     def flow_weights(self, scenarios: Scenarios, rows: Ints, weights: Floats) -> Floats:
         """(flow,): the derivative of sum(weights × values) by each one's value today."""
@@ -100,6 +106,8 @@ class LinkedValues:
         for each, states in self._with_states(scenarios):
             terms = each.constant, each.first, each.cell, each.weight
             np.add.at(found, each.flow, _products(states, terms, rows[each.flow], each.date, weights))
+        for series in self._series:
+            found[series.positions] += series.flow_weights(scenarios, rows, weights)
         return found
 
     def _with_states(self, scenarios: Scenarios) -> Iterator[tuple[_Stretch, Floats]]:
@@ -114,14 +122,19 @@ class LinkedValues:
             yield each, np.concatenate([nothing, *starmap(state, each.times.items())])
 
 
-def _entries(flows: Linked, model: Model, dates: Dates, ends: Floats, jumps: dict[str, int]) -> Entries:
-    _, is_in_ladder, terms = before_fixing(flows, model)
-    flow, date = ranges(
-        np.searchsorted(dates.times, terms.fixing + INSTANT) * is_in_ladder,
-        np.searchsorted(dates.cutoffs, np.minimum(flows.pay, ends[flows.trade])),
-    )
-    state, observed, time = model.state, Observed.of(flows, model), dates.times[date]
+def _entries(
+    flows: Linked, flows_before: int, model: Model, dates: Dates, ends: Floats, jumps: dict[str, int]
+) -> tuple[Entries, list[Series]]:
+    state, observed, last = model.state, Observed.of(flows, model), np.minimum(flows.pay, ends[flows.trade])
     ahead, variance = _to_come(observed, model)
+    if flows.prints:
+        at_first = {k: each[0] for k, each in ahead.items()}
+        series, first = unpublished(observed, at_first, last, flows_before, model, dates)
+    else:
+        _, is_in_ladder, terms = before_fixing(flows, model)
+        series, first = [], np.searchsorted(dates.times, terms.fixing + INSTANT) * is_in_ladder
+    flow, date = ranges(first, np.searchsorted(dates.cutoffs, last))
+    time = dates.times[date]
 
     fixed = np.minimum((observed.times[:, flow] < time - INSTANT).sum(axis=0), len(observed.times) - 1)
     now = state.expected(
@@ -150,7 +163,7 @@ def _entries(flows: Linked, model: Model, dates: Dates, ends: Floats, jumps: dic
     columns = [
         np.concatenate(column) for column in zip(*(np.broadcast_arrays(*read) for read in reads), strict=True)
     ]
-    return Entries(flow, date, constant, *(column[columns[-1] != 0] for column in columns))
+    return Entries(flow, date, constant, *(column[columns[-1] != 0] for column in columns)), series
 
 
 def _to_come(observed: Observed, model: Model) -> tuple[dict[int, Floats], Floats]:
