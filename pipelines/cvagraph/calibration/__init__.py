@@ -94,6 +94,6 @@ def _rows(book: Book, name: str, records: Sequence[Record]) -> list[dict[str, An
             for column, value in record
             if column in record.model_fields_set
         }
-        | {column: texts[row] for column, texts in table.labels.items()}
+        | {column: texts[row] for column, texts in table.labels.items() if row < len(texts)}
         for row, record in enumerate(records)
     ]

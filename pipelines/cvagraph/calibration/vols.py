@@ -7,6 +7,7 @@ import pandas as pd
 
 from cvagraph.book.book import Book
 from cvagraph.calibration import CALIBRATORS, Calibration, Calibrator
+from cvagraph.calibration.two_factor import fitted_correlations, unsettled_shapes
 from cvagraph_core.calibration.vols import VolQuote, fit_vols, quote_faults
 
 _NOTABLE_MISS = 0.02
@@ -32,7 +33,11 @@ def fit(book: Book, quotes: Sequence[VolQuote]) -> Calibration:
         for name, rows in missed.groupby("factor")
     ]
     factors = [fitted.model.factors[factor.factor] for factor in book.tables.factors.records]
-    return Calibration({"factors": factors}, {"vol_errors": report}, warnings)
+    return Calibration(
+        {"factors": factors, **fitted_correlations(book, fitted.model)},
+        {"vol_errors": report},
+        warnings + unsettled_shapes(book, quotes),
+    )
 
 
 CALIBRATORS.register("vol_quotes")(

@@ -9,10 +9,12 @@ from typing import Annotated, Literal
 import numpy as np
 
 from cvagraph_core.arrays import Floats
+from cvagraph_core.calibration.two_factor import QuotedSwaption, fit_two_factors
 from cvagraph_core.market.dates import as_days
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.pairs import PriceName
 from cvagraph_core.market.schedule import Period
+from cvagraph_core.models.hull_white import TwoFactorHullWhite
 from cvagraph_core.models.lognormal import Tradable
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.vol import Vol
@@ -23,8 +25,8 @@ from cvagraph_core.trades.payoff import Payoff
 from cvagraph_core.trades.swaption import Swaption
 from cvagraph_core.valuation.compiled.terms import terms_of
 from cvagraph_core.valuation.fourier.induction import Induction
-from cvagraph_core.valuation.fourier.short_rate import ShortRate, roll_back_swap
 from cvagraph_core.valuation.fourier.single_price import SinglePrice
+from cvagraph_core.valuation.fourier.two_drivers import rate_of
 from cvagraph_core.valuation.prices import Prices
 
 
@@ -82,7 +84,7 @@ def _flaws(quote: VolQuote, model: Model) -> Iterator[tuple[str, str]]:
     if not rates and not isinstance(factor, Tradable):
         yield "factor", f"a {factor.model} factor has no options to be fitted to. Remove the row."
         return
-    if len(factor.vol_columns) > 1:
+    if len(factor.vol_columns) > 1 and not isinstance(factor, TwoFactorHullWhite):
         yield "factor", f"a {factor.model} factor has several vols, and this fit finds one. Remove the row."
         return
     if quote.expiry_day(model.market) <= model.market.as_of:
@@ -115,6 +117,10 @@ def fit_vols(model: Model, quotes: Sequence[VolQuote]) -> FittedVols:
             if quote.factor == name:
                 by_expiry[quote.expiry_day(model.market)].append(position)
         own = [k for positions in by_expiry.values() for k in positions]
+        if own and name in model.multi_factor_rates:
+            swaptions = [_swaption(quotes[k], model) for k in own]
+            model = fit_two_factors(model, name, swaptions, in_pieces=quotes[own[0]].fit == "pieces")
+            continue
         if own and quotes[own[0]].fit == "level":
             model = _with_vol(model, name, _scaled(model, name, [(pricers[k], quotes[k].vol) for k in own]))
             continue
@@ -188,7 +194,7 @@ def _pricer(quote: VolQuote, model: Model) -> Pricer:
     return implied
 
 
-def _swaption_pricer(quote: VolQuote, model: Model, expiry: float) -> Pricer:
+def _swaption(quote: VolQuote, model: Model) -> QuotedSwaption:
     assert quote.index and quote.tenor
     market = model.market
     index, day = market.indices[quote.index], quote.expiry_day(market)
@@ -211,12 +217,15 @@ def _swaption_pricer(quote: VolQuote, model: Model, expiry: float) -> Pricer:
         terms_of(struck_at(rate).rights(market).flows, model).today.sum() for rate in (0, 1)
     )
     annuity = floating - less_annuity
-    swap = struck_at(floating / annuity).rights(market)
+    return QuotedSwaption(day, struck_at(floating / annuity).rights(market), annuity, quote.vol)
+
+
+def _swaption_pricer(quote: VolQuote, model: Model, expiry: float) -> Pricer:
+    quoted = _swaption(quote, model)
 
     def implied(trial: Model) -> float:
-        rate = ShortRate(trial, quote.factor)
-        value = roll_back_swap(rate, swap)[0].plain_value(rate.step(0.0, expiry), np.zeros(1))[0]
+        value = rate_of(trial, quote.factor).value_today(quoted.swap)
         # At the forward, Bachelier's price is annuity × σ√(T / 2π).
-        return float(value * trial.routes[quote.factor].spot / annuity * np.sqrt(2 * np.pi / expiry))
+        return float(value * trial.routes[quote.factor].spot / quoted.annuity * np.sqrt(2 * np.pi / expiry))
 
     return implied

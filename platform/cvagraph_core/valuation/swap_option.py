@@ -13,7 +13,7 @@ from cvagraph_core.trades.swaption import SwapRights, Swaption
 from cvagraph_core.valuation.contracts import by_next_date
 from cvagraph_core.valuation.exercise import Exercises
 from cvagraph_core.valuation.fourier.short_rate import ShortRate
-from cvagraph_core.valuation.fourier.two_drivers import TwoDrivers
+from cvagraph_core.valuation.fourier.two_drivers import TwoDrivers, rate_of
 from cvagraph_core.valuation.reference import FlowByFlow
 
 
@@ -41,8 +41,7 @@ class SwapOption:
 
     @classmethod
     def of(cls, trade: Swaption, model: Model) -> Self:
-        kind = TwoDrivers if trade.currency in model.multi_factor_rates else ShortRate
-        swap, rate = trade.rights(model.market), kind(model, trade.currency)
+        swap, rate = trade.rights(model.market), rate_of(model, trade.currency)
         physical = trade.settlement == "physical"
         return cls(trade.long_short, physical, rate, swap, rate.roll_back(swap), rate.offset(swap.times))
 

@@ -7,7 +7,6 @@ import QuantLib as ql
 import cvagraph
 from cvagraph.analytics.rerun import inputs_of
 from cvagraph.book.book import load_book
-from cvagraph_core.calibration.vols import VolQuote, quote_faults
 from cvagraph_core.problems import InputError
 from cvagraph_core.risk.shifts import Shift
 from cvagraph_core.valuation.dates import Context
@@ -125,12 +124,6 @@ def test_two_drivers_that_revert_alike_price_as_one(row):
         scenarios = book.simulator(range(8192))
         found.append(np.abs(pricer(scenarios, 1.2, 1.2)) * scenarios.deflator(1.2))
     assert_mean(found[1] - found[0], 0.0)
-
-
-def test_calibration_refuses_to_fit_one_vol_of_two():
-    quote = VolQuote(factor="EUR", expiry="1Y", tenor="5Y", index="ESTR", vol_type="normal", vol=0.01)
-    (fault,) = quote_faults([quote], load_book(job_of([swap()])).model)
-    assert "several vols" in fault.message
 
 
 @pytest.mark.parametrize(

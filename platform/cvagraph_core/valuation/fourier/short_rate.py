@@ -71,6 +71,9 @@ class ShortRate:
         """x."""
         return scenarios.rate_state(self.currency, time)
 
+    def value_today(self, offer: SwapRights) -> float:
+        return float(self.roll_back(offer)[0].plain_value(self.step(0.0, offer.times[0]), np.zeros(1))[0])
+
     def roll_back(self, offer: SwapRights) -> "Sequence[Right]":
         return roll_back_swap(self, offer)
 

@@ -18,6 +18,7 @@ from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.swaption import SwapRights
 from cvagraph_core.valuation.compiled.terms import Terms, terms_of
 from cvagraph_core.valuation.fourier import plane
+from cvagraph_core.valuation.fourier.short_rate import ShortRate
 
 _REACH = 5.0
 """Of v, in the tables that paths read."""
@@ -51,6 +52,13 @@ class Surface(NamedTuple):
         return plane.look_up(*self, np.ascontiguousarray(state))
 
 
+def durations_of(terms: Terms, time: Time, reversions: Floats) -> Floats:
+    """(term, driver): of flows that have yet to fix at `time`."""
+    ends = np.array([terms.pay, terms.start, terms.end])[..., None]
+    to_pay, to_start, to_end = decay_integral(reversions, ends - time)
+    return to_pay + to_start - to_end
+
+
 class Bonds(NamedTuple):
     """Σ amount × exp(−duration·x), which is what a swap is worth before its coupons fix."""
 
@@ -63,9 +71,7 @@ class Bonds(NamedTuple):
         cls, terms: Terms, time: float, reversions: Floats, covariance: Floats, discount: float
     ) -> "Bonds":
         """At `time`, when x has this covariance. `discount` is today's value of one unit then."""
-        ends = np.array([terms.pay, terms.start, terms.end])[..., None]
-        to_pay, to_start, to_end = decay_integral(reversions, ends - time)
-        durations = to_pay + to_start - to_end
+        durations = durations_of(terms, time, reversions)
         convexity = ((durations @ covariance) * durations).sum(axis=-1)
         return cls(terms.today / discount * np.exp(-convexity / 2), durations)
 
@@ -156,6 +162,11 @@ class TwoDrivers:
             bond, duration, decay, decay * pull, self.model.state.covariance(start, end, self._own)
         )
 
+    def value_today(self, offer: SwapRights) -> float:
+        return float(
+            self.roll_back(offer)[0].plain_value(self.step(0.0, offer.times[0]), np.zeros((2, 1)))[0]
+        )
+
     def roll_back(self, offer: SwapRights) -> Sequence[PlaneRight]:
         """Values are in the swap's own currency."""
         if not len(times := offer.times):
@@ -186,6 +197,10 @@ class TwoDrivers:
         drift = np.column_stack([shift.get(k, 0 * times) for k in self._own])
         spread = self.covariance(times) + drift[:, None] * drift[..., None] / 4
         return spread + np.eye(2) * (_LEAST_VARIANCE + 1e-8 * spread.max(axis=(1, 2), keepdims=True))
+
+
+def rate_of(model: Model, currency: str) -> ShortRate | TwoDrivers:
+    return (TwoDrivers if currency in model.multi_factor_rates else ShortRate)(model, currency)
 
 
 def _right(swap: Bonds, later: Surface | None, root: Floats) -> PlaneRight:
