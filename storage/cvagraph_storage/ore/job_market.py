@@ -117,8 +117,8 @@ class JobMarket:
             return self._factors_for(Need("currency", name[:3]))
         name = vocabulary.name(name)
         if kind == "credit":
-            self._models.credit(name)
-            self.credit(name)
+            if dynamics := self._models.credit(name, self.credit(name).survival):
+                return [_Factor(name, f"CR:{name}", self.currency, dynamics, None)]
         elif kind == "equity":
             return self._priced(
                 "Equity", "EQ", name, prices.equity(self.curves, name), self._models.equity(name)
@@ -180,6 +180,7 @@ class JobMarket:
             "factor": factor.name,
             "model": dynamics.model,
             "mean_reversion": dynamics.mean_reversion,
+            **dynamics.cells,
         }
         for second in dynamics.drivers[1:]:
             row |= {"second_vol": second.vol, "second_reversion": second.mean_reversion}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from itertools import pairwise
 from typing import Literal
@@ -10,12 +10,14 @@ from typing import Literal
 import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR
+from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.models.gaussian import decay_integral
 from cvagraph_core.models.vol import Vol
 from cvagraph_core.problems import Problem
 from cvagraph_storage.ore import vocabulary
 from cvagraph_storage.ore.correlations import Mixes, correlation_rows
+from cvagraph_storage.ore.credit_models import Intensity, like_gaussian, square_root_intensity
 from cvagraph_storage.ore.hull_white import RateDriver, correlation, numbers, rate_drivers
 from cvagraph_storage.ore.market.dates import tenor_or_date, unadjusted
 from cvagraph_storage.ore.market.instruments import period
@@ -47,6 +49,8 @@ class Dynamics:
     remarks: Sequence[Problem] = ()
     drivers: Sequence[RateDriver] = ()
     """Of an HWModel."""
+    cells: Mapping[str, float] = field(default_factory=dict)
+    """The factor's other columns."""
 
     def mixes(self, name: str) -> Mixes:
         """For the factor of this name."""
@@ -75,13 +79,29 @@ class Models:
         element = self._chosen("Commodities", "CommodityModels", name)
         return _model_of(element, {"CommoditySchwartz": self._schwartz})
 
-    def credit(self, name: str) -> None:
-        """Raises InputError if ORE moves the name's spreads."""
-        for each in self._element.all("CreditNames/*"):
-            if vocabulary.name(each.text) == name:
-                raise each.error(
-                    f"The spreads of {name} are simulated, which is not supported. Remove the name."
-                )
+    def credit(self, name: str, survival: Curve) -> Dynamics | None:
+        """None unless ORE moves the name's spreads."""
+        if name not in self._element.values("CreditNames/*", vocabulary.name):
+            return None
+
+        def restated(element: Element, found: Intensity) -> Dynamics:
+            cells = {"spot": found.spot, "long_run": found.long_run}
+            return Dynamics(
+                element, "cir", found.vol, found.mean_reversion, remarks=found.remarks, cells=cells
+            )
+
+        def gaussian(element: Element) -> Dynamics:
+            vol, reversion = element.require("Volatility"), element.require("Reversion")
+            if _is_calibrated(element, vol):
+                raise vol.error("CDS options are not read, so it cannot be calibrated. Set Calibrate to N.")
+            sigma, speed = self._vol(vol), self._constant(element, reversion)
+            if reversion.need("ReversionType", _is_hagan):
+                sigma, speed = replace(sigma, values=tuple(abs(speed) * each for each in sigma.values)), 0.0
+            element.waive_all()
+            return restated(element, like_gaussian(element, sigma, speed, survival))
+
+        readers = {"CIR": lambda each: restated(each, square_root_intensity(each)), "LGM": gaussian}
+        return _model_of(self._chosen("CreditNames", "CreditModels", name), readers)
 
     def correlations(self, factors: Mapping[str, tuple[str, Dynamics]]) -> list[dict[str, object]]:
         """`factors` has our name and the dynamics of each of ORE's, such as IR:EUR or FX:USDEUR."""
