@@ -31,7 +31,18 @@ from cvagraph_storage.job.job_file import read_settings
 from cvagraph_storage.lease import hold
 from cvagraph_storage.manifest import Manifest, read_manifest
 
-RISKS = ("credit", "rate", "spot", "forward", "inflation", "vol", "correlation", "recovery", "default")
+RISKS = (
+    "credit",
+    "rate",
+    "spot",
+    "forward",
+    "inflation",
+    "vol",
+    "implied_vol",
+    "correlation",
+    "recovery",
+    "default",
+)
 STRESS = "stress"
 
 _MANY_PAIRS = 200

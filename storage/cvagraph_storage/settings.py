@@ -165,7 +165,16 @@ class RiskSettings(Record):
 
     sensitivities: tuple[
         Literal[
-            "credit", "rate", "spot", "forward", "inflation", "vol", "correlation", "recovery", "default"
+            "credit",
+            "rate",
+            "spot",
+            "forward",
+            "inflation",
+            "vol",
+            "implied_vol",
+            "correlation",
+            "recovery",
+            "default",
         ],
         ...,
     ] = ()

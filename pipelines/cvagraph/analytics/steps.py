@@ -11,6 +11,7 @@ from cvagraph.analytics.exercise import exercise
 from cvagraph.analytics.joint_default import joint_default
 from cvagraph.analytics.rare_states import rare_states
 from cvagraph.analytics.reconciliation import reconciliation
+from cvagraph.analytics.smile_drift import smile_drift
 from cvagraph.analytics.vulnerable_options import vulnerable_options
 from cvagraph.engine.engine import Engine
 from cvagraph.engine.results import Results
@@ -33,6 +34,7 @@ STEPS: Sequence[Step] = (
     exercise,
     rare_states,
     vulnerable_options,
+    smile_drift,
     reconciliation,
 )
 

@@ -14,6 +14,7 @@ from cvagraph.book.grid import job_grid
 from cvagraph.book.model import job_market, job_model
 from cvagraph.book.omissions import omitted_risks, open_conventions
 from cvagraph.book.sizes.trades import balance_slips
+from cvagraph.book.surfaces import uncovered_trades, with_surfaces
 from cvagraph_core.arrays import Floats
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.exposure.csa import Csa
@@ -206,7 +207,9 @@ def load_book(job: JobLike) -> Book:
 
 def load_market(job: JobLike) -> tuple[Market, Sequence[Quote], list[str]]:
     """The job's curves, their quotes and their warnings. Its trades and netting sets are not read."""
-    job = as_job(job).with_tables(trades=[], netting_sets=[], correlations=None, stress=None)
+    job = as_job(job).with_tables(
+        trades=[], netting_sets=[], correlations=None, stress=None, vol_surfaces=None
+    )
     tables = read_job(job if "counterparties" in job._sources else job.with_tables(counterparties=[]))
     findings = Findings.of(tables)
     market = job_market(tables, tables.settings, findings) if tables.settings else None
@@ -227,7 +230,7 @@ def book_of(job: Job, tables: JobTables) -> Book:
     known = checks.names_in(tables.netting_sets, "netting_set")
     for name in sorted(settings.simulation.budgets.keys() - known):
         findings.warnings.append(f"job.toml, simulation.budgets: the netting set {unknown(name, known)}")
-    model = job_model(tables, settings, findings)
+    model = with_surfaces(job_model(tables, settings, findings), tables, findings)
     checks.counterparties(tables, settings, model, findings)
     findings.refuse(tables.netting_sets, checks.collateral_faults(tables.netting_sets.records, model))
     methods = checks.trades(tables.trades, tables, model, findings)
@@ -245,6 +248,7 @@ def book_of(job: Job, tables: JobTables) -> Book:
     if findings.problems:
         raise InputError(in_reading_order(findings.problems))
     findings.warnings += omitted_risks(trades, requirements, sets.values(), model)
+    findings.warnings += uncovered_trades(trades, model)
     findings.warnings += open_conventions(trades, tables.curves.records, model.market)
     return Book(
         job,

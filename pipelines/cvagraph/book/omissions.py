@@ -77,7 +77,7 @@ def omitted_risks(
     for assumption, (message, found) in omissions.items():
         if found and assumption not in market.conventions.assume:
             yield (
-                f"{message.format(_listed(found))}, or say under [market] in job.toml: "
+                f"{message.format(listed(found))}, or say under [market] in job.toml: "
                 f'assume = ["{assumption}"].'
             )
     yield from _outlived_forwards([needs for _, needs in live], model)
@@ -104,7 +104,7 @@ def open_conventions(trades: Sequence[Trade], quotes: Sequence[Quote], market: M
         }
         if pairs:
             yield (
-                f"The spot of {_listed(pairs)} is taken to settle today, "
+                f"The spot of {listed(pairs)} is taken to settle today, "
                 "where the market's settles on the spot date. "
                 'Say which under [market] in job.toml: fx_spot = "spot-date" or "today".'
             )
@@ -115,7 +115,7 @@ def open_conventions(trades: Sequence[Trade], quotes: Sequence[Quote], market: M
         quoted = {quote.curve for quote in by_tenor if quote.kind in ("cds", "upfront")}
         if names := {trade.underlying for trade in standard} & quoted:
             yield (
-                f"Trades on {_listed(names)} mature on standard dates, "
+                f"Trades on {listed(names)} mature on standard dates, "
                 "but tenors and premiums count from as_of. "
                 'Say which is meant under [market] in job.toml: cds = "standard" or "simple".'
             )
@@ -139,7 +139,7 @@ def omitted_from_curves(quotes: Sequence[Quote], market: Market) -> Iterator[str
     used |= {market.indices[name].currency for name in market.projections}
     if (mixed := across & used) and "single-curve" not in market.conventions.assume:
         yield (
-            f"The indices and equities of {_listed(mixed)} rest on a curve that holds the "
+            f"The indices and equities of {listed(mixed)} rest on a curve that holds the "
             "cross-currency basis. "
             "Add a curve for the overnight index, or say under [market] in job.toml: "
             'assume = ["single-curve"].'
@@ -165,7 +165,7 @@ def _outlived_forwards(requirements: Sequence[Requirements], model: Model) -> It
         if needs.last_payment > ends.get(name, np.inf) + _A_WEEK
     }:
         yield (
-            f"Trades outlive the forwards or dividends of {_listed(outlived)}, which are extrapolated. "
+            f"Trades outlive the forwards or dividends of {listed(outlived)}, which are extrapolated. "
             "Add later ones, or give the factor a dividend, which may be 0."
         )
 
@@ -177,7 +177,7 @@ def _outlived_inflation(requirements: Sequence[Requirements], market: Market) ->
         for name in needs.names.inflation
         if needs.last_payment > market.inflation[name].trend.times[-1] + _A_QUARTER
     }:
-        yield f"Trades outlive the quotes of {_listed(outlived)}, which are extrapolated. Add later ones."
+        yield f"Trades outlive the quotes of {listed(outlived)}, which are extrapolated. Add later ones."
 
 
 def _stubs_without_neighbours(trades: Sequence[Trade], market: Market) -> Iterator[str]:
@@ -196,12 +196,12 @@ def _stubs_without_neighbours(trades: Sequence[Trade], market: Market) -> Iterat
             f"{name} on {day}" for name, days in lacking.items() for day in np.unique(np.concatenate(days))
         )
         yield (
-            f"Stubs take the rates of the nearest tenors that have fixed, for want of {_listed(fixings)}. "
+            f"Stubs take the rates of the nearest tenors that have fixed, for want of {listed(fixings)}. "
             'Add those fixings, or say under [market] in job.toml: stubs = "index".'
         )
 
 
-def _listed(names: Iterable[str]) -> str:
+def listed(names: Iterable[str]) -> str:
     ordered = sorted(names)
     more = len(ordered) - _MOST_NAMED
     return ", ".join(ordered[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")

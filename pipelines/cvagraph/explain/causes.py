@@ -11,6 +11,7 @@ from cvagraph.explain.version import Version
 from cvagraph_core.market.index import BUILT_IN_INDICES
 from cvagraph_core.market.inflation_index import last_month_due, month_number
 from cvagraph_core.market.quotes import Quote, Risk
+from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.models.factor import Factor
 from cvagraph_core.models.jarrow_yildirim import JarrowYildirim
 from cvagraph_core.models.lognormal import ExchangeRate, Share, Tradable
@@ -32,7 +33,15 @@ class Causes:
     def in_order(self) -> dict[str, Callable[[Version], Version]]:
         steps = (
             *(self.matured_trades, self.removed_trades, self.time),
-            *(self.rates, self.fx, self.shares, self.inflation, self.vols, self.correlations),
+            *(
+                self.rates,
+                self.fx,
+                self.shares,
+                self.inflation,
+                self.vols,
+                self.vol_surfaces,
+                self.correlations,
+            ),
             *(
                 self.credit,
                 self.wrong_way,
@@ -79,6 +88,12 @@ class Causes:
             and key not in now.fixings
             and month_number(then) - 1 <= month_number(row.date) <= last_month_due(as_of)
         }
+        surfaces = {
+            name: tuple(quote for quote in quotes if isinstance(quote.expiry, Tenor) or quote.expiry > as_of)
+            or after.vol_surfaces.get(name, ())
+            for name, quotes in now.vol_surfaces.items()
+        }
+        now = replace(now, vol_surfaces=surfaces)
         # A trade that has matured may still have a lagged payment to come.
         ended = {
             key: after.trades[key]
@@ -168,6 +183,9 @@ class Causes:
             if isinstance(f, RateModel | Tradable | JarrowYildirim)
         }
         return replace(now, factors=kept | taken)
+
+    def vol_surfaces(self, now: Version) -> Version:
+        return replace(now, vol_surfaces=self.after.vol_surfaces)
 
     def correlations(self, now: Version) -> Version:
         after = self.after

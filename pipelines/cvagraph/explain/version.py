@@ -15,6 +15,7 @@ from cvagraph_core.market.cross_currency import pair_route
 from cvagraph_core.market.holidays import Holiday
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.quotes import FX_KINDS, Fixing, Quote
+from cvagraph_core.market.vol_quotes import SurfaceName, VolQuote
 from cvagraph_core.models.correlation import Correlation
 from cvagraph_core.models.factor import Factor
 from cvagraph_core.trades.trade import Trade
@@ -38,6 +39,7 @@ class Version:
     correlations: Mapping[tuple[str, str], float]
     pools: Mapping[str, tuple[PoolMember, ...]]
     shocks: Mapping[str, tuple[Shock, ...]]
+    vol_surfaces: Mapping[SurfaceName, tuple[VolQuote, ...]]
 
     @classmethod
     def of(cls, book: Book, settings: Settings) -> Self:
@@ -63,6 +65,7 @@ class Version:
             },
             _grouped(tables.pools.records, "pool"),
             _grouped(tables.shocks.records, "shock"),
+            _grouped(tables.vol_surfaces.records, "surface"),
         )
 
     def book(self, like: Book) -> Book:
@@ -73,7 +76,7 @@ class Version:
         }
         records |= {
             name: [row for rows in getattr(self, name).values() for row in rows]
-            for name in ("curves", "pools", "shocks")
+            for name in ("curves", "pools", "shocks", "vol_surfaces")
         }
         drivers = {name for factor in self.factors.values() for name in factor.driver_names}
         records["correlations"] = [
@@ -107,7 +110,7 @@ def _table(name: str, records: tuple[Any, ...]) -> Table[Any]:
     return Table(name, records, tuple(range(2, len(records) + 2)))
 
 
-def _grouped(records: Iterable[Any], key: str) -> dict[str, tuple[Any, ...]]:
+def _grouped(records: Iterable[Any], key: str) -> dict[Any, tuple[Any, ...]]:
     groups = defaultdict(list)
     for record in sorted(records, key=repr):
         groups[getattr(record, key)].append(record)

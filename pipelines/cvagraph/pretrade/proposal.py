@@ -8,6 +8,7 @@ from cvagraph.book import checks
 from cvagraph.book.book import Book, under_collateral
 from cvagraph.book.findings import Findings, in_reading_order
 from cvagraph.book.omissions import omitted_risks
+from cvagraph.book.surfaces import uncovered_trades
 from cvagraph_core.exposure.csa import Csa
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.problems import Fault, InputError, Problem, unknown
@@ -100,6 +101,7 @@ def read_deals(
     findings.warnings += omitted_risks(
         new, [trade.requirements(book.market) for trade in new], opened.records, book.model
     )
+    findings.warnings += uncovered_trades(new, book.model)
     understood = ': "counterparty"'  # the one extra column that a what-if reads
     warnings = [
         w

@@ -107,6 +107,14 @@ def _every_bump(book: Book) -> Iterator[Bump]:
                 yield Bump(
                     Shift(risk="vol", name=driver, tenor=end, absolute=step), size, False, frozenset([name])
                 )
+    for vol in book.tables.vol_surfaces.records:
+        move, size = {"absolute": POINT}, "up 0.01"
+        if vol.vol_type == "normal":  # a price's is in its own units
+            move, size = (
+                ({"absolute": BASIS_POINT}, "up 1bp") if vol.index else ({"relative": POINT}, "up 1%")
+            )
+        shift = Shift.model_validate({"risk": "implied_vol", "name": vol.name, "tenor": vol.expiry} | move)
+        yield Bump(shift, size, factors=frozenset([vol.surface.underlying]))
     listed = {frozenset((row.first, row.second)) for row in book.tables.correlations.records}
     for pair in combinations(model.component, 2):
         if frozenset(pair) in listed:

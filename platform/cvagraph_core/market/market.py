@@ -16,6 +16,7 @@ from cvagraph_core.market.index import BUILT_IN_INDICES, Index
 from cvagraph_core.market.inflation_curve import InflationCurve
 from cvagraph_core.market.inflation_index import BUILT_IN_INFLATION_INDICES, InflationIndex
 from cvagraph_core.market.schedule import Schedule
+from cvagraph_core.market.vol_quotes import SurfaceName, VolQuote
 
 USUAL_RECOVERY = 0.4
 """Assumed in the CDS quotes of a name without a recovery of its own, such as a proxy curve."""
@@ -71,6 +72,8 @@ class Market:
     inflation_indices: Mapping[str, InflationIndex] = field(default_factory=BUILT_IN_INFLATION_INDICES.copy)
     inflation: Mapping[str, InflationCurve] = field(default_factory=dict)
     """By inflation index, for those with quotes."""
+    vol_quotes: Mapping[SurfaceName, tuple[VolQuote, ...]] = field(default_factory=dict)
+    """Of the surfaces that options are valued on."""
 
     @property
     def today(self) -> np.datetime64:

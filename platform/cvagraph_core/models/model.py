@@ -60,12 +60,19 @@ class Model:
         self._tiers: dict[int, Tiers] = {}
         self.routes = exchange_routes(market, factors)
         self._collateralised: dict[str, Model] = {}
+        self._origin: Model | None = None
+
+    @property
+    def without_collateral(self) -> "Model":
+        """The one that `under_collateral` started from."""
+        return self._origin or self
 
     def under_collateral(self, currency: str) -> "Model":
         """The same dynamics, with `Market.under_collateral`."""
         if currency not in self._collateralised:
             model = copy(self)
             model.market, model._collateralised = self.market.under_collateral(currency), {}
+            model._origin = self.without_collateral
             self._collateralised.setdefault(currency, model)
         return self._collateralised[currency]
 

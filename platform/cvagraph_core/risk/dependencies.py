@@ -16,6 +16,7 @@ from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.inflation_curve import InflationCurve
 from cvagraph_core.models.model import Model
 from cvagraph_core.risk.shifts import MarketState
+from cvagraph_core.smiles.reach import SurfaceReaders
 from cvagraph_core.trades.trade import MarketNames, Requirements, Trade
 from cvagraph_core.xva.wrong_way.model import wrong_way_model
 
@@ -46,6 +47,8 @@ class MarketMoves:
     """The factors of two drivers whose correlation differs. Both may be one factor's."""
     counterparties: frozenset[str]
     """Those whose rows differ."""
+    models: tuple[Model, Model] | None = None
+    """The two, if either has vol surfaces. The trades that those reach are found by reading both."""
 
     def first_felt(self, dependencies: Dependencies) -> float:
         """The earliest model time at which a dependency differs; infinity if none ever does."""
@@ -72,7 +75,8 @@ def moves_between(first: MarketState, second: MarketState) -> MarketMoves:
     same = one.component == other.component and np.array_equal(one.state.correlation, other.state.correlation)
     drivers = () if same else differing(_correlations(one), _correlations(other))
     pairs = frozenset(frozenset(owners[name].factor for name in pair) for pair in drivers)
-    return MarketMoves(market, credit, pairs, differing(first.counterparties, second.counterparties))
+    models = (one, other) if one.market.vol_quotes or other.market.vol_quotes else None
+    return MarketMoves(market, credit, pairs, differing(first.counterparties, second.counterparties), models)
 
 
 def differing(first: Mapping[Key, object], second: Mapping[Key, object]) -> frozenset[Key]:
@@ -126,6 +130,7 @@ class DependencyIndex:
             self._sets_of[terms.counterparty].append(terms.netting_set)
             mpor[terms.netting_set] = terms.mpor(model.market) or 0.0
 
+        self._readers = SurfaceReaders(trades, model)
         alike, ends = defaultdict(list), []
         for position, (trade, needs) in enumerate(zip(trades, requirements, strict=True)):
             names, collateral = needs.names, trade.collateral_currency
@@ -158,7 +163,9 @@ class DependencyIndex:
         """The positions of those whose values differ."""
         felt = ((moves.first_felt(dependencies), own) for dependencies, own in self._trades.items())
         reached = [np.array(own)[self._ends[own] >= time] for time, own in felt if time < np.inf]
-        return np.sort(np.concatenate([np.zeros(0, dtype=int), *reached]))
+        if moves.models:
+            reached.append(self._readers.reached(*moves.models, curves_moved=bool(moves.market)))
+        return np.unique(np.concatenate([np.zeros(0, dtype=int), *reached]))
 
     def sets_of_trades(self, trades: Ints) -> set[str]:
         """The netting sets whose CVA depends on these trades' values."""

@@ -19,10 +19,12 @@ from cvagraph_core.market.moves import moved
 from cvagraph_core.market.pairs import as_pair_or_name
 from cvagraph_core.market.quotes import Quote, TenorOrDate
 from cvagraph_core.market.tenor import Tenor
+from cvagraph_core.market.vol_quotes import VolQuote
 from cvagraph_core.models.correlation import inconsistency
 from cvagraph_core.models.model import Model
 from cvagraph_core.problems import unknown
 from cvagraph_core.records import ColumnError, Currency, Plausible, Record
+from cvagraph_core.risk.quoted_vols import Place, build_surfaces, moved_quote, named_quotes, with_quotes
 from cvagraph_core.xva.wrong_way.model import wrong_way_model
 
 Shifted = TypeVar("Shifted", bound=Record)
@@ -32,20 +34,31 @@ class Shift(Record):
     """A move of some inputs: each becomes itself × (1 + relative) + absolute."""
 
     risk: Literal[
-        "credit", "rate", "spot", "forward", "inflation", "vol", "correlation", "recovery", "wrong_way"
+        "credit",
+        "rate",
+        "spot",
+        "forward",
+        "inflation",
+        "vol",
+        "implied_vol",
+        "correlation",
+        "recovery",
+        "wrong_way",
     ]
     """What moves: the quotes of credit or rate curves (of a price, the rate behind it), spots, the forwards
-    or dividends of an equity or commodity, the quotes of inflation swaps,
-    vols, correlations, recoveries, or the strength of wrong-way risk:
-    `b`, the excess of `alpha` over 1, the correlations of an intensity, and the intensities of the shocks
-    that take the counterparty."""
+    or dividends of an equity or commodity, the quotes of inflation swaps, the model's vols, the quotes of vol
+    surfaces (`implied_vol`), correlations, recoveries, or the strength of wrong-way risk: `b`, the excess of
+    `alpha` over 1, the correlations of an intensity, and the intensities of the shocks that take the
+    counterparty."""
     name: str | None = None
-    """A curve, a factor, a pair such as `EUR/USD`, or a counterparty. Empty: all of them."""
+    """A curve, a factor, a pair such as `EUR/USD`, or a counterparty. For `implied_vol`: a price, a currency,
+    an index, or the first words of a quote's name, such as `SOFR cap` or `EURUSD 25D RR`.
+    Empty: all of them."""
     currency: Currency | None = None
     """For `rate`, in place of a name: the currency's discount curve and all its projection curves. Like a
     shift of all rates, it leaves each basis as it is."""
     tenor: TenorOrDate | None = None
-    """One pillar of the curves, or the end of one piece of a vol. Empty: all of them."""
+    """One pillar of the curves, the end of one piece of a vol, or one expiry of a surface. Empty: all."""
     absolute: float = 0.0
     """Added, in the input's own units, such as `100bp`."""
     relative: Annotated[float, Plausible(5.0), Field(ge=-1)] = 0.0
@@ -57,7 +70,7 @@ class Shift(Record):
             raise ColumnError("absolute", "the row moves nothing. Fill in absolute or relative")
         if self.currency and (self.name or self.risk != "rate"):
             raise ColumnError("currency", "only stands in for the name of a rate curve. Empty this cell")
-        if self.tenor and self.risk not in ("credit", "rate", "forward", "inflation", "vol"):
+        if self.tenor and self.risk not in ("credit", "rate", "forward", "inflation", "vol", "implied_vol"):
             raise ColumnError("tenor", f"a {self.risk} has no tenor. Empty this cell")
         if self.risk not in ("spot", "forward", "wrong_way"):
             try:
@@ -132,6 +145,7 @@ class _Draft:
             inputs.market_state.model.market,
         )
         self._quotes: dict[int, Quote] = {}
+        self._vol_quotes: dict[Place, VolQuote] = {}
         self._factors: dict[str, dict[str, Any]] = defaultdict(dict)
         self._counterparties: dict[str, dict[str, Any]] = defaultdict(dict)
         self._shocks: dict[int, dict[str, Any]] = defaultdict(dict)
@@ -145,6 +159,7 @@ class _Draft:
             "forward": self._forward,
             "inflation": self._inflation,
             "vol": self._vol,
+            "implied_vol": self._implied_vol,
             "correlation": self._correlations,
             "recovery": self._recovery,
             "wrong_way": self._wrong_way,
@@ -161,11 +176,14 @@ class _Draft:
         is_moved = not np.array_equal(self._correlation, self._model.state.correlation)
         if is_moved and (reason := inconsistency(list(self._model.component), self._correlation)):
             raise ValueError(reason)
-        market = self._rebuilt_market()
+        market = with_quotes(self._rebuilt_market(), self._vol_quotes)
         defaults, _, faults = build_joint_defaults(market, inputs.pools, shocks)
         if faults:
             raise ValueError(faults[0].message)
-        return MarketState(Model(market, factors, self._correlation, defaults), counterparties)
+        model = Model(market, factors, self._correlation, defaults)
+        forwards_moved = bool(self._factors) or not all(quote.is_credit for quote in self._quotes.values())
+        build_surfaces(model, self._market, forwards_moved)
+        return MarketState(model, counterparties)
 
     def _rebuilt_market(self) -> Market:
         """CDS quotes are held, so a new recovery or discount curve changes the hazard that they imply."""
@@ -243,6 +261,13 @@ class _Draft:
             vol = cells.get(columns[name], vols[name])
             values = tuple(shift(value) if k == piece else value for k, value in enumerate(vol.values))
             cells[columns[name]] = replace(vol, values=values)
+
+    def _implied_vol(self, shift: Shift) -> None:
+        quotes = named_quotes(shift.name, self._market)
+        for place in _at_tenor(shift, [(k, quote.expiry) for k, quote in quotes.items()], self._market.as_of):
+            self._vol_quotes[place] = moved_quote(
+                self._vol_quotes.get(place, quotes[place]), shift, shift.name
+            )
 
     def _correlations(self, shift: Shift) -> None:
         pairs = {}

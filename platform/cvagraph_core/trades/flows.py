@@ -108,6 +108,8 @@ class Caplets:
     strike: Floats
     sign: Floats
     """+1 for a caplet, −1 for a floorlet."""
+    market_vol: Floats | None = None
+    """If they are valued on a surface: the total vol of each growth today."""
 
 
 @dataclass(frozen=True)

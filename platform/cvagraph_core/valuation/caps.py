@@ -12,6 +12,7 @@ from cvagraph_core.jit import kernel
 from cvagraph_core.models.gaussian import combine
 from cvagraph_core.models.model import Claim, Model
 from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.smiles.path_vols import caplet_vols
 from cvagraph_core.trades.flows import Caplets, Coupons, Flows, Payments
 from cvagraph_core.trades.trade import FlowTrade, Trade
 from cvagraph_core.valuation.black import (
@@ -90,7 +91,8 @@ def _by_index(strips: Sequence[Caplets]) -> list[Caplets]:
         alike = [strip for strip in strips if strip.coupons.index == index]
         columns = (np.concatenate([getattr(s.coupons, f.name) for s in alike]) for f in fields(Coupons)[1:])
         strike, sign = np.concatenate([[strip.strike, strip.sign] for strip in alike], axis=1)
-        joined.append(Caplets(Coupons(index, *columns), strike, sign))
+        vols = [strip.market_vol for strip in alike if strip.market_vol is not None]  # of all, or of none
+        joined.append(Caplets(Coupons(index, *columns), strike, sign, np.concatenate(vols) if vols else None))
     return joined
 
 
@@ -114,7 +116,7 @@ def _batch(caplets: Caplets, ends: Floats, context: Context, dates: Dates, leg: 
         floating = Claim(floating.today, combine(bond.loading, loading))
         unfixed = np.minimum(np.searchsorted(dates.times, coupons.fixing + INSTANT), unpaid)
     legs = (OptionLeg.of(floating, currency, model, dates), OptionLeg.of(bond, currency, model, dates))
-    total_vol = np.sqrt(period.variance_ahead(model, time)) + np.zeros_like(legs[0].constant)
+    total_vol = caplet_vols(caplets.market_vol, period, model, time) + np.zeros_like(legs[0].constant)
 
     count, (trades, owner) = np.arange(len(dates))[:, None], np.unique(coupons.trade, return_inverse=True)
     last = np.zeros(len(trades), dtype=int)

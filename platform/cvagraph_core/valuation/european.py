@@ -50,7 +50,7 @@ class EuropeanBlack(Method[Option]):
         return BlackScholes(trade)
 
     def prepare(self, trades: Sequence[Option], rows: Ints, context: Context) -> Valuer:
-        alike = _by_underlying(trades)
+        alike = by_underlying(trades)
         batches = {
             dates: [_batch([trades[k] for k in own], own, context.model, dates) for own in alike]
             for dates in context.schedules
@@ -64,7 +64,7 @@ class EuropeanBlack(Method[Option]):
         self, trades: Sequence[Option], valuer: Valuer, rows: Ints, context: Context
     ) -> Sequence[Trace]:
         traces = []
-        for own in _by_underlying(trades):
+        for own in by_underlying(trades):
             options, model = [trades[k] for k in own], context.model
             for leg, flows in _legs(options, own, model).items():
                 batches = {
@@ -75,7 +75,7 @@ class EuropeanBlack(Method[Option]):
         return traces
 
 
-def _by_underlying(options: Sequence[Option]) -> list[Ints]:
+def by_underlying(options: Sequence[Option]) -> list[Ints]:
     alike: dict[str, list[int]] = defaultdict(list)
     for position, option in enumerate(options):
         alike[option.underlying[0]].append(position)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cvagraph_core.arrays import Floats, Ints, Time
 from cvagraph_core.models.model import Model
+from cvagraph_core.smiles.path_vols import with_market_vols
 from cvagraph_core.trades.cash_flow import fee_flows
 from cvagraph_core.trades.flows import (
     AnyFlows,
@@ -31,6 +32,7 @@ def flows_of(trades: Sequence[FlowTrade], model: Model) -> list[AnyFlows]:
         for product, positions in by_product(trades).items()
         for some in product.flows([trades[k] for k in positions], model.market)
     ]
+    flows = [with_market_vols(some, model) if isinstance(some, Caplets) else some for some in flows]
     flows += fee_flows(trades, model.market)
     return [_with_convexity(some, model) for some in flows if isinstance(some, Caplets) or some.pay.size]
 
@@ -51,7 +53,9 @@ def _with_convexity(flows: AnyFlows, model: Model) -> AnyFlows:
         advance = rates.growth_loading(model, fixing, coupons.pay, coupons.end)
         factor = np.exp(model.state.covariance_of(growth, advance, fixing))
     plain = replace(Coupons(**vars(coupons)), amount=coupons.amount * factor)
-    return Caplets(plain, flows.strike / factor, flows.sign) if isinstance(flows, Caplets) else plain
+    return (
+        replace(flows, coupons=plain, strike=flows.strike / factor) if isinstance(flows, Caplets) else plain
+    )
 
 
 def factors_of(flows: Linked, model: Model) -> Iterator[tuple[Flows | PrintForwards, Time]]:

@@ -11,6 +11,7 @@ from cvagraph_core.arrays import Bools, Floats, Ints, Time
 from cvagraph_core.interpreter import in_turn
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.smiles.optionlets import optionlets_of
 from cvagraph_core.trades.cash_flow import fee_flows
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.dates import Context, Dates
@@ -65,7 +66,10 @@ def traceable(method: Method[Any], trades: Sequence[Trade], model: Model) -> Boo
         and (method.reads_fees_and_breaks or not trade.is_more_than_its_product(model.market))
         for trade in trades
     ]
-    return np.array(is_own) & method.traceable(trades, model)
+    found = np.array(is_own) & method.traceable(trades, model)
+    for some in optionlets_of(trades, model):  # their vols move with their forwards
+        found[some.trade] = False
+    return found
 
 
 def _whole(method: Method[Any], trades: Sequence[Trade], rows: Ints, context: Context, plain: bool) -> Valuer:

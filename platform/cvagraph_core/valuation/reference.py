@@ -9,6 +9,7 @@ from cvagraph_core.arrays import Floats, Ints, Time
 from cvagraph_core.models.gaussian import Loading, combine
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.smiles.path_vols import caplet_vols
 from cvagraph_core.trades.flows import AnyFlows, Caplets, Coupons, Deliveries, Linked, Payments, only
 from cvagraph_core.valuation.observed import Observed, linked_today
 
@@ -46,7 +47,8 @@ def _deflated(flows: AnyFlows, scenarios: Scenarios, time: Time, cutoff: Time) -
         )
         growth = period.expected_growth(scenarios, time)
         if isinstance(flows, Caplets):
-            total_vol = np.sqrt(period.variance_ahead(model, time))
+            market_vol = None if flows.market_vol is None else flows.market_vol[due, None]
+            total_vol = caplet_vols(market_vol, period, model, time)
             growth = black(growth, flows.strike[due, None], total_vol, flows.sign[due, None])
         value = value * growth
     return (amount * value * (pay > cutoff)).sum(axis=0)

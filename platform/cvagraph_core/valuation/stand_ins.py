@@ -12,6 +12,8 @@ import numpy as np
 
 from cvagraph_core.arrays import Floats, Ints
 from cvagraph_core.models.model import Model
+from cvagraph_core.smiles.optionlets import is_quoted_option
+from cvagraph_core.smiles.path_vols import OptionVols
 from cvagraph_core.trades.cash_flow import FeesAlone
 from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.flows import Caplets, Flows, Linked, Payments
@@ -133,7 +135,10 @@ def _legs(trade: Trade, needs: Requirements, model: Model) -> Iterator[tuple[str
     units = trade.units / len(names)
     for name in names:
         asset, cash = (claim.today for claim in model.legs(name, 0.0, end))
-        vol = np.hypot(total_vol(model, name, 0.0, end), 0.05)  # jumps and averages are left out
+        vol = total_vol(model, name, 0.0, end)
+        if is_quoted_option(trade, model.market):
+            vol = OptionVols.of([trade], model).total_vol[0]
+        vol = np.hypot(vol, 0.05)  # jumps and averages are left out
         odds = exercise_odds(asset / cash, payoff.trigger, vol, payoff.sign)
         yield (currency_pair(name, model.market) or (name,))[0], units * payoff.slope * asset * odds[0]
         yield model.quoted_in(name), units * payoff.constant * cash * odds[1]

@@ -9,11 +9,13 @@ import numpy as np
 from cvagraph_core.arrays import INSTANT, Bools, Floats, Ints, Time
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.smiles.optionlets import is_quoted_swaption
 from cvagraph_core.trades.swaption import SwapRights, Swaption
 from cvagraph_core.valuation.contracts import by_next_date
 from cvagraph_core.valuation.exercise import Exercises
 from cvagraph_core.valuation.fourier.short_rate import ShortRate
 from cvagraph_core.valuation.fourier.two_drivers import TwoDrivers, rate_of
+from cvagraph_core.valuation.quoted_swaptions import SwaptionOnSurface
 from cvagraph_core.valuation.reference import FlowByFlow
 
 
@@ -38,12 +40,17 @@ class SwapOption:
     rights: Sequence[ExerciseRight]
     offsets: Floats
     """By right: as `ShortRate.offset`."""
+    quoted: SwaptionOnSurface | None
+    """Its value until it expires, if that is on a surface. Exercise is the same either way."""
 
     @classmethod
     def of(cls, trade: Swaption, model: Model) -> Self:
         swap, rate = trade.rights(model.market), rate_of(model, trade.currency)
         physical = trade.settlement == "physical"
-        return cls(trade.long_short, physical, rate, swap, rate.roll_back(swap), rate.offset(swap.times))
+        quoted = SwaptionOnSurface.of(trade, model) if is_quoted_swaption(trade, model.market) else None
+        return cls(
+            trade.long_short, physical, rate, swap, rate.roll_back(swap), rate.offset(swap.times), quoted
+        )
 
     def __call__(self, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
         currency, times = self.rate.currency, self.swap.times
@@ -54,6 +61,8 @@ class SwapOption:
             )
         to_base = scenarios.exchange_rate(currency, time)
         value *= to_base
+        if self.quoted and np.any(is_open := time + INSTANT <= self.quoted.expiry):
+            value[:] = self.quoted(scenarios, time) * is_open
         waiting = np.ones(len(value), dtype=bool)
         for number, day in enumerate(times[times < np.max(np.maximum(time, cutoff)) + INSTANT].tolist()):
             taken = waiting & self.rights[number].is_taken(self.rate.state(scenarios, day))

@@ -22,6 +22,7 @@ from cvagraph_core.valuation.fourier.cosine import cubic
 from cvagraph_core.valuation.fourier.short_rate import Right, ShortRate, continuation_tables
 from cvagraph_core.valuation.fourier.two_drivers import PlaneRight, Surface, TwoDrivers
 from cvagraph_core.valuation.method import METHODS, Method, Valuer, values_today
+from cvagraph_core.valuation.quoted_swaptions import SurfaceValues
 from cvagraph_core.valuation.reference import FlowByFlow
 from cvagraph_core.valuation.swap_option import SwapOption, rights_taken
 
@@ -65,7 +66,7 @@ def _compounds_for_years(swap: SwapRights, model: Model) -> bool:
 class Timetable:
     """What one swaption needs on one list of dates."""
 
-    tables: Floats | Sequence[Surface]
+    tables: Floats | Sequence[Surface] | SurfaceValues
     """The value of holding on, for the dates before the last right: (date, entry) under one rate driver."""
     passed: Ints
     """(date,): how many rights no longer count as open."""
@@ -78,8 +79,10 @@ class Timetable:
         swap, times = option.swap, option.swap.times
         passed = np.searchsorted(times, dates.times + INSTANT)
         waiting = dates.times[passed < len(times)]
-        tables: Floats | Sequence[Surface]
-        if isinstance(option.rate, TwoDrivers):
+        tables: Floats | Sequence[Surface] | SurfaceValues
+        if option.quoted:
+            tables = option.quoted.on(option.rate.model, dates)
+        elif isinstance(option.rate, TwoDrivers):
             tables = option.rate.continuation(times, cast(Sequence[PlaneRight], option.rights), waiting)
         else:
             tables = continuation_tables(option.rate, times, cast(Sequence[Right], option.rights), waiting)
@@ -165,6 +168,11 @@ class _OfOneRate:
                 totals[trade] = _unexercised(
                     cells, adjoint, sign, own, timetable.passed, tables, places, to_base
                 )
+            elif isinstance(tables, SurfaceValues):
+                for date, held in enumerate(tables(scenarios, dates)):
+                    totals[trade] += _apply(
+                        cells[date], adjoint, sign, held * (own >= timetable.passed[date])
+                    )
             else:
                 for date, surface in enumerate(tables):
                     held = surface(rates[date]) * to_base[date] * (own >= timetable.passed[date])

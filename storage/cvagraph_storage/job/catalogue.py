@@ -9,6 +9,7 @@ from cvagraph_core.credit.joint_defaults import PoolMember, Shock
 from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.holidays import Holiday
 from cvagraph_core.market.quotes import Fixing, Quote
+from cvagraph_core.market.vol_quotes import VolQuote
 from cvagraph_core.models.correlation import Correlation
 from cvagraph_core.models.factor import FACTORS
 from cvagraph_core.records import Record
@@ -50,6 +51,9 @@ TABLES = {
     "curves": TableKind("a pillar of a curve of rates, credit or prices", Quote, required=True),
     "factors": TableKind("a source of market risk, with its model", FACTORS, variant="model"),
     "correlations": TableKind("a pair of factors", Correlation),
+    "vol_surfaces": TableKind(
+        "an implied vol, on which European options, caps and swaptions are valued", VolQuote
+    ),
     "fixings": TableKind("a published value of an index", Fixing),
     "holidays": TableKind("a holiday that a calendar lacks", Holiday),
     "pools": TableKind("a name in the pool of an index or tranche", PoolMember),

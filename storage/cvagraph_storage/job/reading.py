@@ -14,6 +14,7 @@ from cvagraph_core.market.index import with_built_in
 from cvagraph_core.market.inflation_index import BUILT_IN_INFLATION_INDICES
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.quotes import Fixing, Quote, stated_recoveries
+from cvagraph_core.market.vol_quotes import VolQuote
 from cvagraph_core.models.correlation import Correlation
 from cvagraph_core.models.factor import Factor
 from cvagraph_core.problems import Problem
@@ -41,6 +42,7 @@ class JobTables:
     """Those of job.toml and of every table."""
     warnings: list[str]
     curves: Table[Quote]
+    vol_surfaces: Table[VolQuote]
     fixings: Table[Fixing]
     factors: Table[Factor]
     correlations: Table[Correlation]

@@ -47,7 +47,8 @@ def risk(
     Parameters
     ----------
     only
-        Some of credit, rate, spot, forward, vol, correlation, recovery, default and stress, with commas.
+        Some of credit, rate, spot, forward, inflation, vol, implied_vol, correlation, recovery, default and
+        stress, with commas.
     """
     from cvagraph.pipeline import risk_book
 

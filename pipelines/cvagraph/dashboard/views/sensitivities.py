@@ -20,6 +20,7 @@ _RISKS = {
     "forward": "Forward prices and dividends",
     "inflation": "Inflation swaps",
     "vol": "Volatilities",
+    "implied_vol": "Quoted implied vols",
     "correlation": "Correlations",
     "recovery": "Recovery",
     "default": "Jump to default",

@@ -1,4 +1,4 @@
-"""At-the-money vols, read off ORE's surfaces at the options that a model is calibrated to."""
+"""The quotes of ORE's surfaces, and their vols at the money for the options that a model is calibrated to."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -23,7 +23,7 @@ from cvagraph_storage.ore.market.yield_curves import YieldCurves
 from cvagraph_storage.ore.xml import Element
 
 _MOST_ITEMS = 200
-_QUOTE_TYPES = {"Normal": "RATE_NVOL", "Lognormal": "RATE_LNVOL", "ShiftedLognormal": "RATE_SLNVOL"}
+QUOTE_TYPES = {"Normal": "RATE_NVOL", "Lognormal": "RATE_LNVOL", "ShiftedLognormal": "RATE_SLNVOL"}
 _LAYOUTS = ("Constant", "Curve", "StrikeSurface", "MoneynessSurface", "DeltaSurface")
 
 
@@ -70,12 +70,12 @@ class SwaptionVols:
         self._curves, sources = curves, curves.sources
         keys = sources.entries("SwaptionVolatilities")
         key = next((each for each in sorted(keys) if each.startswith(currency)), currency)
-        element = self._element = sources.curve(
+        element = self.element = sources.curve(
             "SwaptionVolatilities", sources.entry("SwaptionVolatilities", key)
         )
         self.long = SwapIndex.of(sources, element.require("SwapIndexBase"))
         self._short = SwapIndex.of(sources, element.require("ShortSwapIndexBase"))
-        self._type = element.need("VolatilityType", vocabulary.one_of(_QUOTE_TYPES))
+        self.quote_type = element.need("VolatilityType", vocabulary.one_of(QUOTE_TYPES))
         self._is_flat = element.get("Extrapolation", str, "Flat") != "Linear"
         self._calendar = sources.calendar_in(element, "Calendar")
         self._roll = element.get("BusinessDayConvention", vocabulary.roll) or "following"
@@ -89,44 +89,49 @@ class SwaptionVols:
         stem = "/".join(
             filter(None, (sources.market.indices[self.long.name].currency, element.get("QuoteTag", str)))
         )
+        self.expiries, self.terms, self.stem = expiries, terms, stem
         found = {
             (parsed_part(each, -3, period).rough_days, parsed_part(each, -2, period).rough_days): each
-            for each in sources.quotes.matching(f"SWAPTION/{self._type}/{stem}/*/ATM")
+            for each in sources.quotes.matching(f"SWAPTION/{self.quote_type}/{stem}/*/ATM")
             if each.name.count("/") == stem.count("/") + 5
         }
 
         def quote(expiry: Tenor, term: Tenor) -> float:
-            name = f"SWAPTION/{self._type}/{stem}/{expiry}/{term}/ATM"
+            name = f"SWAPTION/{self.quote_type}/{stem}/{expiry}/{term}/ATM"
             return _vol(
                 found.get((expiry.rough_days, term.rough_days)) or sources.quotes.require(name, element)
             )
 
         self._vols = np.array([[quote(expiry, term) for term in terms] for expiry in expiries])
-        self._times = np.array([sources.market.time(self._day(each)) for each in expiries])
+        self._times = np.array([sources.market.time(self.day(each)) for each in expiries])
         self._lengths = np.array([each.rough_days for each in terms])
         shifts = [sources.quotes.get(f"SWAPTION/SHIFT/{stem}/{term}") for term in terms]
         self._shifts = np.array(
-            [each.value if each and self._type == "RATE_SLNVOL" else 0.0 for each in shifts]
+            [each.value if each and self.quote_type == "RATE_SLNVOL" else 0.0 for each in shifts]
         )
+
+    def at_the_money(self, expiry: Tenor | date, term: Tenor) -> tuple[float, float]:
+        """The vol as it is quoted, and its shift."""
+        time, length = self._curves.sources.market.time(self.day(expiry)), term.rough_days
+        by_expiry = np.array([_linear(length, self._lengths, row, self._is_flat) for row in self._vols])
+        vol = _linear(time, self._times, by_expiry, self._is_flat)
+        return vol, _linear(length, self._lengths, self._shifts, True)
 
     def normal_vol(self, expiry: Tenor | date, term: Tenor, market: Market, index: str) -> float:
         """That at which the standard swap of our `index` has the price of ORE's swaption."""
-        sources, day = self._curves.sources, self._day(expiry)
-        time, length = sources.market.time(day), term.rough_days
-        by_expiry = np.array([_linear(length, self._lengths, row, self._is_flat) for row in self._vols])
-        vol = _linear(time, self._times, by_expiry, self._is_flat)
-        swap = self._short if length <= self._short.tenor.rough_days else self.long
+        sources, day = self._curves.sources, self.day(expiry)
+        time, (vol, shift) = sources.market.time(day), self.at_the_money(expiry, term)
+        swap = self._short if term.rough_days <= self._short.tenor.rough_days else self.long
         fixed, floating = vanilla_legs(sources, swap.name, swap.fixed, term, day)
-        if self._type != "RATE_NVOL":
+        if self.quote_type != "RATE_NVOL":
             projection, discount = (
                 self._curves.curve(sources.entry("IndexForwardingCurves", name))
                 for name in (swap.name, swap.discount_index)
             )
             forward = floating.value(projection, discount) / fixed.annuity(discount)
-            shifted = forward + _linear(length, self._lengths, self._shifts, True)
-            vol = shifted * math.erf(vol * math.sqrt(time / 8)) * np.sqrt(2 * np.pi / time)
+            vol = (forward + shift) * math.erf(vol * math.sqrt(time / 8)) * np.sqrt(2 * np.pi / time)
         if not vol > 0:
-            raise self._element.error(
+            raise self.element.error(
                 f"It gives the {expiry} into {term} swaption no value. Quote normal vols."
             )
         own = replace(market.indices[index].fixed_schedule, payment_lag=0)
@@ -134,7 +139,7 @@ class SwaptionVols:
         curve = market.discount[market.indices[index].currency]
         return float(vol * fixed.annuity(curve) / ours.annuity(curve))
 
-    def _day(self, expiry: Tenor | date) -> date:
+    def day(self, expiry: Tenor | date) -> date:
         return (
             expiry
             if isinstance(expiry, date)
@@ -180,24 +185,30 @@ class BlackVols:
         return float(np.sqrt(np.interp(within, days, variances) / within))
 
 
-def fx_vols(sources: Sources, pair: str) -> BlackVols:
-    turned = pair[3:] + pair[:3]
-    entry = sources.entry(
-        "FxVolatilities",
-        turned
-        if turned in sources.entries("FxVolatilities") and pair not in sources.entries("FxVolatilities")
-        else pair,
-    )
+@dataclass(frozen=True)
+class VolQuotes:
+    """Those that the configuration of a price's surface names."""
+
+    element: Element
+    layout: Element
+    calendar: Calendar
+    dated: Sequence[tuple[date, Datum]]
+    """With their expiries, which are after today. A tenor rolls forward to a business day."""
+
+
+def fx_quotes(sources: Sources, pair: str) -> VolQuotes:
+    turned, entries = pair[3:] + pair[:3], sources.entries("FxVolatilities")
+    entry = sources.entry("FxVolatilities", turned if turned in entries and pair not in entries else pair)
     element = sources.curve("FXVolatilities", entry)
     if element.get("Dimension", str) == "ATMTriangulated":
         raise element.error("A vol by triangulation is not supported. Quote the pair's own.")
     stem = "FX_OPTION/RATE_LNVOL/" + "/".join(element.need("FXSpotID", str).split("/")[1:])
-    quotes = sources.quotes.matching(f"{stem}/*/ATM")
     calendar = sources.calendar_in(element, "Calendar", "TARGET")
-    return _surface(sources, element, quotes, element.need("Expiries", items), calendar, None)
+    dated = _dated(sources, sources.quotes.matching(f"{stem}/*"), element.need("Expiries", items), calendar)
+    return VolQuotes(element, element, calendar, dated)
 
 
-def price_vols(sources: Sources, kind: str, name: str, price: Price) -> BlackVols:
+def price_quotes(sources: Sources, kind: str, name: str) -> VolQuotes:
     """`kind` is Equity or Commodity."""
     element = sources.curve(f"{kind}Volatilities", sources.entry(f"{kind}Volatilities", name))
     holder = element.find("VolatilityConfig") or element
@@ -205,38 +216,50 @@ def price_vols(sources: Sources, kind: str, name: str, price: Price) -> BlackVol
     usual = element.need("Currency", vocabulary.calendar) if kind == "Equity" else "none"
     calendar = sources.calendar_in(element, "Calendar", usual)
     if named := layout.all("Quote") + layout.all("Quotes/Quote"):
-        return _surface(sources, element, sources.quotes.listed(named), ["*"], calendar, price)
+        return VolQuotes(
+            element, layout, calendar, _dated(sources, sources.quotes.listed(named), ["*"], calendar)
+        )
     stem = f"{kind.upper()}_OPTION/RATE_LNVOL/{element.get('EquityId', str) or element.need('CurveId', str)}"
     quotes = sources.quotes.matching(f"{stem}/{element.need('Currency', str)}/*")
     if element.get("Dimension", str) == "ATM":
         quotes = [each for each in quotes if each.part(5).startswith("ATM")]
     elif (strikes := layout.get("Strikes", items, ["*"])) != ["*"]:
         quotes = [each for each in quotes if each.part(5) in strikes]
-    return _surface(sources, element, quotes, layout.get("Expiries", items, ["*"]), calendar, price)
+    return VolQuotes(
+        element, layout, calendar, _dated(sources, quotes, layout.get("Expiries", items, ["*"]), calendar)
+    )
 
 
-def _surface(
-    sources: Sources,
-    element: Element,
-    quotes: Sequence[Datum],
-    expiries: Sequence[str],
-    calendar: Calendar,
-    price: Price | None,
-) -> BlackVols:
-    """A quote's tenor rolls forward to a business day."""
-    smiles: dict[date, list[tuple[Callable[[float], float], float]]] = {}
+def _dated(
+    sources: Sources, quotes: Sequence[Datum], expiries: Sequence[str], calendar: Calendar
+) -> list[tuple[date, Datum]]:
+    found = []
     for quote in quotes:
         if quote.part(1) != "RATE_LNVOL":
             raise quote.error("Only lognormal vols are supported here.")
-        if ("*" in expiries or quote.part(4) in expiries) and (
-            strike := _strike(quote, price.spot if price else 1.0)
-        ):
+        if "*" in expiries or quote.part(4) in expiries:
             when = parsed_part(quote, 4, tenor_or_date)
-            day = when if isinstance(when, date) else advance(calendar, sources.as_of, when)
-            if day > sources.as_of:
-                smiles.setdefault(day, []).append((strike, _vol(quote)))
+            found.append((when if isinstance(when, date) else advance(calendar, sources.as_of, when), quote))
+    return [(day, quote) for day, quote in found if day > sources.as_of]
+
+
+def fx_vols(sources: Sources, pair: str) -> BlackVols:
+    quoted = fx_quotes(sources, pair)
+    at_the_money = [(day, quote) for day, quote in quoted.dated if quote.part(5) == "ATM"]
+    return _surface(sources, replace(quoted, dated=at_the_money), None)
+
+
+def price_vols(sources: Sources, kind: str, name: str, price: Price) -> BlackVols:
+    return _surface(sources, price_quotes(sources, kind, name), price)
+
+
+def _surface(sources: Sources, quoted: VolQuotes, price: Price | None) -> BlackVols:
+    smiles: dict[date, list[tuple[Callable[[float], float], float]]] = {}
+    for day, quote in quoted.dated:
+        if strike := _strike(quote, price.spot if price else 1.0):
+            smiles.setdefault(day, []).append((strike, _vol(quote)))
     if not smiles:
-        raise element.error("The market data has none of its vols at or around the money. Add them.")
+        raise quoted.element.error("The market data has none of its vols at or around the money. Add them.")
     return BlackVols(sources.as_of, smiles, price.forward) if price else BlackVols(sources.as_of, smiles)
 
 
