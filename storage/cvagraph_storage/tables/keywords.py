@@ -29,6 +29,7 @@ SYNONYMS = (
     ("unadjusted", "u", "none", "no adjustment"),
     ("forward", "fwd"),
     ("hull-white", "hw", "hw1f"),
+    ("hull-white-2f", "hw2f", "g2", "g2++"),
     ("gbm", "black-scholes", "lognormal"),
 )
 

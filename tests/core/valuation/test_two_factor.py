@@ -1,5 +1,8 @@
 """The fast valuers under two-factor rates, against their reference pricers."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,7 +14,7 @@ from cvagraph_core.valuation.dates import Context
 from cvagraph_core.valuation.linear import Compiled
 from cvagraph_core.valuation.mixed import prepare_mixed
 from tests.core.models.test_rate_model import PAIRS, TWO, job_of
-from tests.jobs import DOLLAR, SHARE, USD_RATES, forward, option, swap, trade
+from tests.jobs import DOLLAR, EUR_RATES, SHARE, USD_RATES, forward, option, swap, trade
 
 STEPPED = TWO | {"vol": "1Y:0.008 5Y:0.011", "second_vol": "2Y:0.015 5Y:0.01"}
 DOLLARS = USD_RATES | {"model": "hull-white-2f", "second_vol": 0.01, "second_reversion": 1.0}
@@ -82,3 +85,21 @@ def test_a_compiled_bond_is_the_models_whatever_the_parameters(vols, reversions,
     times = context.on_grid.column
     expected = [scenarios.bond("EUR", times, each) * (times + 1e-6 < each) for each in pay]
     np.testing.assert_allclose(bonds.values(scenarios, context.on_grid), expected, rtol=1e-6, atol=1e-7)
+
+
+def test_with_no_second_vol_a_path_is_worth_what_one_factor_makes_of_it():
+    trades = [swap(**FORWARD_START), trade("cap", "CAP", index="EUR-FLAT-3M", **CAP)]
+    two, one = (
+        load_book(job_of(trades, rates, (), (), grid="8x3M"))
+        for rates in (TWO | {"second_vol": 0}, EUR_RATES)
+    )
+    scenarios = two.simulator(range(64))
+    own = [0, two.model.state.integral[0]]
+    first_driver = SimpleNamespace(
+        at=lambda times, wanted: scenarios.gaussian.at(times, [own[k] for k in wanted])
+    )
+    found = []
+    for book, paths in ((two, scenarios), (one, replace(scenarios, model=one.model, gaussian=first_driver))):
+        context = Context(book.model, book.grid, 1)
+        found.append(prepare_mixed(book.trades, np.arange(2), context).values(paths, context.on_grid))
+    np.testing.assert_allclose(*found, atol=1e-7 * 1e7)
