@@ -1,4 +1,5 @@
-"""CVA_W of the netting sets whose counterparty can default together with a name that they protect."""
+"""CVA_W of the netting sets whose counterparty can default together with a name that they protect, or
+whose values jump when it does."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,12 +13,13 @@ from cvagraph.engine.engine import Engine
 from cvagraph.engine.results import Results
 from cvagraph_core.arrays import Floats
 from cvagraph_core.exposure.csa import Csa
+from cvagraph_core.models.default_jump import DefaultJump
 from cvagraph_core.models.scenarios import Scenarios, Simulator
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.dates import Context
-from cvagraph_core.xva.joint_default import Closeout, DefaultSums, falls_with
+from cvagraph_core.xva.joint_default import Closeout, DefaultSums, falls_with, is_closed_out
 from cvagraph_core.xva.reduction import Portfolio
 
 
@@ -60,8 +62,8 @@ def at_joint_default(runner: ScenarioRunner, book: Book) -> Mapping[str, tuple[E
 
 def exposed_to_joint_default(book: Book) -> list[Exposed]:
     alike: dict[tuple[str, float], list[Csa]] = defaultdict(list)
-    for csa in _protected_jointly(book):
-        if not book.counterparties[csa.terms.counterparty].wrong_way:
+    for csa in _changed_by_default(book):
+        if is_closed_out(book.counterparties[csa.terms.counterparty], book.model):
             alike[csa.terms.counterparty, min(csa.horizon, float(book.grid[-1]))].append(csa)
     return [
         Exposed(
@@ -80,7 +82,7 @@ def _sums(scenarios: Scenarios, closeout: Closeout) -> DefaultSums:
 
 
 def _caveats(book: Book) -> Iterator[str]:
-    for csa in _protected_jointly(book):
+    for csa in _changed_by_default(book):
         if any(
             isinstance(each, CreditTrade) and each.collateral_currency for each in book.trades_in(csa.name)
         ):
@@ -93,9 +95,10 @@ def _caveats(book: Book) -> Iterator[str]:
             for each in book.trades_in(csa.name)
         ):
             yield f"At a joint default, the credit trades of {csa.name} are taken to run past their breaks."
-        if model := book.counterparties[name := csa.terms.counterparty].wrong_way:
+        if not is_closed_out(record := book.counterparties[name := csa.terms.counterparty], book.model):
             yield (
-                f"{csa.name} holds protection on its own counterparty. Its CVA_W follows wrong_way {model}, "
+                f"{csa.name} holds protection on its own counterparty. "
+                f"Its CVA_W follows wrong_way {record.wrong_way}, "
                 f"and leaves out the loss from {name}'s default. Empty wrong_way to count it."
             )
         elif book.is_exact and csa.terms.minimum_transfer:
@@ -106,7 +109,22 @@ def _caveats(book: Book) -> Iterator[str]:
             )
 
 
-def _protected_jointly(book: Book) -> Iterator[Csa]:
-    for name in sorted({trade.netting_set for trade in book.trades if isinstance(trade, CreditTrade)}):
-        if falls_with(book.netting_sets[name].counterparty, book.trades_in(name), book.model):
-            yield book.csas[name]
+def jumping_sets(book: Book) -> set[str]:
+    """Those whose values jump when their counterparty defaults."""
+    model, found = book.model, set()
+    for name, sets in book.sets_of.items():
+        if jump := DefaultJump.of(book.counterparties[name], model):
+            for terms in sets:
+                needs = (book.requirements[k] for k in book.trades_of[terms.netting_set])
+                if any(jump.reaches(names, model) for names in {each.names for each in needs}):
+                    found.add(terms.netting_set)
+    return found
+
+
+def _changed_by_default(book: Book) -> list[Csa]:
+    protecting = {
+        name
+        for name in {trade.netting_set for trade in book.trades if isinstance(trade, CreditTrade)}
+        if falls_with(book.netting_sets[name].counterparty, book.trades_in(name), book.model)
+    }
+    return [book.csas[name] for name in sorted(protecting | jumping_sets(book))]

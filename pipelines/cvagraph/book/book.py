@@ -9,6 +9,7 @@ from os import PathLike
 from typing import Any, Self
 
 from cvagraph.book import checks
+from cvagraph.book.credit import counterparties_of, spread_caveats
 from cvagraph.book.findings import Findings, in_reading_order
 from cvagraph.book.grid import job_grid
 from cvagraph.book.model import job_market, job_model
@@ -250,13 +251,16 @@ def book_of(job: Job, tables: JobTables) -> Book:
     findings.warnings += omitted_risks(trades, requirements, sets.values(), model)
     findings.warnings += uncovered_trades(trades, model)
     findings.warnings += open_conventions(trades, tables.curves.records, model.market)
+    counterparties = counterparties_of(tables, settings)
+    in_use = {name: counterparties[name] for name in (terms.counterparty for terms in sets.values())}
+    findings.warnings += spread_caveats(trades, in_use, model)
     return Book(
         job,
         tables,
         settings,
         model,
         grid,
-        {record.counterparty: record for record in tables.counterparties.records},
+        counterparties,
         sets,
         trades,
         [methods[k] for k in kept],

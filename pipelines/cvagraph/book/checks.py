@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from cvagraph.book.credit import default_flaws
 from cvagraph.book.findings import Findings
 from cvagraph.book.sizes.market import fixing_slips
 from cvagraph.book.sizes.trades import doubtful_rates, trade_slips
@@ -153,24 +154,16 @@ def counterparties(tables: JobTables, settings: Settings, model: Model, findings
             else []
         )
         if record.counterparty in in_use:
-            flaws += _joint_default_flaws(record, model)
+            is_spoilt = bool(refused) or tables.factors.is_spoilt
+            flaws += (
+                each
+                for each in default_flaws(record, model)
+                if not (is_spoilt and each[0] == "jump_underlying")
+            )
         if record.counterparty in in_use and not tables.curves.is_spoilt:
             flaws += _credit_curve_flaws(record, record.counterparty == own, tables, model.market)
         findings.refuse(table, (Fault(position, *flaw) for flaw in flaws))
         findings.warn(table, (Fault(position, *note) for note in _idle_cells(record, model.market)))
-
-
-def _joint_default_flaws(record: Counterparty, model: Model) -> Iterator[tuple[str, str]]:
-    name = record.counterparty
-    if name in model.defaults.defaulted:
-        yield "counterparty", f'the pools table says that "{name}" has defaulted. Remove its netting sets.'
-    shocks = [shock for shock, group in model.defaults.shocks.items() if name in group.names]
-    if shocks and record.wrong_way:
-        yield (
-            "wrong_way",
-            f'"{name}" takes its wrong-way risk from the shock {shocks[0]}. Empty this cell, or take the '
-            "name out of its shocks.",
-        )
 
 
 def _credit_curve_flaws(

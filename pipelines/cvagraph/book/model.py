@@ -16,6 +16,7 @@ from cvagraph_core.market.quotes import FX_KINDS, stated_recoveries
 from cvagraph_core.models.correlation import correlation_matrix, inconsistency, nearest_correlation
 from cvagraph_core.models.lognormal import ExchangeRate, Share
 from cvagraph_core.models.model import Model, factor_faults, simulation_order
+from cvagraph_core.models.spreads import spread_faults
 from cvagraph_core.problems import Problem, closest
 from cvagraph_storage.job import JobTables, bare_market
 from cvagraph_storage.settings import Settings
@@ -92,6 +93,8 @@ def job_model(tables: JobTables, settings: Settings, findings: Findings) -> Mode
 
     in_factors = list(factor_faults(tables.factors.records, market))
     findings.refuse(tables.factors, () if tables.curves.is_spoilt else in_factors)
+    if not (tables.curves.is_spoilt or tables.pools.is_spoilt):
+        findings.refuse(tables.factors, spread_faults(tables.factors.records, credit, defaults))
     unsound = {fault.position for fault in in_factors}
     sound = {factor.factor: factor for k, factor in enumerate(tables.factors.records) if k not in unsound}
     factors = simulation_order(sound.values(), settings.currency)

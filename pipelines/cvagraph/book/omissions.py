@@ -23,6 +23,7 @@ from cvagraph_core.trades.indexed import IndexedTrade
 from cvagraph_core.trades.legs.batch import leg_batches
 from cvagraph_core.trades.trade import Requirements, Trade
 from cvagraph_core.trades.underlying import currency_pair
+from cvagraph_core.valuation.credit import is_on_moving_spreads
 
 _MOST_NAMED, _A_WEEK, _A_QUARTER = 6, 7 / 365, 0.25
 _NEAR_FUTURES = 1.25
@@ -70,8 +71,13 @@ def omitted_risks(
         "fixed-spreads": (
             "The spreads of {} cannot move, "
             "so credit trades on them are exposed only through rates and defaults. "
-            "Allow for that",
-            {trade.underlying for trade, _ in live if isinstance(trade, CreditTrade)},
+            "Add a cir factor that drives them",
+            {
+                name
+                for trade, _ in live
+                if isinstance(trade, CreditTrade)
+                for name in _fixed_names(trade, model)
+            },
         ),
     }
     for assumption, (message, found) in omissions.items():
@@ -144,6 +150,12 @@ def omitted_from_curves(quotes: Sequence[Quote], market: Market) -> Iterator[str
             "Add a curve for the overnight index, or say under [market] in job.toml: "
             'assume = ["single-curve"].'
         )
+
+
+def _fixed_names(trade: CreditTrade, model: Model) -> set[str]:
+    if not is_on_moving_spreads(trade, model):
+        return {trade.underlying}
+    return set(trade.live_names(model.market, model.defaults)) - model.spreads.keys()
 
 
 def _own_indices(trade: Trade, needs: Requirements) -> tuple[str, ...]:

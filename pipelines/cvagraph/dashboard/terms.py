@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from cvagraph.book.book import load_book, metric_settings, timing_of
+from cvagraph.book.credit import counterparties_of
 from cvagraph.book.model import unbuilt_market
 from cvagraph.runs.stored_run import Run, arrays_of, cube_of, dates_of, job_as_run, settings_as_run
 from cvagraph_core.arrays import Floats
@@ -49,7 +50,7 @@ class RunTerms:
         if (settings := tables.settings) is None:
             raise InputError(tables.problems)
         settings = settings_as_run(run, settings)
-        self.counterparties = {record.counterparty: record for record in tables.counterparties.records}
+        self.counterparties = counterparties_of(tables, settings)
         self.netting_sets = {record.netting_set: record for record in tables.netting_sets.records}
         self.sampler = SAMPLERS[settings.simulation.sampler](settings.simulation.seed)
         self._quotes = tables.curves.records

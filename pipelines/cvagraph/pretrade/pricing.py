@@ -106,7 +106,9 @@ class DealPricer:
             ):
                 added, alone = Xva({**added, "cva_w": joint[1] - joint[0]}), Xva({**alone, "cva_w": joint[2]})
                 spreads["cva_w"] = NO_SPREAD
-                notes.append("CVA_W is taken at joint defaults, for which the set's trades were revalued.")
+                notes.append(
+                    "CVA_W is taken at the exact default time, for which the set's trades were revalued."
+                )
             columns = added.columns("incremental_{}") | alone.columns("standalone_{}")
             for cva in CVAS:
                 columns |= spreads[cva].spread.columns(f"running_spread_{cva[-1]}")

@@ -21,8 +21,9 @@ def jointly(
     session: RunSession, book: Book, deal: Deal, on_cube: Sequence[Estimate]
 ) -> list[Estimate] | None:
     """CVA_W before, after and of the new trades alone, if the counterparty can default with a name that
-    it protects. Whichever of the three cannot keeps its figure `on_cube`."""
-    if not any(isinstance(trade, CreditTrade) for trade in (*deal.kept, *deal.unwound, *deal.new)):
+    it protects, or their values jump when it does. Any other of the three keeps its figure `on_cube`."""
+    has_credit = any(isinstance(trade, CreditTrade) for trade in (*deal.kept, *deal.unwound, *deal.new))
+    if not (has_credit or book.counterparties[deal.after.terms.counterparty].jump_at_default):
         return None
     cases = [
         (deal.before, [*deal.kept, *deal.unwound]),

@@ -83,9 +83,10 @@ def book_of_run(run: Run) -> Book:
 
 def job_as_run(run: Run) -> Job:
     """Under the conventions of the release that made it, and without the refusals that later ones added."""
-    if "market" in run.manifest["settings"]:
-        return run.job
-    market = {"stubs": "index", "forward_dates": "as-written", "own_curves": False}
+    if "market" in (settings := run.manifest["settings"]):
+        is_current = "moving_spreads" in settings["market"]
+        return run.job if is_current else run.job.with_settings({"market": {"moving_spreads": False}})
+    market = {"stubs": "index", "forward_dates": "as-written", "own_curves": False, "moving_spreads": False}
     return run.job.with_settings({"market": market, "reading": {"strict": False}})
 
 

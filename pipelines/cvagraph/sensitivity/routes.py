@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cvagraph.analytics.joint_default import jumping_sets
 from cvagraph.analytics.rerun import dependency_index, inputs_of, rerun_in
 from cvagraph.book.book import Book
 from cvagraph.engine.engine import Engine
@@ -112,6 +113,7 @@ def _without_curves(book: Book, table: SensitivityTable) -> None:
 def _jump_to_default(book: Book, results: Results, index: DependencyIndex, table: SensitivityTable) -> None:
     """If the counterparty defaults now, the loss on today's exposure takes the place of CVA."""
     defaulting = {name: RiskLabel("default", name, "", "default now") for name in book.counterparties}
+    jumping = jumping_sets(book)
     for row in defaulting.values():
         table.open(row)
     for name, terms in book.netting_sets.items():
@@ -119,6 +121,8 @@ def _jump_to_default(book: Book, results: Results, index: DependencyIndex, table
         loss = results.credit[terms.counterparty].loss_given_default * figures.profiles["discounted_ee"][0]
         changes = (Estimate(float(loss)) - figures.xva[cva] for cva in CVAS)
         table.add(row, name, np.array([as_totals(each, table.sizes) for each in changes]), "cube")
+        if name in jumping:
+            table.lacks(row, [name], "Its default would also make a price jump, which is not valued today.")
         for reference in sorted(index.references(name) & defaulting.keys()):
             reason = f"The default of {reference} would also settle credit trades, which is not valued."
             table.lacks(defaulting[reference], [name], reason)

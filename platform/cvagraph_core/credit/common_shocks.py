@@ -17,6 +17,7 @@ from cvagraph_core.sampling.sampler import Sampler
 from cvagraph_core.sampling.stratified import stratified_uniforms
 
 _CERTAIN = 600.0  # a cumulative intensity that no draw survives, and whose exponential is still normal
+_NEVER = 500.0  # years
 
 Draws = Callable[[str], Floats]
 """One uniform for each path, from the stream with a given label."""
@@ -85,10 +86,28 @@ class Copula:
 
     def arrivals(self, draw: Draws) -> Floats:
         """(cause, path) arrival times. A cause keeps its draws whichever other names are in the copula."""
-        labels = [f"name {name}" for name in self.names] + [f"shock {shock}" for shock in self.shocks]
-        return np.array(
-            [self.arrival(row, draw(label)) for row, label in zip(self.intensity, labels, strict=True)]
-        )
+        causes = zip(self.intensity, self._labels, strict=True)
+        return np.array([self.arrival(row, draw(label)) for row, label in causes])
+
+    def moved_arrival(self, cause: int, draw: Draws, times: Floats, excess: Floats) -> Floats:
+        """(path): of a cause whose cumulative intensity is above its own by a (time, path) `excess`.
+
+        That is straight between the times and constant after them. Arrival is the first passage of the draw.
+        """
+        knots = np.unique(np.concatenate([self.knots, times, [_NEVER]]))
+        date, along = np.divmod(np.interp(knots, times, np.arange(len(times)))[:, None], 1)
+        rows = date[:, 0].astype(int)
+        reached = (1 - along) * excess[rows] + along * excess[np.minimum(rows + 1, len(times) - 1)]
+        reached -= np.log(self.survival(self.intensity[[cause]], knots)).T
+        needed, paths = -np.log1p(-draw(self._labels[cause])), np.arange(excess.shape[1])
+        after = np.argmax(reached > needed, axis=0)
+        low, high = reached[after - 1, paths], reached[after, paths]
+        share = np.divide(needed - low, high - low, out=np.zeros(len(paths)), where=after > 0)
+        return np.where(after > 0, knots[after - 1] + share * (knots[after] - knots[after - 1]), np.inf)
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        return [f"name {name}" for name in self.names] + [f"shock {shock}" for shock in self.shocks]
 
     def default_times(self, arrivals: Floats) -> Floats:
         """(name, path), from (cause, path) arrivals."""

@@ -1,13 +1,14 @@
 """A row of the counterparties table."""
 
-from typing import Annotated
+from collections.abc import Collection
+from typing import Annotated, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.pairs import PriceName
-from cvagraph_core.records import Fraction, NonNegative, Positive, Record
+from cvagraph_core.records import ColumnError, Fraction, NonNegative, Positive, Record
 
 
 class Counterparty(Record):
@@ -21,8 +22,8 @@ class Counterparty(Record):
     proxy: str | None = None
     """The credit curve to use for a name that has none of its own."""
     wrong_way: str | None = None
-    """How default depends on the market: `alpha`, `share`, `value` or `intensity`. Empty: only
-    through the shocks that name the counterparty, if any."""
+    """How default depends on the market: `alpha`, `share`, `value` or `intensity`. Empty: `intensity` if a
+    `cir` factor has the counterparty's name, and else only through its shocks and its jump, if it has any."""
     alpha: Positive | None = None
     """For `alpha`: CVA_W is this multiple of CVA_I."""
     share: PriceName | None = None
@@ -40,6 +41,32 @@ class Counterparty(Record):
 
     pfe_limit: NonNegative | None = None
     """The most that PFE may reach, at the first level of `metrics.pfe`. Breaches go to breaches.csv."""
+
+    jump_underlying: str | None = None
+    """A currency or an equity that falls when the counterparty defaults."""
+    jump_at_default: Annotated[Fraction, Field(lt=1)] | None = None
+    """The share by which it falls: 0.3 or 30%. A currency falls against all the others."""
+
+    @model_validator(mode="after")
+    def _jump_is_whole(self) -> Self:
+        if self.jump_at_default and not self.jump_underlying:
+            raise ColumnError(
+                "jump_underlying", "is needed with jump_at_default. Name a currency or an equity"
+            )
+        if self.jump_underlying and self.jump_at_default is None:
+            raise ColumnError("jump_at_default", "is needed with jump_underlying. Give the fall, such as 30%")
+        return self
+
+    def following(self, intensities: Collection[str]) -> Self:
+        """With the wrong-way model that one of these factors gives it by bearing its name."""
+        if self.counterparty not in intensities or "wrong_way" in self.model_fields_set:
+            return self
+        return self.model_copy(update={"wrong_way": "intensity", "share": None})
+
+    @property
+    def intensity_factor(self) -> str | None:
+        """Under `intensity`, the factor that its hazard follows."""
+        return (self.share or self.counterparty) if self.wrong_way == "intensity" else None
 
     def survival(self, market: Market) -> Curve | None:
         """Its own credit curve, else its proxy's."""

@@ -6,7 +6,7 @@ one time from the law of default before the horizon, and is valued under every c
 which is most of the variance, is not sampled at all.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,13 @@ class Default:
     """(cause, name) who falls with each of the name's causes."""
     others: Floats
     """(name, path) default times from every other cause."""
+
+    def moved(self, excess: Floats, excess_share: Floats) -> "Default":
+        """For a name whose spread moves. At its default, its hazard so far is above the curve's by `excess`,
+        and its own cause's intensity by this share of the curve's whole hazard. Both are (path)."""
+        weights = self.weights.copy()
+        weights[0] += excess_share * self.weights.sum(axis=0)
+        return replace(self, weights=weights * np.exp(-excess))
 
     def alive_before(self, time: Time) -> Bools:
         """(name, path) the state at times up to just before the default."""

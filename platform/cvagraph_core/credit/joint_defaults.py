@@ -19,11 +19,14 @@ from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.problems import Fault, unknown
 from cvagraph_core.records import Fraction, Record
 
-Names = Annotated[
-    tuple[str, ...],
-    BeforeValidator(lambda cell: tuple(cell.split()) if isinstance(cell, str) else cell),
-    Field(min_length=1),
-]
+
+def _listed(cell: object) -> object:
+    if not isinstance(cell, str):
+        return cell
+    return tuple(filter(None, map(str.strip, cell.split(";" if ";" in cell else None))))
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)]
 
 
 class PoolMember(Record):
@@ -46,8 +49,8 @@ class Shock(Record):
     shock: str
     """A label. Several rows with different `until` give one shock an intensity that changes in steps."""
     names: Names
-    """Credit curves, separated by spaces; a pool stands for all its names. A counterparty that is named
-    takes its wrong-way risk from the shock."""
+    """Credit curves, separated by spaces or else by semicolons. A pool stands for all its names. A
+    counterparty that is named takes its wrong-way risk from the shock."""
     intensity: Fraction
     """Arrivals a year. It is part of each name's hazard, not an addition to it."""
     until: TenorOrDate | None = None
@@ -76,6 +79,13 @@ class JointDefaults:
         """The names that a pool lists as defaulted."""
         return frozenset(each.name for members in self.pools.values() for each in members if each.defaulted)
 
+    def live(self, names: Iterable[str]) -> frozenset[str]:
+        """With each pool's names in its place, and without those that have defaulted."""
+        found: set[str] = set()
+        for name in names:
+            found.update([each.name for each in self.pools[name]] if name in self.pools else [name])
+        return frozenset(found - self.defaulted)
+
     def among(self, names: Iterable[str]) -> Copula:
         """The joint law of these names, which is the same with or without the others."""
         return copula({name: self.marginals[name] for name in names}, self.shocks)
@@ -99,18 +109,11 @@ def build_joint_defaults(
         if found := list(_shock_faults(market, pooled, steps, positions)):
             faults += found
         else:
-            names = _live_names(pooled, steps[0]) - market.broken
+            names = pooled.live(steps[0].names) - market.broken
             groups[label] = ShockGroup(names & market.survival.keys(), _shock_curve(market, steps))
     defaults = JointDefaults(market.survival, pooled.pools, groups)
     faults += _excess_faults(market, defaults, shocks, rows)
     return defaults, list(_pool_faults(market, pools, pooled.defaulted)), faults
-
-
-def _live_names(defaults: JointDefaults, shock: Shock) -> frozenset[str]:
-    names: set[str] = set()
-    for name in shock.names:
-        names.update([each.name for each in defaults.pools[name]] if name in defaults.pools else [name])
-    return frozenset(names - defaults.defaulted)
 
 
 def _shock_curve(market: Market, steps: Sequence[Shock]) -> Curve:

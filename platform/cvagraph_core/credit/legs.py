@@ -14,7 +14,7 @@ import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Bools, Floats, Ints, Time
 from cvagraph_core.credit.payoff_tables import Regressed
-from cvagraph_core.credit.pool import Layer, Pool
+from cvagraph_core.credit.pool import Layer, Moved, Pool
 from cvagraph_core.market.cds import STANDARD_LEAD, own_premiums, premium_periods
 from cvagraph_core.market.dates import as_days
 from cvagraph_core.market.market import Market
@@ -127,12 +127,18 @@ class TranchePricer:
     def horizons(self) -> Floats:
         return np.unique(np.concatenate([tranche.dates for tranche in self.tranches]))
 
-    def legs(self, time: Time, cutoff: Time, alive: Bools, bonds: Bonds) -> Floats:
-        """The value at `time`, in the state `alive`, of what is paid after `cutoff`."""
+    def legs(
+        self, time: Time, cutoff: Time, alive: Bools, bonds: Bonds, moved: Moved | None = None
+    ) -> Floats:
+        """The value at `time`, in the state `alive`, of what is paid after `cutoff`. Spreads can have `moved`
+        only if each tranche is the whole pool."""
         state: Ints = np.arange(alive.shape[1])
-        if np.ndim(time) == np.ndim(cutoff) == 0:  # paths in one state expect the same flows
-            alive, state = self.pool.distinct(alive)
-        expected = self._forecast(time, alive)
+        if moved:
+            expected = self.pool.forecast_whole(self.layers, self.horizons, time, alive, moved)
+        else:
+            if np.ndim(time) == np.ndim(cutoff) == 0:  # paths in one state expect the same flows
+                alive, state = self.pool.distinct(alive)
+            expected = self._forecast(time, alive)
         legs = []
         for tranche in self.tranches:
             rows = np.searchsorted(self.horizons, tranche.dates)

@@ -4,7 +4,7 @@ Amounts are shares of the pool's original notional. A state is a (name, path) ar
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -20,6 +20,10 @@ from cvagraph_core.credit.recursion import ShockTree, expected_room, shock_tree
 MOST_LATTICE_POINTS = 20_000
 MOST_CROSSING_SHOCKS = 10
 _ROUNDING = 1e-12
+
+Moved = Callable[[str, Floats], Time]
+"""From a name and (horizon, 1) times to its (horizon, path) chances of surviving so long, over its
+curve's."""
 
 LossPart = Literal["loss", "recovery"]
 """A default removes a name's weight from the pool in two parts."""
@@ -119,6 +123,21 @@ class Pool:
     def _binding_caps(self, part: LossPart, layers: Sequence[Layer]) -> list[float]:
         ends = {end for layer in layers if layer.part == part for end in (layer.lower, layer.upper)}
         return sorted(filter(self.tallies[part].binds, ends))
+
+    def forecast_whole(
+        self, layers: Sequence[Layer], horizons: Floats, time: Time, alive: Bools, moved: Moved
+    ) -> Floats:
+        """As `forecast`, under spreads that move, for layers that each span the whole pool."""
+        hazard, survival = self.copula.hazard, self.copula.survival
+        at_horizons, now = survival(hazard, horizons), survival(hazard, np.atleast_1d(time))
+        is_later, expected = horizons[:, None] > time, np.empty((len(horizons), len(layers), alive.shape[1]))
+        expected[:] = np.array([[self.tallies[layer.part].most] for layer in layers])
+        for k, name in enumerate(self.copula.names):
+            onward = at_horizons[k, :, None] / now[k] * moved(name, horizons[:, None])
+            spared = alive[k] * np.where(is_later, onward, 1.0)
+            for row, layer in enumerate(layers):
+                expected[:, row] -= self.tallies[layer.part].sizes[k] * spared
+        return expected
 
     def forecast(self, layers: Sequence[Layer], horizons: Floats, time: Time, alive: Bools) -> Floats:
         """(horizon, layer, path) expected fills; for a horizon that has passed, the fill so far."""

@@ -14,7 +14,8 @@ import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, Time, sum_by
 from cvagraph_core.exposure.csa import Csa
-from cvagraph_core.models.gaussian import GaussianState, combine, decay_integral
+from cvagraph_core.models.cir import CoxIngersollRoss
+from cvagraph_core.models.gaussian import GaussianState, Loading, combine, decay_integral
 from cvagraph_core.models.model import Model
 from cvagraph_core.trades.trade import Requirements, Trade
 from cvagraph_core.valuation.stand_ins import StandIn, stand_ins
@@ -191,10 +192,12 @@ class _Value:
 
     def _add_price(self, stand_in: StandIn, ends: Floats) -> None:
         model, terms = self._model, stand_in.terms
-        asset, cash = (claim.loading for claim in model.legs(stand_in.unit, 0.0, 0.0))
-        powers = {
-            k: float(w) for k, w in combine(asset, cash, -1.0).items() if w and k < len(model.factor_of)
-        }
+        if isinstance(model.factors.get(stand_in.unit), CoxIngersollRoss):
+            loading: Loading = {model.component[stand_in.unit]: 1.0}
+        else:
+            asset, cash = model.legs(stand_in.unit, 0.0, 0.0)
+            loading = combine(asset.loading, cash.loading, -1.0)
+        powers = {k: float(w) for k, w in loading.items() if w and k < len(model.factor_of)}
         held, fixing, last = self._until(ends, terms.today), self._day(terms.fixing), self._day(ends)
         for k, power in powers.items():
             self._levels[k] += power * held

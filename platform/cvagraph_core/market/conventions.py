@@ -33,5 +33,7 @@ class Conventions(Record):
     follow. Default: the first built-in one."""
     optional_breaks: Literal["ignored", "exercised"] = "ignored"
     """Whether a trade with an optional break is taken to end on its next break date."""
+    moving_spreads: bool = True
+    """Whether a `cir` factor moves the spreads of the credit names that it is named after, or lists."""
     assume: tuple[Assumption, ...] = ()
     """Risks that the job leaves out on purpose, so that they draw no warning."""

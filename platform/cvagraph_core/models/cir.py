@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from cvagraph_core.arrays import INSTANT, Floats, Time
+from cvagraph_core.credit.joint_defaults import Names
 from cvagraph_core.market.market import Market
 from cvagraph_core.models.factor import FACTORS, Factor
 from cvagraph_core.models.gaussian import Driver
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
 
 @FACTORS.register("cir")
 class CoxIngersollRoss(Factor):
-    """dX = κ(θ − X)dt + σ√X dW, which stays at or above zero."""
+    """dX = κ(θ − X)dt + σ√X dW, which stays at or above zero. If it is named after a credit curve or a
+    pool, it moves their default intensity."""
 
     spot: NonNegative
     """Today's level."""
@@ -31,6 +33,9 @@ class CoxIngersollRoss(Factor):
     """θ. Empty: today's level."""
     currency: Currency | None = None
     """Plays no part: the level is a pure number."""
+    names: Names | None = None
+    """More credit curves or pools whose intensities it moves, each in proportion to its own level. They are
+    separated by spaces, or else by semicolons."""
 
     @model_validator(mode="after")
     def _is_a_square_root_law(self) -> Self:
@@ -58,6 +63,41 @@ class CoxIngersollRoss(Factor):
             return level
         stepped = self._step(scenarios, level, since if np.ndim(time) else float(since[0]), time)
         return np.where(times - since > INSTANT, stepped, level)
+
+    def bridged(self, scenarios: "Scenarios", time: Time) -> Floats:
+        """The level on a bridge between the grid's dates. Unlike that of `level`, its move over a few days
+        has the right size, which the collateral on a CDS depends on. `time` may be a column."""
+        grid, on_grid = scenarios.grid, self.on_grid(scenarios)
+        date = np.searchsorted(grid, np.asarray(time) + INSTANT) - 1
+        following = np.minimum(date + 1, len(grid) - 1)
+        start, span = grid[date], np.maximum(grid[following] - grid[date], 2 * INSTANT)
+        elapsed = np.clip(time - start, INSTANT, span - INSTANT)
+        before, after = (on_grid[each, np.arange(on_grid.shape[1])] for each in (date, following))
+        if np.all(time - start <= INSTANT):
+            return before
+        own, speed = [scenarios.model.component[self.factor]], self.mean_reversion
+        first, now, last = (scenarios.state(each, own)[0] for each in (start, time, grid[following]))
+        since, until, whole = (np.sinh(speed * each) for each in (elapsed, span - elapsed, span))
+        normal = (now - (until * first + since * last) / whole) / np.sqrt(since * until / (whole * speed))
+        between = np.where(
+            time - start > INSTANT, self.law.bridge(before, after, elapsed, span, normal), before
+        )
+        is_beyond = np.asarray(time) > grid[-1] + INSTANT
+        return (
+            np.where(is_beyond, scenarios.level(self.factor, time), between) if is_beyond.any() else between
+        )
+
+    def integral(self, scenarios: "Scenarios") -> Floats:
+        """(date, path): ∫X from today, by a trapezoid rule that has the exact mean."""
+
+        def summed() -> Floats:
+            law, spans = self.law, np.diff(scenarios.grid)[:, None]
+            excess = self.on_grid(scenarios) - law.long_run
+            weights = np.tanh(law.mean_reversion * spans / 2) / law.mean_reversion
+            steps = law.long_run * spans + weights * (excess[:-1] + excess[1:])
+            return np.vstack([np.zeros_like(excess[:1]), np.cumsum(steps, axis=0)])
+
+        return scenarios.remembered((self.factor, "integral"), summed)
 
     def on_grid(self, scenarios: "Scenarios") -> Floats:
         """(date, path)."""

@@ -8,6 +8,7 @@ times exp(L − ½ Var L), where L is a linear combination of the Gaussian state
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from cvagraph_core.models.gaussian import GaussianState, Loading, combine
 from cvagraph_core.models.jarrow_yildirim import JarrowYildirim
 from cvagraph_core.models.lognormal import ExchangeRate, Share
 from cvagraph_core.models.rate_model import RateModel
+from cvagraph_core.models.spreads import Spread, moving_spreads
 from cvagraph_core.models.tiers import DRAWS_VERSION, Tiers
 from cvagraph_core.problems import Fault, unknown
 from cvagraph_core.trades.trade import MarketNames
@@ -75,6 +77,11 @@ class Model:
             model._origin = self.without_collateral
             self._collateralised.setdefault(currency, model)
         return self._collateralised[currency]
+
+    @cached_property
+    def spreads(self) -> Mapping[str, Spread]:
+        """By credit name, for those whose spreads move."""
+        return moving_spreads(self.factors.values(), self.market, self.defaults)
 
     def tiers(self, version: int = DRAWS_VERSION) -> Tiers:
         """How the state is drawn."""

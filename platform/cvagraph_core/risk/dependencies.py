@@ -148,10 +148,13 @@ class DependencyIndex:
             for position in positions:
                 self._whole[self._set_of[position]].add(dependencies)
         links = {name: wrong_way_model(market_state.counterparties[name]) for name in self._sets_of}
+        hazards = {name: list(link.factors) for name, link in links.items()}
+        for name in hazards.keys() & model.spreads.keys():  # it weighs a joint default
+            hazards[name].append(model.spreads[name].factor.factor)
         self._link = {
-            name: _dependencies(model, MarketNames((), factors=link.factors))
-            for name, link in links.items()
-            if link.factors
+            name: _dependencies(model, MarketNames((), factors=tuple(factors)))
+            for name, factors in hazards.items()
+            if factors
         }
         self._entwined = [name for name, link in links.items() if link.uses_value]
         self._users: dict[str, list[str]] = defaultdict(list)
@@ -210,10 +213,13 @@ def _dependencies(model: Model, names: MarketNames) -> Dependencies:
     if model.market.conventions.fx_spot == "spot-date":
         paid |= {half for pair in conversions for half in (pair[:3], pair[3:])}
     members = {member.name for pool in names.credit for member in model.defaults.pools.get(pool, ())}
+    credit = frozenset(members | (model.market.survival.keys() & names.credit))
+    intensities = {model.spreads[name].factor.factor for name in credit if name in model.spreads}
     return Dependencies(
         frozenset(
             {
                 *paid,
+                *intensities,
                 *map(model.market.own_name, paid),
                 *conversions,
                 *names.factors,
@@ -221,5 +227,5 @@ def _dependencies(model: Model, names: MarketNames) -> Dependencies:
                 *names.inflation,
             }
         ),
-        frozenset(members | (model.market.survival.keys() & names.credit)),
+        credit,
     )

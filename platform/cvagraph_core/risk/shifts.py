@@ -48,8 +48,8 @@ class Shift(Record):
     """What moves: the quotes of credit or rate curves (of a price, the rate behind it), spots, the forwards
     or dividends of an equity or commodity, the quotes of inflation swaps, the model's vols, the quotes of vol
     surfaces (`implied_vol`), correlations, recoveries, or the strength of wrong-way risk: `b`, the excess of
-    `alpha` over 1, the correlations of an intensity, and the intensities of the shocks that take the
-    counterparty."""
+    `alpha` over 1, the correlations of an intensity, a jump at default, and the intensities of the shocks
+    that take the counterparty."""
     name: str | None = None
     """A curve, a factor, a pair such as `EUR/USD`, or a counterparty. For `implied_vol`: a price, a currency,
     an index, or the first words of a quote's name, such as `SOFR cap` or `EURUSD 25D RR`.
@@ -285,7 +285,11 @@ class _Draft:
 
     def _wrong_way(self, shift: Shift) -> None:
         defaults, everyone = self._model.defaults, self._inputs.market_state.counterparties
-        linked = [name for name, row in everyone.items() if row.wrong_way or name in defaults.shocked]
+        linked = [
+            name
+            for name, row in everyone.items()
+            if row.wrong_way or row.jump_underlying or name in defaults.shocked
+        ]
         if shift.name in everyone and shift.name not in linked:
             raise ColumnError("name", f"{shift.name} has no wrong-way risk to move. Give it a wrong_way")
         names = _chosen(shift, linked, "counterparties with wrong-way risk")
@@ -297,6 +301,8 @@ class _Draft:
     def _strengthen(self, counterparty: Counterparty, shift: Shift) -> Iterator[tuple[int, int]]:
         """Shift the link's own number. A link without one yields the correlations that stand for it."""
         link = wrong_way_model(counterparty)
+        if counterparty.jump_underlying:
+            self._move_cell(counterparty.counterparty, "jump_at_default", shift)
         if "b" in link.columns:
             self._move_cell(counterparty.counterparty, "b", shift)
         elif "alpha" in link.columns:

@@ -60,6 +60,9 @@ class CreditTrade(Trade):
     def members(self, market: Market, defaults: JointDefaults) -> tuple[PoolMember, ...]:
         return defaults.pools[self.underlying]
 
+    def live_names(self, market: Market, defaults: JointDefaults) -> list[str]:
+        return [member.name for member in self.members(market, defaults) if not member.defaulted]
+
     def reference_flaw(self, market: Market, defaults: JointDefaults) -> str | None:
         """Why the underlying cannot be used."""
         if self.underlying not in defaults.pools:
@@ -107,6 +110,17 @@ class CreditDefaultSwap(CreditTrade):
 @PRODUCTS.register("index-cds")
 class IndexCreditDefaultSwap(CreditTrade):
     """Pays every loss in a pool."""
+
+    def single_names(self, defaults: JointDefaults) -> list[CreditDefaultSwap]:
+        """The CDS that it is the sum of."""
+        members = defaults.pools[self.underlying]
+        terms: dict[str, Any] = {**vars(self), "type": "cds", "notional": self.notional / len(members)}
+        whole = CreditDefaultSwap.model_construct(**terms)
+        return [
+            whole.model_copy(update={"underlying": each.name, "recovery": each.recovery})
+            for each in members
+            if not each.defaulted
+        ]
 
 
 @PRODUCTS.register("tranche")

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,16 @@ from cvagraph_core.market.market import Market
 from cvagraph_core.market.schedule import Schedule
 from cvagraph_core.trades.credit import CreditDefaultSwap
 from cvagraph_core.valuation.dates import Dates
+
+
+class Expected(NamedTuple):
+    """Flows as today's curves expect them. A default in a period is survival to its start less to its end."""
+
+    trade: Ints
+    pay: Floats
+    amount: Floats
+    survived: Floats
+    """The amount is in proportion to the chance of surviving until then."""
 
 
 class CdsFlows:
@@ -38,8 +49,8 @@ class CdsFlows:
             own = self._name == name
             self._log_survival[:, own] = curve.log(bounds[:, own])
 
-    def expected(self, dates: Dates) -> Iterator[tuple[Ints, Floats, Floats]]:
-        """For each date, until no flow is left: each flow's trade, payment time and expected amount."""
+    def expected(self, dates: Dates) -> Iterator[Expected]:
+        """For each date, until no flow is left."""
         log_survival = np.array([curve.log(dates.times) for curve in self._curves])
         for time, cutoff, so_far in zip(dates.times, dates.cutoffs, log_survival.T, strict=True):
             unpaid = np.flatnonzero(self._end > cutoff)
@@ -51,10 +62,11 @@ class CdsFlows:
             to_start, to_end = np.exp(onward)
             default, counted = mid_period_default(start, end, time, cutoff)
             owed = self._protection[unpaid] - premium * (default - start) / (end - start)
-            yield (
-                np.tile(self._trade[unpaid], 2),
-                np.concatenate([default, np.maximum(end, time)]),
-                np.concatenate([counted * (to_start - to_end) * owed, -to_end * premium]),
+            yield Expected(
+                np.tile(self._trade[unpaid], 3),
+                np.concatenate([default, default, np.maximum(end, time)]),
+                np.concatenate([counted * to_start * owed, -counted * to_end * owed, -to_end * premium]),
+                np.concatenate([start, end, end]),
             )
 
 

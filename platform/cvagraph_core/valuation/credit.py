@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import ClassVar
 
 import numpy as np
@@ -17,6 +17,7 @@ from cvagraph_core.credit.pool import Pool, pool_of
 from cvagraph_core.credit.regression import Regressor
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
+from cvagraph_core.models.spreads import Spread
 from cvagraph_core.problems import Fault
 from cvagraph_core.sampling import draws
 from cvagraph_core.sampling.sampler import Interleaved
@@ -27,6 +28,10 @@ from cvagraph_core.valuation.method import METHODS, Method, ReferencePricer, Val
 from cvagraph_core.valuation.trade_values import TradeValues, ValueByValue
 
 TRAINING_PATHS = 1 << 16
+_TRANCHE_ON_MOVING_SPREADS = (
+    "the spreads of {} move, and a tranche can be priced only on today's. "
+    'To accept that, say under [market] in job.toml: assume = ["fixed-spreads"].'
+)
 
 
 @METHODS.register("credit")
@@ -50,6 +55,10 @@ class CreditRecursion(Method[CreditTrade]):
                 yield Fault(position, "underlying", flaw)
                 continue
             members = trade.members(market, defaults)
+            if is_on_moving_spreads(trade, model) and not (
+                trade.points == (0, 1) or "fixed-spreads" in market.conventions.assume
+            ):
+                yield Fault(position, "underlying", _TRANCHE_ON_MOVING_SPREADS.format(trade.underlying))
             if all(member.defaulted or member.name in market.survival for member in members):
                 for reason in pool(members).unsupported_reasons(trade.tranche(market).layers):
                     yield Fault(position, "underlying", f"{trade.underlying} cannot be priced: {reason}")
@@ -65,6 +74,13 @@ class CreditRecursion(Method[CreditTrade]):
         return CreditValuer(book, rows, npv)
 
 
+def is_on_moving_spreads(trade: CreditTrade, model: Model) -> bool:
+    """Whether any of its names' do."""
+    if not model.spreads or trade.reference_flaw(model.market, model.defaults):
+        return False
+    return not model.spreads.keys().isdisjoint(trade.live_names(model.market, model.defaults))
+
+
 def default_draws(scenarios: Scenarios) -> Draws:
     """Samplers that stratify the market stratify the defaults too."""
     if isinstance(scenarios.sampler, Interleaved):
@@ -72,18 +88,42 @@ def default_draws(scenarios: Scenarios) -> Draws:
     return independent_draws(scenarios.seed, scenarios.paths)
 
 
+def arrivals(copula: Copula, scenarios: Scenarios) -> Floats:
+    """(cause, path)."""
+    found = copula.arrivals(draw := default_draws(scenarios))
+
+    def moved(cause: int, spread: Spread) -> Floats:
+        return copula.moved_arrival(cause, draw, scenarios.grid, spread.excess(scenarios))
+
+    for cause, name in enumerate(copula.names):
+        if spread := scenarios.model.spreads.get(name):
+            found[cause] = scenarios.remembered((arrivals, name), partial(moved, cause, spread))
+    return found
+
+
 def default_times(copula: Copula, scenarios: Scenarios) -> Floats:
     """(name, path)."""
-    return copula.default_times(copula.arrivals(default_draws(scenarios)))
+    return copula.default_times(arrivals(copula, scenarios))
 
 
 class Discounting:
-    """The bonds and exchange rates of a block at one time, shared by the trades that are valued then."""
+    """The bonds, exchange rates and spreads of a block at one time, shared by the trades that are valued
+    then."""
 
     def __init__(self, scenarios: Scenarios, time: Time, cutoff: Time) -> None:
         self.scenarios, self.time, self.cutoff = scenarios, time, cutoff
         self._bonds: dict[tuple[str, float], Floats] = {}
         self._exchange_rates: dict[str, Time] = {scenarios.model.market.currency: 1.0}
+        self._intensities: dict[str, Floats] = {}
+
+    def moved(self, name: str, horizons: Floats) -> Time:
+        """As `Moved`."""
+        if (spread := self.scenarios.model.spreads.get(name)) is None:
+            return 1.0
+        if (factor := spread.factor.factor) not in self._intensities:
+            self._intensities[factor] = spread.factor.bridged(self.scenarios, self.time)
+        constant, loading = spread.exponent(self.time, horizons)
+        return np.exp(constant - loading * self._intensities[factor])
 
     def exchange_rate(self, currency: str) -> Time:
         if currency not in self._exchange_rates:
@@ -116,13 +156,15 @@ class PoolTrades:
     """The pricer's tranche for each."""
     amounts: Floats
     """(leg, trade) how much of each leg we hold."""
+    follows_spreads: bool = False
 
     @property
     def copula(self) -> Copula:
         return self.pricer.pool.copula
 
     def values(self, at: Discounting, alive: Bools) -> Floats:
-        legs = self.pricer.legs(at.time, at.cutoff, alive, lambda paid: at.bonds(self.currency, paid))
+        bonds, moved = partial(at.bonds, self.currency), at.moved if self.follows_spreads else None
+        legs = self.pricer.legs(at.time, at.cutoff, alive, bonds, moved)
         return self._held(legs) * at.exchange_rate(self.currency)
 
     def due(self, at: Discounting, before: Bools, after: Bools) -> Floats:
@@ -150,12 +192,14 @@ class PoolTrades:
 def credit_book(trades: Sequence[CreditTrade], context: Context) -> tuple[PoolTrades, ...]:
     """The trades that are still running, grouped so that each pool's loss law is worked out once."""
     market, defaults = context.model.market, context.model.defaults
-    alike: dict[tuple[tuple[PoolMember, ...], str, Regressor | None], list[int]] = defaultdict(list)
+    alike: dict[tuple[tuple[PoolMember, ...], str, Regressor | None, bool], list[int]] = defaultdict(list)
     for position, trade in enumerate(trades):
         if trade.is_running(market):
-            alike[trade.members(market, defaults), trade.currency, trade.regressor()].append(position)
+            follows = trade.points == (0, 1) and is_on_moving_spreads(trade, context.model)
+            regressor = None if follows else trade.regressor()
+            alike[trade.members(market, defaults), trade.currency, regressor, follows].append(position)
     book = []
-    for (members, currency, regressor), positions in alike.items():
+    for (members, currency, regressor, follows), positions in alike.items():
         own = [trades[position] for position in positions]
         tranches = [trade.tranche(market) for trade in own]
         pricer = TranchePricer(pool_of(defaults, members), tuple(dict.fromkeys(tranches)))
@@ -163,7 +207,7 @@ def credit_book(trades: Sequence[CreditTrade], context: Context) -> tuple[PoolTr
             pricer = replace(pricer, regressed=_trained(pricer, regressor, context.seed))
         rows = np.array([pricer.tranches.index(tranche) for tranche in tranches])
         amounts = np.array([(trade.units, -trade.units * trade.fixed_rate) for trade in own]).T
-        book.append(PoolTrades(pricer, currency, np.array(positions), rows, amounts))
+        book.append(PoolTrades(pricer, currency, np.array(positions), rows, amounts, follows))
     return tuple(book)
 
 

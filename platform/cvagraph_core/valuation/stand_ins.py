@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvagraph_core.arrays import Floats, Ints
+from cvagraph_core.models.cir import CoxIngersollRoss
 from cvagraph_core.models.model import Model
 from cvagraph_core.smiles.optionlets import is_quoted_option
 from cvagraph_core.smiles.path_vols import OptionVols
@@ -23,6 +24,7 @@ from cvagraph_core.trades.swaption import Swaption
 from cvagraph_core.trades.trade import FlowTrade, Requirements, Trade
 from cvagraph_core.trades.underlying import currency_pair
 from cvagraph_core.valuation.compiled.terms import Terms, terms_of, unit_of
+from cvagraph_core.valuation.credit import is_on_moving_spreads
 from cvagraph_core.valuation.european import total_vol
 from cvagraph_core.valuation.flow_lists import flows_of
 from cvagraph_core.valuation.observed import linked_today
@@ -41,7 +43,8 @@ class StandIn(NamedTuple):
     """Whether they stand for something that is not linear."""
     terms: Terms
     of_price: bool = False
-    """If so, `unit` is a price and these are no flows: each is a value that moves with it until `fixing`."""
+    """If so, `unit` is a price or an intensity, and these are no flows: each is a value that moves with it
+    until `fixing`."""
 
 
 def stand_ins(trades: Sequence[Trade], requirements: Sequence[Requirements], model: Model) -> list[StandIn]:
@@ -111,6 +114,7 @@ def _of_one(trade: Trade, position: Ints, needs: Requirements, model: Model) -> 
             premiums = -trade.units * trade.fixed_rate * np.ptp(trade.points) * np.array(tranche.accruals)
             pay = np.array(tranche.dates[1:])
             yield _of_flows(Payments(trade.currency, np.zeros(len(pay), int), pay, premiums), position, model)
+            yield from _of_protection(trade, position, model) if is_on_moving_spreads(trade, model) else ()
     else:
         # Half is taken to be paid at the end, and the rest on the days of early exercise.
         early = len(needs.own_dates)
@@ -118,6 +122,30 @@ def _of_one(trade: Trade, position: Ints, needs: Requirements, model: Model) -> 
         pay = np.array([*needs.own_dates, needs.last_payment])
         for unit, today in _legs(trade, needs, model):
             yield StandIn(unit, True, Terms.known(np.repeat(position, len(pay)), today * shares, pay))
+
+
+def _of_protection(trade: CreditTrade, position: Ints, model: Model) -> Iterator[StandIn]:
+    """Week by week: the losses that it expects, and what they gain with each factor that moves its names."""
+    market, end = model.market, model.market.time(trade.maturity)
+    bounds = np.linspace(0.0, end, int(52 * end) + 2)
+    members, week = trade.members(market, model.defaults), np.diff(bounds)
+    each = trade.units * np.ptp(trade.points) / len(members) * model.cash(trade.currency, bounds[1:]).today
+    losses, by_factor = np.zeros(len(week)), defaultdict[CoxIngersollRoss, float](float)
+    for member in (member for member in members if not member.defaulted):
+        losses -= (1 - member.recovery) * np.diff(market.survival[member.name](bounds))
+        if spread := model.spreads.get(member.name):
+            by_factor[spread.factor] += (1 - member.recovery) * spread.scale
+    terms = Terms.known(np.repeat(position, len(week)), each * losses, bounds[1:])
+    yield StandIn(trade.currency, False, terms)
+    for factor, weight in by_factor.items():
+        law = factor.law  # its driver has a vol of 1
+        gains = (
+            weight
+            * law.vol
+            * np.sqrt(law.mean(factor.spot, end / 2))
+            * np.exp(-law.mean_reversion * (end - terms.pay))
+        )
+        yield StandIn(factor.factor, False, terms._replace(today=each * week * gains), of_price=True)
 
 
 def _legs(trade: Trade, needs: Requirements, model: Model) -> Iterator[tuple[str, Floats]]:

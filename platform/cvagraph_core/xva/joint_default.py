@@ -1,4 +1,5 @@
-"""CVA at the counterparty's exact default time, when names that its trades protect can fall with it.
+"""CVA at the counterparty's exact default time, when names that its trades protect can fall with it, or a
+currency or an equity does.
 
 The claim is the trades' value after the default, plus the protection that falls due with it, less the
 collateral called before it (Crépey and Rahal 2013, formulas 15 and 17).
@@ -13,16 +14,18 @@ import numpy as np
 
 from cvagraph_core.arrays import Bools, Floats
 from cvagraph_core.credit.common_shocks import Copula, latin_draws
+from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.credit.forced_default import Default, forced_default
 from cvagraph_core.exposure.csa import PATH_INDEPENDENT_TERMS, SetValues
 from cvagraph_core.exposure.direct import DirectExposure, netted
+from cvagraph_core.models.default_jump import DefaultJump
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.sampling.errors import batch_totals
 from cvagraph_core.trades.cash_flow import FeesAlone
 from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.trade import Trade
-from cvagraph_core.valuation.credit import Discounting, PoolTrades, credit_book, default_draws
+from cvagraph_core.valuation.credit import Discounting, PoolTrades, arrivals, credit_book
 from cvagraph_core.valuation.dates import Context
 from cvagraph_core.valuation.method import METHODS, Valuer, choose_methods
 from cvagraph_core.valuation.mixed import prepare_mixed, reference_pricer
@@ -39,10 +42,17 @@ def falls_with(counterparty: str, trades: Iterable[Trade], model: Model) -> bool
     groups = (group.names for group in model.defaults.shocks.values() if counterparty in group.names)
     together = frozenset([counterparty]).union(*groups)
     return any(
-        member.name in together and not member.defaulted
+        not together.isdisjoint(trade.live_names(model.market, model.defaults))
         for trade in trades
         if isinstance(trade, CreditTrade) and trade.is_running(model.market)
-        for member in trade.members(model.market, model.defaults)
+    )
+
+
+def is_closed_out(counterparty: Counterparty, model: Model) -> bool:
+    """Whether its default can be forced: it has no wrong-way model, or one that is its own moving spread."""
+    spread = model.spreads.get(counterparty.counterparty)
+    return not counterparty.wrong_way or bool(
+        spread and spread.factor.factor == counterparty.intensity_factor
     )
 
 
@@ -84,6 +94,7 @@ class Closeout:
     pools: Sequence[PoolTrades]
     credit_sets: Sequence[int]
     """The netting set of each credit trade."""
+    jump: DefaultJump | None
 
     @classmethod
     def prepare(
@@ -111,21 +122,21 @@ class Closeout:
         pools = credit_book(credit_trades, context)
         names = {portfolio.name}.union(*(pool.copula.names for pool in pools))
         credit_sets = [place[trade.netting_set] for trade in credit_trades]
-        return cls(
-            portfolio.credit,
-            horizon,
-            sets,
-            histories,
-            model.defaults.among(sorted(names)),
-            pools,
-            credit_sets,
-        )
+        credit, marginals = portfolio.credit, model.defaults.marginals
+        defaults = replace(model.defaults, marginals={portfolio.name: credit.survival, **marginals})
+        copula, jump = defaults.among(sorted(names)), DefaultJump.of(credit.counterparty, model)
+        return cls(credit, horizon, sets, histories, copula, pools, credit_sets, jump)
 
     def sums(self, scenarios: Scenarios) -> DefaultSums:
         name, grid = self.credit.counterparty.counterparty, scenarios.grid
         stratified = latin_draws(scenarios.seed, scenarios.sampler, scenarios.paths)(f"forced {name}")
-        arrivals = self.copula.arrivals(default_draws(scenarios))
-        default = forced_default(self.copula, name, self.horizon, arrivals, stratified)
+        default = forced_default(
+            self.copula, name, self.horizon, arrivals(self.copula, scenarios), stratified
+        )
+        if spread := scenarios.model.spreads.get(name):
+            hazard = self.copula.hazard[self.copula.names.index(name), self.copula.knot(default.time)]
+            excess_share = spread.excess_intensity(scenarios, default.time) / np.maximum(hazard, 1e-12)
+            default = default.moved(spread.excess_at(scenarios, default.time), excess_share)
         exposure = self.exposure(scenarios, default)
         loss = self.credit.loss_given_default * exposure * scenarios.deflator(default.time)
         return DefaultSums(
@@ -137,10 +148,10 @@ class Closeout:
     def exposure(self, scenarios: Scenarios, default: Default) -> Floats:
         """(set, path), undiscounted: the exposure under each cause, summed with its weight."""
         time, before, timing = default.time, default.alive_before(default.time), self.sets[0].csa.timing
-        at = Discounting(scenarios, time, timing.cutoff(time))
-        market_part = np.array([each.values(scenarios, time, at.cutoff) for each in self.sets])
-        calls = self._values_at_call(scenarios, default)
-        balances = self._last_balances(scenarios, default)
+        alive, fallen = (self.jump.on(scenarios, each) if self.jump else scenarios for each in (np.inf, time))
+        at = Discounting(fallen, time, timing.cutoff(time))
+        market_part = np.array([each.values(fallen, time, at.cutoff) for each in self.sets])
+        calls, balances = self._values_at_call(alive, default), self._last_balances(alive, default)
         exposure = np.zeros((len(self.sets), len(time)))
         for cause, weight in enumerate(default.weights):
             values = market_part + self._credit_values(at, default.alive_after(cause), before)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from cvagraph_core.models.vol import Vol
 from cvagraph_storage.ore.models import short_rate_vol, state_vol
 from tests.storage.ore.synthetic_curves import tag
-from tests.storage.ore.synthetic_run import Run, csa, fx_forward
+from tests.storage.ore.synthetic_run import Run, csa, fx_forward, leg, trade
 from tests.storage.ore.test_market import AS_OF, IN_EUR, imported, refusal
 
 
@@ -82,3 +82,36 @@ def test_what_the_model_lacks_is_refused_with_its_line(tmp_path, old, new, words
     message = refusal(IN_EUR.changed("simulation.xml", old, new), tmp_path)
     assert words in message
     assert "simulation.xml line" in message
+
+
+CIR = {"StartValue": 0.01, "LongTermValue": 0.012, "ReversionValue": 0.3, "Volatility": 0.08}
+GAUSSIAN = {
+    "Volatility": tag("InitialValue", 0.01) + tag("VolatilityType", "HullWhite"),
+    "Reversion": tag("InitialValue", 0.3) + tag("ReversionType", "HullWhite"),
+}
+
+
+def with_moving_spread(model, terms):
+    premiums = tag("FixedLegData", Rates=tag("Rate", 0.01))
+    premiums = leg("Fixed", premiums, "true", "EUR", 1e7, "3M", "A360", "2019-12-20", "2024-12-20")
+    models = tag("CreditNames", CreditName="BUYER") + tag(
+        "CreditModels", tag(f'{model} name="default"', **terms)
+    )
+    run = Run.of(trade("CDS", "CreditDefaultSwap", premiums, CreditCurveId="BUYER"))
+    run = run.changed("simulation.xml", "<BootstrapTolerance>", models + "<BootstrapTolerance>")
+    return run.changed("simulation.xml", "IR:USD", "CR:BUYER")
+
+
+def test_a_cir_intensity_keeps_its_parameters_and_correlations(tmp_path):
+    model = imported(with_moving_spread("CIR", CIR), tmp_path)[0].model
+    factor = model.spreads["BUYER"].factor
+    assert (factor.spot, factor.long_run, factor.mean_reversion, *factor.vol.values) == tuple(CIR.values())
+    assert model.state.correlation[model.component["EUR"], model.component["BUYER"]] == 0.4
+
+
+def test_a_gaussian_intensity_keeps_its_vol_today_and_a_calibrated_one_is_refused(tmp_path):
+    factor = imported(with_moving_spread("LGM", GAUSSIAN), tmp_path)[0].model.spreads["BUYER"].factor
+    assert (factor.vol.values[0] * factor.spot**0.5, factor.mean_reversion) == pytest.approx((0.01, 0.3))
+    assert "cannot be calibrated" in refusal(
+        with_moving_spread("CIR", CIR | {"CalibrationType": "BestFit"}), tmp_path
+    )

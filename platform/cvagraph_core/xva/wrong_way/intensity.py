@@ -22,7 +22,7 @@ class ShiftedIntensity(WrongWayModel):
 
     @property
     def factors(self) -> tuple[str, ...]:
-        return (self.counterparty.share or self.counterparty.counterparty,)
+        return (self.counterparty.intensity_factor or "",)
 
     def flaws(self, model: Model) -> Iterable[tuple[str, str]]:
         (name,) = self.factors
