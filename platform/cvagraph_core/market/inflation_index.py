@@ -49,8 +49,8 @@ class InflationIndex(Record):
     """The years over which a quoted rate compounds. Default: whole months over 12."""
     curve_day_count: DayCount = "ACT/365F"
     """The time in which the curve's zero rate is linear."""
-    curve_base: Literal["last-print", "swap-base"] = "last-print"
-    """The print from which that rate counts: the latest one, or the one from which today's swaps grow."""
+    curve_lag: ObservationLag | None = None
+    """How long before today the month is from which that rate counts. Default: the last print's."""
 
     def published(self, months: Ints) -> Days:
         return day_in(months + 1, self.publication_day)

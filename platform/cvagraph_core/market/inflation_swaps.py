@@ -21,6 +21,7 @@ from cvagraph_core.market.inflation_index import (
     References,
     last_month_due,
     month_name,
+    month_number,
     no_print,
 )
 from cvagraph_core.market.market import Market
@@ -40,18 +41,18 @@ def inflation_curve(market: Market, quotes: Sequence[Quote]) -> InflationCurve |
     ends = as_days(quote.end(market.as_of) for quote in quotes)
     start, end = _references(index, as_days([market.as_of])), _references(index, ends)
 
-    first = min(int(start.month[0]), due := last_month_due(market.as_of))
-    needed = {first, *(month for month in start.months.ravel().tolist() if month <= due)}
+    due, this_month = last_month_due(market.as_of), month_number(market.as_of)
+    bases = [this_month - index.curve_lag.months] if index.curve_lag else []
+    needed = {*bases, *(min(month, due) for month in start.months.ravel().tolist())}
     if (lacking := sorted(needed - set(months.tolist()))) or history is None:
         return [
             Fault(0, "curve", f"its swaps grow from today's index, and {no_print(name, m)}") for m in lacking
         ]
-    pillars = end.months[1]
+    pillars = end.month + (end.weight > 0.5)
     if faults := _crowded(quotes, pillars, int(months[-1])):
         return faults
 
-    base = int(months[-1]) if index.curve_base == "last-print" else first
-    curve = InflationCurve(index, months, history.rates, base, Curve.flat(0.0))
+    curve = InflationCurve(index, months, history.rates, [*bases, int(months[-1])][0], Curve.flat(0.0))
     targets = _years(index, market.as_of, ends) * np.log1p([quote.quote for quote in quotes])
     return _solved(curve, pillars, start, end, targets) or [
         Fault(0, "quote", f"no curve of {name} gives all of its quotes. Check them against the last prints.")
@@ -117,17 +118,14 @@ def _crowded(quotes: Sequence[Quote], pillars: Ints, last_print: int) -> list[Fa
 def _solved(
     curve: InflationCurve, pillars: Ints, start: References, end: References, targets: Floats
 ) -> InflationCurve | None:
-    """By Newton's method on all the zero rates, since an interpolated swap reads the month before its pillar.
+    """By Newton's method on all the zero rates, as an interpolated swap reads a month beside its pillar.
 
     `targets` are the logarithms of the swaps' growths.
     """
-    months, order = np.arange(curve.base, pillars.max() + 1), np.argsort(pillars)
+    months = np.arange(curve.base, end.months.max() + 1)
     days = first_day_of(months)
     years = year_fraction(curve.index.curve_day_count, np.full_like(days, days[0]), days, _ALL_DAYS)
-    shares = np.array(
-        [np.interp(years, years[pillars[order] - curve.base], row) for row in np.eye(len(order))]
-    ).T
-    rates = np.zeros(len(order))
+    shares, rates = _shares(years, years[np.sort(pillars) - curve.base]), np.zeros(len(pillars))
 
     def log_and_slopes(references: References) -> tuple[Floats, Floats]:
         parts, place = references.weights * curve.levels(references.months), references.months - curve.base
@@ -144,3 +142,11 @@ def _solved(
         if not (np.abs(rates) < 0.99).all():
             break
     return None
+
+
+def _shares(years: Floats, pillars: Floats) -> Floats:
+    """(month, pillar): of each pillar's rate in each month's. The last line runs on past its pillar."""
+    shares = np.array([np.interp(years, pillars, row) for row in np.eye(len(pillars))]).T
+    if len(pillars) > 1:
+        shares[:, -2:] += np.outer(np.maximum(years - pillars[-1], 0) / (pillars[-1] - pillars[-2]), [-1, 1])
+    return shares

@@ -51,6 +51,10 @@ class InflationSwap(InflationTerms, ComposedTrade):
             raise ColumnError("fixed_rate", "must be above -100%. Check the units")
         return self
 
+    @property
+    def has_caplets(self) -> bool:
+        return False
+
     def names_by_leg(self) -> tuple[MarketNames, ...]:
         return (MarketNames((self.currency,), inflation=(self.index,)),)
 

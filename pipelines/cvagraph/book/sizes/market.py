@@ -8,6 +8,7 @@ import numpy as np
 
 from cvagraph.book.sizes.scale import RATE_GAP, is_far, is_slip, level_today
 from cvagraph_core.market.cross_currency import pair_route
+from cvagraph_core.market.inflation_index import month_number
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.pillars import pillar_name
 from cvagraph_core.market.quotes import FX_KINDS, Fixing, Quote
@@ -18,8 +19,7 @@ from cvagraph_storage.tables import Table
 
 _OLDEST_FIXING, _FIXING_GAP, _MORE_A_YEAR = 1.1, 0.05, 0.06
 """Fixings of so many years are checked. Each year of its age lets one be further from the curve."""
-_PRINT_GAP = 1.5
-"""The factor by which a print of inflation may differ from those of the same year."""
+_PRINT_GAP = 0.1
 _WIDEST_BASIS = 0.05
 _DOUBTED_AND_REFUSED = dict.fromkeys(("zero", "deposit", "swap", "fra"), (0.25, 1.0))
 _DOUBTED_AND_REFUSED |= dict.fromkeys(("basis", "cross-currency-basis"), (0.03, 0.1))
@@ -124,13 +124,8 @@ def fixing_slips(table: Table[Fixing], used: set[str], model: Model) -> Iterator
     market, level = model.market, cache(lambda name: level_today(name, model))
     for position, fixing in enumerate(table.records):
         name, value, age = fixing.index, fixing.value, -market.time(fixing.date)
-        if curve := market.inflation.get(name):
-            usual = float(np.median(curve.prints[-13:]))
-            if 0 < age < _OLDEST_FIXING and value >= 1 and not 1 / _PRINT_GAP < value / usual < _PRINT_GAP:
-                message = (
-                    f"{name} is {value:g}, among prints near {usual:g}. Check the units and the base year."
-                )
-                yield Fault(position, "value", message, name)
+        if name in market.inflation:
+            yield from _print_slips(position, fixing, market)
             continue
         if name not in used or age < 0 or (today := level(name)) is None:
             continue
@@ -150,6 +145,15 @@ def fixing_slips(table: Table[Fixing], used: set[str], model: Model) -> Iterator
                 f"{message} {_DECLARE_PERCENT}" if abs(value) > abs(today) else message,
                 name,
             )
+
+
+def _print_slips(position: int, fixing: Fixing, market: Market) -> Iterator[Fault]:
+    """A leap from the month before, as where a history changes its base year."""
+    month, name = month_number(fixing.date), fixing.index
+    before, own = market.inflation[name].published(np.array([month - 1, month]))
+    if abs(np.log(own / before)) > _PRINT_GAP:
+        message = f"{name} leaps from {before:g} to {own:g} in a month. Check the units and the base year."
+        yield Fault(position, "value", message, name)
 
 
 def _is_far_fixing(value: float, today: float, age: float) -> bool:
