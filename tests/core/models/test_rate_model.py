@@ -136,3 +136,8 @@ def test_two_drivers_that_revert_alike_price_as_one(row):
 )
 def test_a_mistake_about_a_second_driver_is_one_problem(changes, column):
     assert [problem.column for problem in problems_of(job_of([swap()], **changes))] == [column]
+
+
+def test_early_exercise_by_the_cosine_method_is_refused_with_the_one_to_use():
+    (problem,) = problems_of(job_of([option(exercises=4, method="cos")]))
+    assert "that of EUR has several drivers. Empty the cell to use sgbm" in problem.message
