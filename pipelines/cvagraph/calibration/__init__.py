@@ -33,6 +33,8 @@ class Calibrator:
     quote: type[Record]
     faults: Callable[[Book, Sequence[Any]], Iterable[Fault]]
     fit: Callable[[Book, Sequence[Any]], Calibration]
+    gives_way_to: str | None = None
+    """Another that fits the same parameters, and is used instead if it has quotes."""
 
 
 CALIBRATORS: Registry[Calibrator] = Registry("cvagraph.calibration")
@@ -41,12 +43,18 @@ CALIBRATORS: Registry[Calibrator] = Registry("cvagraph.calibration")
 def calibrated(book: Book, folder: Path) -> tuple[Job, list[Calibration]]:
     """The job with everything fitted for which `folder` has quotes. Raises InputError for bad quotes."""
     quotes, problems = _read_quotes(book, folder)
+    unused = {name: other for name in quotes if (other := CALIBRATORS[name].gives_way_to) in quotes}
+    remarks = [
+        f"The fit is to {quotes[other].file}. To fit to {quotes.pop(name).file} instead, remove that file."
+        for name, other in unused.items()
+        if other
+    ]
     for name, table in quotes.items():
         problems += [*table.problems, *map(table.locate, CALIBRATORS[name].faults(book, table.records))]
     if problems:
         raise InputError(problems)
     fits = [CALIBRATORS[name].fit(book, table.records) for name, table in quotes.items()]
-    return fitted_job(book, fits), fits
+    return fitted_job(book, fits), [*fits, *([Calibration({}, {}, remarks)] if remarks else [])]
 
 
 def fitted_job(book: Book, fits: Iterable[Calibration]) -> Job:
@@ -65,7 +73,10 @@ def _read_quotes(book: Book, folder: Path) -> tuple[dict[str, Table[Any]], list[
     for name, calibrator in CALIBRATORS.items():
         files = [file for ending in _ENDINGS if (file := folder / f"{name}{ending}").exists()]
         problems += [Problem(f.name, None, None, f"repeats {files[0].name}. Remove one.") for f in files[1:]]
-        if files:
+        own: Table[Any] | None = getattr(book.tables, name, None)
+        if own and own.records and not (files and files[0].read_bytes() not in book.job.files().values()):
+            quotes[name] = own
+        elif files:
             reading = Reading(book.settings.reading, book.settings.columns)
             table = read_table(Source.file(files[0]), calibrator.quote, reading)
             quotes[name] = table

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from cvagraph.book.book import Book
 from cvagraph_core.calibration.two_factor import SHAPE, settles_shape
-from cvagraph_core.calibration.vols import VolQuote
+from cvagraph_core.market.vol_quotes import VolQuote
 from cvagraph_core.models.correlation import Correlation
 from cvagraph_core.models.model import Model
+from cvagraph_core.smiles.instruments import expiry_day
 
 
 def fitted_correlations(book: Book, fitted: Model) -> dict[str, list[Correlation]]:
@@ -29,7 +30,7 @@ def unsettled_shapes(book: Book, quotes: Sequence[VolQuote]) -> list[str]:
     warnings = []
     for currency in sorted(book.model.multi_factor_rates):
         own = [quote for quote in quotes if quote.factor == currency]
-        expiries = [quote.expiry_day(book.model.market) for quote in own]
+        expiries = [expiry_day(quote, book.model.market) for quote in own]
         if own and not settles_shape(expiries, own[0].fit == "pieces"):
             warnings.append(
                 f"{currency} keeps its mean reversions, its correlation and the ratio of its vols, which "

@@ -17,7 +17,7 @@ from cvagraph_storage.spreadsheets import csv_text
 from cvagraph_storage.tables import Reading, Source, read_table
 
 NOTES = "import-notes.txt"
-_VOL_QUOTES = "vol_quotes"
+_VOL_QUOTES, _SURFACES = "vol_quotes", "vol_surfaces.csv"
 _ROW = re.compile(r"\b(trades|legs)\.csv row \d+, ")
 
 
@@ -44,13 +44,21 @@ def import_ore(path: Path, skip_unsupported: bool = False) -> Imported:
 
 
 def _checked(run: OreRun) -> tuple[ImportedJob, Book]:
-    """A trade that the job's own checks refuse is unsupported like any other."""
+    """A trade that the job's own checks refuse is unsupported like any other. A surface is left out."""
     while True:
         imported = run.job()
         job = Job.from_files(imported.files)
         try:
             book = load_book(job.with_settings({"skip_bad_trades": True}))
         except InputError as error:
+            if in_surfaces := [each for each in error.problems if each.file == _SURFACES and each.row]:
+                run.refused_surfaces |= {
+                    imported.surface_owners[
+                        (each.row or 0) - 2
+                    ]: f"{each.column}: {each.message.partition(' Likewise in')[0]}"
+                    for each in in_surfaces
+                }
+                continue
             raise InputError([*_as_imported(error.problems), *run.problems]) from None
         reasons = {each.trade_id: _ROW.sub("", each.reason) for each in book.left_out}
         refused = {

@@ -4,55 +4,37 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Annotated, Literal
 
 import numpy as np
 
 from cvagraph_core.arrays import Floats
+from cvagraph_core.calibration.at_the_money import fitted_factor
 from cvagraph_core.calibration.two_factor import QuotedSwaption, fit_two_factors
-from cvagraph_core.market.dates import as_days
-from cvagraph_core.market.market import Market
-from cvagraph_core.market.pairs import PriceName
-from cvagraph_core.market.schedule import Period
+from cvagraph_core.market.vol_quotes import VolQuote
 from cvagraph_core.models.hull_white import TwoFactorHullWhite
-from cvagraph_core.models.lognormal import Tradable
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.vol import Vol
 from cvagraph_core.problems import Fault, unknown
-from cvagraph_core.records import Plausible, Positive, Record
+from cvagraph_core.records import Plausible
 from cvagraph_core.sampling.draws import normal_quantile
+from cvagraph_core.smiles.checks import check_quotes
+from cvagraph_core.smiles.instruments import (
+    CapletRates,
+    QuotedIndex,
+    expiry_day,
+    growth,
+    present_value,
+    standard_caplet,
+    standard_swap,
+    standard_swaption,
+)
+from cvagraph_core.trades.flows import Payments
 from cvagraph_core.trades.payoff import Payoff
-from cvagraph_core.trades.swaption import Swaption
-from cvagraph_core.valuation.compiled.terms import terms_of
+from cvagraph_core.trades.swaption import SwapRights
 from cvagraph_core.valuation.fourier.induction import Induction
 from cvagraph_core.valuation.fourier.single_price import SinglePrice
 from cvagraph_core.valuation.fourier.two_drivers import rate_of
 from cvagraph_core.valuation.prices import Prices
-
-
-class VolQuote(Record):
-    """The implied vol of an option struck at its forward."""
-
-    factor: PriceName
-    """A hull-white factor, an fx factor or a share."""
-    expiry: Period | date
-    """Such as 1Y, or a date."""
-    tenor: Period | None = None
-    """For a swaption: the length of the swap."""
-    index: str | None = None
-    """For a swaption: the floating rate, whose standard swap is meant."""
-    vol_type: Literal["normal", "lognormal"]
-    """`normal` for a swaption, and `lognormal` for the rest."""
-    vol: Annotated[Positive, Plausible(5.0)]
-    """The quote."""
-    fit: Literal["pieces", "level"] = "pieces"
-    """`level` keeps the shape of the factor's vol, and scales it to fit all its quotes at once."""
-
-    def expiry_day(self, market: Market) -> date:
-        day = self.expiry if isinstance(self.expiry, date) else self.expiry.after(market.as_of)
-        if index := market.indices.get(self.index or ""):
-            return market.calendar(index.calendar).adjust(as_days([day]), index.roll)[0].item()
-        return day
 
 
 @dataclass(frozen=True)
@@ -63,49 +45,32 @@ class FittedVols:
 
 
 def quote_faults(quotes: Sequence[VolQuote], model: Model) -> Iterator[Fault]:
-    seen: set[object] = set()
-    fits: dict[str, str] = {}
+    faults, fits = check_quotes(quotes, model)[0], dict[str, str]()
+    refused = {fault.position for fault in faults}
     for position, quote in enumerate(quotes):
-        flaws = list(_flaws(quote, model))
-        instrument = (quote.factor, quote.expiry_day(model.market), quote.tenor, quote.index)
-        if instrument in seen:
-            flaws.append(("expiry", "this option is quoted twice. Keep one quote."))
-        seen.add(instrument)
+        flaws = [] if position in refused else list(_flaws(quote, model))
         if fits.setdefault(quote.factor, quote.fit) != quote.fit:
             flaws.append(("fit", f"an earlier quote of {quote.factor} has {fits[quote.factor]}. Keep one."))
-        yield from (Fault(position, *flaw) for flaw in flaws)
+        faults += (Fault(position, *flaw) for flaw in flaws)
+    return iter(sorted(faults, key=lambda fault: fault.position))
 
 
 def _flaws(quote: VolQuote, model: Model) -> Iterator[tuple[str, str]]:
-    factor, rates, indices = model.factors.get(quote.factor), model.rates(quote.factor), model.market.indices
+    factor = model.factors.get(fitted_factor(quote, model))
     if factor is None:
         yield "factor", unknown(quote.factor, model.factors, "Add it to the factors table, with any vol.")
-        return
-    if not rates and not isinstance(factor, Tradable):
-        yield "factor", f"a {factor.model} factor has no options to be fitted to. Remove the row."
-        return
-    if len(factor.vol_columns) > 1 and not isinstance(factor, TwoFactorHullWhite):
+    elif len(factor.vol_columns) > 1 and not isinstance(factor, TwoFactorHullWhite):
         yield "factor", f"a {factor.model} factor has several vols, and this fit finds one. Remove the row."
-        return
-    if quote.expiry_day(model.market) <= model.market.as_of:
-        yield "expiry", f"{quote.expiry} is not after the as-of date."
-    if quote.vol_type != (wanted := "normal" if rates else "lognormal"):
-        yield "vol_type", f"a {factor.model} factor is fitted to {wanted} vols. Convert the quote."
-    try:
-        Plausible(factor.largest_vol).check(quote.vol)
-    except ValueError as error:
-        yield "vol", str(error)
-    for column in ("tenor", "index"):
-        if bool(getattr(quote, column)) != bool(rates):
-            yield column, "a swaption needs this." if rates else "this is for swaptions. Empty the cell."
-    if rates and quote.index and quote.index not in indices:
-        yield "index", unknown(quote.index, indices)
-    elif rates and quote.index and indices[quote.index].currency != quote.factor:
-        yield "index", f"{quote.index} is not a {quote.factor} index."
+    elif (quote.vol_type == "normal") == bool(quote.index):
+        try:
+            Plausible(factor.largest_vol).check(quote.vol)
+        except ValueError as error:
+            yield "vol", str(error)
 
 
 def fit_vols(model: Model, quotes: Sequence[VolQuote]) -> FittedVols:
-    """Each piece is a least-squares fit to the quotes of its expiry, given the pieces before it.
+    """Each piece is a least-squares fit to the quotes of its expiry, given the pieces before it. The quotes
+    are those of `at_the_money`.
 
     Rates come first, since their vol is part of every other option's. Other parameters stay as they are.
     Where even a vol of zero gives too much, zero is kept and the miss shows in `implied`.
@@ -115,7 +80,7 @@ def fit_vols(model: Model, quotes: Sequence[VolQuote]) -> FittedVols:
         by_expiry: dict[date, list[int]] = defaultdict(list)
         for position, quote in enumerate(quotes):
             if quote.factor == name:
-                by_expiry[quote.expiry_day(model.market)].append(position)
+                by_expiry[expiry_day(quote, model.market)].append(position)
         own = [k for positions in by_expiry.values() for k in positions]
         if own and name in model.multi_factor_rates:
             swaptions = [_swaption(quotes[k], model) for k in own]
@@ -176,7 +141,7 @@ def _with_vol(model: Model, name: str, vol: Vol) -> Model:
 
 
 def _pricer(quote: VolQuote, model: Model) -> Pricer:
-    expiry = model.market.time(quote.expiry_day(model.market))
+    expiry = model.market.time(expiry_day(quote, model.market))
     if model.rates(quote.factor):
         return _swaption_pricer(quote, model, expiry)
 
@@ -195,29 +160,19 @@ def _pricer(quote: VolQuote, model: Model) -> Pricer:
 
 
 def _swaption(quote: VolQuote, model: Model) -> QuotedSwaption:
-    assert quote.index and quote.tenor
-    market = model.market
-    index, day = market.indices[quote.index], quote.expiry_day(market)
-    start = market.calendar(index.calendar).advance(as_days([day]), index.days_to_spot)[0].item()
-
-    def struck_at(rate: float) -> Swaption:
-        names = {
-            "trade_id": "",
-            "netting_set": "",
-            "type": "swaption",
-            "currency": quote.factor,
-            "index": quote.index,
-        }
-        dates = {"start": start, "maturity": quote.tenor.after(start), "exercises": (day,)}  # type: ignore[union-attr]
-        return Swaption.model_validate(
-            names | dates | {"side": "long", "payoff": "payer", "notional": 1, "fixed_rate": rate}
-        )
-
-    floating, less_annuity = (
-        terms_of(struck_at(rate).rights(market).flows, model).today.sum() for rate in (0, 1)
-    )
-    annuity = floating - less_annuity
-    return QuotedSwaption(day, struck_at(floating / annuity).rights(market), annuity, quote.vol)
+    """A caplet is a swaption on one period."""
+    assert quote.index
+    market, spot = model.market, model.routes[quote.factor].spot
+    index, day = QuotedIndex.of(market, quote.index), expiry_day(quote, market)
+    if quote.tenor:
+        legs = standard_swap(index, day, quote.tenor)
+        swap = standard_swaption(index, day, quote.tenor, legs.forward(market)).rights(market)
+        return QuotedSwaption(day, swap, spot * present_value([legs.annuity], market), quote.vol)
+    coupon = standard_caplet(index, day)
+    assert coupon
+    strike = Payments(quote.factor, coupon.trade, coupon.pay, -coupon.amount * growth(coupon, market))
+    swap = SwapRights(np.array([market.time(day)]), [coupon, strike], [0 * coupon.trade] * 2)
+    return QuotedSwaption(day, swap, spot * float(CapletRates.of(coupon, market).annuity.sum()), quote.vol)
 
 
 def _swaption_pricer(quote: VolQuote, model: Model, expiry: float) -> Pricer:

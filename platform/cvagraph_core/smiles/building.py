@@ -6,7 +6,7 @@ those by delta, moneyness or offset move with the forward.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
 from typing import Any
@@ -85,7 +85,12 @@ def joined(smiles: Sequence[QuotedSmile]) -> VolSurface:
             if longer.smile.expiry <= shorter.smile.expiry:
                 message = f"this cap has no later caplet than that of {shorter.quotes[0].expiry}. Remove one."
                 raise QuoteError(longer.quotes[0], "expiry", message)
-    surface = VolSurface(coordinate, first.vol_type == "normal", own).with_borrowed_smiles()
+    places = {quote.place for each in smiles for quote in each.quotes} - {"atm"}
+    if first.product == "option" and places and places <= {"absolute", "spot-moneyness"}:
+        coordinate = "strike"
+        own = [replace(smile, points=tuple(smile.forward * point for point in smile.points)) for smile in own]
+    surface = VolSurface(coordinate, first.vol_type == "normal", own, first.product == "option")
+    surface = surface.with_borrowed_smiles()
     return (
         strip(surface, [each.caplets for each in smiles if each.caplets])
         if first.product == "cap"

@@ -115,7 +115,7 @@ def _doubts(
 
 def _slip(quoted: QuotedSmile, surface: VolSurface) -> tuple[str, str] | None:
     smile, first = quoted.smile, quoted.quotes[0]
-    if surface.coordinate != "moneyness":
+    if first.index:
         if not surface.is_normal and max(smile.vols) < _LEAST_LOGNORMAL:
             return (
                 "vol_type",
@@ -146,7 +146,7 @@ def _strike_arbitrage(quoted: QuotedSmile, surface: VolSurface) -> tuple[str, st
             (intrinsic + cap_time_value(caplets, points, shift, vols)) / caplets.annuity.sum(),
         )
     else:
-        strikes = points * smile.forward if surface.coordinate == "moneyness" else points + smile.forward
+        strikes = points + smile.forward if quoted.quotes[0].index else points * smile.forward
         calls = time_value(smile.forward, strikes, vols * np.sqrt(smile.expiry), shift)
         calls += np.maximum(smile.forward - strikes, 0.0)
     if (np.diff([-1.0, *(np.diff(calls) / np.diff(strikes)), 0.0]) >= -_ROUNDING).all():

@@ -101,9 +101,7 @@ def _outside(some: Optionlets, model: Model) -> Iterator[tuple[str, Bools]]:
     deviation *= 1.0 if reading.shift is None else forward + reading.shift
     deviation /= forward if surface.coordinate == "moneyness" else 1.0
     # A cap's first caplets have next to no variance, so it is judged by its last.
-    is_last = (some.expiry == last[some.trade]) & (
-        strike > 1e-50 if surface.coordinate == "moneyness" else True
-    )
+    is_last = (some.expiry == last[some.trade]) & (some.strike > 1e-50 if surface.in_variance else True)
     for what, is_far in (
         ("expiry", (some.expiry > _LATER * expiries.max()) | (some.expiry < _EARLIER * expiries.min())),
         ("tenor", (some.tenor > _LATER * tenors.max()) | (some.tenor < _EARLIER * tenors.min())),

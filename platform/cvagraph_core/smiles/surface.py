@@ -11,7 +11,7 @@ from cvagraph_core.arrays import Floats, Ints, Time
 from cvagraph_core.smiles.formulas import Shift
 
 Coordinate = Literal["moneyness", "offset", "strike"]
-"""What is held between expiries: strike over forward (prices), strike less forward (swaptions), or strike."""
+"""What is held between expiries: the strike over the forward, the strike less the forward, or the strike."""
 
 _LEAST_SHARE = 0.1
 """Of its own vol: how low a borrowed smile may take an expiry."""
@@ -61,11 +61,13 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class VolSurface:
-    """Linear in expiry and then in tenor, and flat beyond them. For prices, vol² × time is linear."""
+    """Linear in expiry and then in tenor, and flat beyond them."""
 
     coordinate: Coordinate
     is_normal: bool
     smiles: Sequence[Smile]
+    in_variance: bool = False
+    """Whether it is vol² × time that is linear in expiry, as for prices, and not the vol."""
 
     def read(self, expiry: Floats, tenor: Floats, point: Floats) -> Reading:
         vol, shift, beyond = np.zeros((3, len(expiry)))
@@ -102,7 +104,7 @@ class VolSurface:
         return found
 
     def _read_in_time(self, smiles: Sequence[Smile], expiry: Floats, point: Floats) -> Floats:
-        times, in_variance = np.array([smile.expiry for smile in smiles]), self.coordinate == "moneyness"
+        times, in_variance = np.array([smile.expiry for smile in smiles]), self.in_variance
         found = np.zeros((3, len(expiry)))
         for number, own, weight in _neighbours(times, expiry):
             smile, at = smiles[number], point[own]

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -11,6 +11,7 @@ from pathlib import Path
 from cvagraph_core.problems import InputError, Problem
 from cvagraph_storage.job.job_file import JOB_FILE
 from cvagraph_storage.ore.job_market import JobMarket
+from cvagraph_storage.ore.job_surfaces import JobSurfaces
 from cvagraph_storage.ore.margin_periods import with_margin_periods
 from cvagraph_storage.ore.market.data import Quotes
 from cvagraph_storage.ore.market.history import Fixings, read_dividends
@@ -44,6 +45,8 @@ class ImportedJob:
     hagan_ends: Mapping[str, date]
     horizon: date
     remarks: list[Problem]
+    surface_owners: Sequence[str]
+    """For each row of vol_surfaces: the configuration that it is from."""
 
 
 class OreRun:
@@ -55,6 +58,8 @@ class OreRun:
         """Analytics, which can be skipped."""
         self.trades: list[ImportedTrade] = []
         self.refused: list[RefusedTrade] = []
+        self.refused_surfaces: dict[str, str] = {}
+        """By configuration: why the job cannot have it."""
         self._fatal: list[Problem] = []
         self._read_files()
         self._read_terms()
@@ -172,8 +177,9 @@ class OreRun:
                 ]
             )
         needs = set().union(*{each.needs for each in self.trades})
+        surfaces = JobSurfaces(self._market, needs, self.refused_surfaces)
         try:
-            market = self._market.tables(needs, self._credit_names)
+            market = self._market.tables(needs | surfaces.needs, self._credit_names)
         except InputError as error:
             raise InputError([*error.problems, *self.problems]) from None
         trades, legs = [each.row for each in self.trades], [leg for each in self.trades for leg in each.legs]
@@ -183,6 +189,7 @@ class OreRun:
         tables = {name: list(map(as_row, rows)) for name, rows in market.tables.items()} | {
             "trades": trades,
             "legs": legs,
+            "vol_surfaces": list(map(as_row, surfaces.rows)),
             "netting_sets": self._sets,
             "counterparties": [
                 as_row({"counterparty": name, "recovery": self._market.credit(name).recovery})
@@ -199,7 +206,7 @@ class OreRun:
             *self._portfolio.warnings,
             *self._set_remarks,
             *self._xva.remarks,
-            *self._option_remarks(needs),
+            *surfaces.remarks,
         ]
         remarks += [*market.remarks, *adjustments.remarks(), *self._setup.remarks()]
         return ImportedJob(
@@ -208,6 +215,7 @@ class OreRun:
             market.hagan_ends,
             self._sampling.dates[-1],
             list(dict.fromkeys(remarks)),
+            surfaces.owners,
         )
 
     def _left_out(self) -> Iterator[Row]:
@@ -218,13 +226,6 @@ class OreRun:
             )
             reason = " ".join(" ".join(map(str, dict.fromkeys(each.problems[:3]))).split())
             yield {"trade_id": name, "netting_set": each.netting_set, "reason": reason}
-
-    def _option_remarks(self, needs: Iterable[Need]) -> Iterator[Problem]:
-        if any(need.kind.endswith("-vol") for need in needs):
-            yield self._setup.simulation.require("simulationConfigFile").problem(
-                "Options are valued in this model, today and on every path. ORE's engines take market vols, "
-                "so their values differ where the model does not fit those."
-            )
 
     def _job_file(self, conventions: dict[str, object], indices: dict[str, object]) -> bytes:
         import tomli_w

@@ -133,11 +133,12 @@ def test_a_history_gives_back_the_power_law_that_made_it(calibrate, tmp_path):
 
 def test_every_bad_quote_is_listed_and_nothing_is_written(calibrate, tmp_path):
     quotes = [
-        swaption("1Y", "5Y", 0.3, vol_type="lognormal"),
-        swaption("2Y", None, 0.01, index="SOFR"),
+        swaption("1Y", "5Y", 0.3),
+        swaption("2Y", None, 0.01),
         atm("SS", "1Y", 0.2),
         atm("S", "2020-01-15", 0.2),
         atm("S", "1Y", 25),
+        swaption("2Y", "5Y", 0.01, index="SOFR"),
     ]
     history = [{"counterparty": "CPTY", "date": "2024-03-01", "price": 50, "spread": 0.01}] * 2
     status, complaint = calibrate(
@@ -146,7 +147,7 @@ def test_every_bad_quote_is_listed_and_nothing_is_written(calibrate, tmp_path):
         spread_history=history,
     )
     places = {line.partition(":")[0] for line in complaint.splitlines() if " row " in line}
-    in_quotes = ["2, vol_type", "2, vol", "3, tenor", "3, index", "4, factor", "5, expiry", "6, vol"]
+    in_quotes = ["2, vol", "3, tenor", "4, factor", "5, expiry", "6, vol", "7, index"]
     in_history = ["3, date", "2, price", "2, counterparty"]
     assert status == 2
     assert places == {f"vol_quotes.csv row {p}" for p in in_quotes} | {

@@ -3,11 +3,13 @@
 import math
 import re
 from collections.abc import Collection, Iterator
-from datetime import date
+from datetime import date, timedelta
 
+from cvagraph_core.arrays import DAYS_PER_YEAR
 from cvagraph_core.market.dates import as_days
 from cvagraph_core.market.day_counts import year_fraction
 from cvagraph_core.market.tenor import Tenor
+from cvagraph_core.smiles.instruments import QuotedIndex, standard_cap
 from cvagraph_storage.ore import vocabulary
 from cvagraph_storage.ore.market.data import Datum
 from cvagraph_storage.ore.market.dates import advance, parsed_part
@@ -56,7 +58,7 @@ def fx_rows(sources: Sources, quoted: VolQuotes) -> Iterator[Cells]:
             yield row | ({} if kind == "ATM" else _fx_convention(sources, convention, quoted, day))
         elif strike in wanted and (match := _FX_DELTA.fullmatch(strike)):
             sign = -1 if favours_puts and match[2] == "RR" else 1
-            row |= _row(sources, element, day, sign * quote.value)
+            row["vol"] = _row(sources, element, day, sign * quote.value)["vol"]
             yield row | {"strike_type": places[match[2]], "delta": int(match[1]) / 100}
 
 
@@ -112,9 +114,9 @@ def _strike(quote: Datum) -> Cells:
 
 
 def swaption_rows(sources: Sources, vols: SwaptionVols) -> Iterator[Cells]:
-    """But for their currency and index. ORE quotes a smile as spreads over the vol at the money."""
+    """But for their currency and index. A smile's quotes are whole vols, and one of zero is missing."""
     element, kind = vols.element, _VOL_TYPES[vols.quote_type]
-    spreads: dict[tuple[Tenor, Tenor], dict[float, float]] = {
+    smiles: dict[tuple[Tenor, Tenor], dict[float, float]] = {
         (expiry, term): {} for expiry in vols.expiries for term in vols.terms
     }
     if element.get("Dimension", str) == "Smile":
@@ -126,21 +128,15 @@ def swaption_rows(sources: Sources, vols: SwaptionVols) -> Iterator[Cells]:
                 continue
             expiry = _among(parsed_part(quote, -4, period), expiries, vols.expiries)
             term = _among(parsed_part(quote, -3, period), terms, vols.terms)
-            if (
-                expiry
-                and term
-                and (offset := parsed_part(quote, -1, vocabulary.number))
-                and offset in offsets
-            ):
-                spreads.setdefault((expiry, term), {})[offset] = quote.value
-    for (expiry, term), own in spreads.items():
+            offset = parsed_part(quote, -1, vocabulary.number)
+            if expiry and term and offset in offsets and quote.value > 0:
+                smiles.setdefault((expiry, term), {})[offset] = quote.value
+    for (expiry, term), own in smiles.items():
         day, (level, shift) = vols.day(expiry), vols.at_the_money(expiry, term)
         cells = {"tenor": term, "vol_type": kind} | ({"shift": shift} if kind == "shifted-lognormal" else {})
-        yield _row(sources, element, day, level) | cells
-        for offset, spread in sorted(own.items()):
-            if level + spread > 0:
-                row = _row(sources, element, day, level + spread)
-                yield row | cells | {"strike_type": "offset", "strike": offset}
+        for offset, vol in sorted(({0.0: level} | own).items()):
+            strike = {"strike_type": "offset", "strike": offset} if offset else {}
+            yield _row(sources, element, day, vol) | cells | strike
 
 
 def cap_configurations(sources: Sources, currency: str, traded: Collection[str]) -> Iterator[Element]:
@@ -159,14 +155,13 @@ def cap_configurations(sources: Sources, currency: str, traded: Collection[str])
 
 
 def cap_rows(sources: Sources, element: Element) -> Iterator[Cells]:
-    """But for their currency and index."""
+    """But for their currency and index. ORE names a caplet by the tenor of the cap that ends with it."""
     if element.find("ProxyConfig") or element.get("QuoteType", str, "Volatility") != "Volatility":
         raise element.error("Cap vols by proxy, or from premiums, are not supported.")
-    index = sources.index_in(element, "Index", "IborIndex")[1]
+    name, index = sources.index_in(element, "Index", "IborIndex")
     kind = element.need("VolatilityType", vocabulary.one_of(QUOTE_TYPES))
     is_flat = element.get("InputType", str, "TermVolatilities") == "TermVolatilities"
-    calendar = sources.calendar_in(element, "Calendar")
-    roll = element.get("BusinessDayConvention", vocabulary.roll) or "following"
+    quoted = QuotedIndex.of(sources.market, name)
     stem = index.currency
     if element.get("QuoteIncludesIndexName", vocabulary.boolean, False):
         stem += "/" + (element.get("Index", str) or element.need("IborIndex", str))
@@ -181,7 +176,6 @@ def cap_rows(sources: Sources, element: Element) -> Iterator[Cells]:
     has_atm = element.get("IncludeAtm", vocabulary.boolean, False) or not strikes
     listed = {False: _tenors(element, "Tenors")}
     listed[True] = _tenors(element, "AtmTenors") or listed[False]
-    shortest = 0.0 if index.overnight or not is_flat else index.tenor.rough_days
     for quote in sources.quotes.matching(f"CAPFLOOR/{kind}/{stem}/*"):
         if quote.name.count("/") != stem.count("/") + 7:
             continue
@@ -191,13 +185,10 @@ def cap_rows(sources: Sources, element: Element) -> Iterator[Cells]:
             has_atm if is_atm else strike in strikes and not parsed_part(quote, -2, vocabulary.boolean)
         )
         is_listed = not listed[is_atm] or _among(term, listed[is_atm], ())
-        if (
-            is_wanted
-            and is_listed
-            and tenor.rough_days == index.tenor.rough_days
-            and term.rough_days > shortest
-        ):
-            row = _row(sources, element, advance(calendar, sources.as_of, term, roll), quote.value)
+        is_wanted = bool(is_wanted and is_listed and tenor.rough_days == index.tenor.rough_days)
+        if is_wanted and (periods := standard_cap(quoted, term.after(quoted.spot(sources.as_of)))):
+            last = sources.as_of + timedelta(round(periods.fixing[-1] * DAYS_PER_YEAR))
+            row = _row(sources, element, last, quote.value)
             yield row | cells | ({"expiry": term} if is_flat else {}) | ({} if is_atm else {"strike": strike})
 
 
