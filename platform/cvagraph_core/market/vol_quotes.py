@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
+from functools import cached_property
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -153,7 +154,7 @@ class VolQuote(Record):
         product = self.product
         return SurfaceName(self.index or self.factor, "cap" if product == "caplet" else product)
 
-    @property
+    @cached_property
     def name(self) -> str:
         """All that tells it from other quotes of its expiry, such as `EURUSD 25D RR`."""
         point = {

@@ -6,10 +6,8 @@ from dataclasses import replace
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.pairs import as_pair_or_name
 from cvagraph_core.market.vol_quotes import SPREADS, SurfaceName, VolQuote
-from cvagraph_core.models.model import Model
 from cvagraph_core.problems import unknown
 from cvagraph_core.records import ColumnError
-from cvagraph_core.smiles.building import surface_of
 
 Place = tuple[SurfaceName, int]
 """A quote's surface, and its position there."""
@@ -55,10 +53,3 @@ def with_quotes(market: Market, moved: Mapping[Place, VolQuote]) -> Market:
         for surface in {surface for surface, _ in moved}
     }
     return replace(market, vol_quotes={**market.vol_quotes, **changed}) if moved else market
-
-
-def build_surfaces(model: Model, before: Market, forwards_moved: bool) -> None:
-    """Those that a shift may have changed. Raises ValueError if one cannot be built."""
-    for name, quotes in model.market.vol_quotes.items():
-        if forwards_moved or quotes is not before.vol_quotes[name]:
-            surface_of(model, name)

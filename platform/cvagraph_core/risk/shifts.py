@@ -24,7 +24,8 @@ from cvagraph_core.models.correlation import inconsistency
 from cvagraph_core.models.model import Model
 from cvagraph_core.problems import unknown
 from cvagraph_core.records import ColumnError, Currency, Plausible, Record
-from cvagraph_core.risk.quoted_vols import Place, build_surfaces, moved_quote, named_quotes, with_quotes
+from cvagraph_core.risk.quoted_vols import Place, moved_quote, named_quotes, with_quotes
+from cvagraph_core.smiles.building import build_shifted
 from cvagraph_core.xva.wrong_way.model import wrong_way_model
 
 Shifted = TypeVar("Shifted", bound=Record)
@@ -182,7 +183,7 @@ class _Draft:
             raise ValueError(faults[0].message)
         model = Model(market, factors, self._correlation, defaults)
         forwards_moved = bool(self._factors) or not all(quote.is_credit for quote in self._quotes.values())
-        build_surfaces(model, self._market, forwards_moved)
+        build_shifted(model, self._model, forwards_moved)
         return MarketState(model, counterparties)
 
     def _rebuilt_market(self) -> Market:

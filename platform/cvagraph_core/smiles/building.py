@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -33,7 +33,6 @@ from cvagraph_core.smiles.surface import Coordinate, Smile, VolSurface, coordina
 
 _COORDINATES: dict[str, Coordinate] = {"option": "moneyness", "swaption": "offset", "cap": "strike"}
 _SAME_STRIKE = 1e-9
-_BUILT: WeakKeyDictionary[Model, dict[SurfaceName, VolSurface]] = WeakKeyDictionary()
 
 
 class QuoteError(ValueError):
@@ -58,14 +57,54 @@ class QuotedSmile:
     caplets: CapletRates | None = None
 
 
+class _Built(NamedTuple):
+    surface: VolSurface
+    smiles: Sequence[QuotedSmile]
+
+
+_BUILT: WeakKeyDictionary[Model, dict[SurfaceName, _Built]] = WeakKeyDictionary()
+
+
 def surface_of(model: Model, name: SurfaceName) -> VolSurface:
     """Built once for a model. It is the same under any collateral. Raises QuoteError."""
-    model = model.without_collateral
+    return _built(model.without_collateral, name).surface
+
+
+def build_shifted(model: Model, base: Model, forwards_moved: bool) -> None:
+    """All the surfaces of a shift of `base`, keeping the smiles that it leaves alone. Raises QuoteError."""
+    for name, quotes in model.market.vol_quotes.items():
+        if forwards_moved and not _same_rates(name, model.market, base.market):
+            _built(model, name)
+            continue
+        built, pairs = _built(base, name), zip(base.market.vol_quotes[name], quotes, strict=True)
+        if moved := {id(old): new for old, new in pairs if old is not new}:
+            smiles = [
+                smile
+                if moved.keys().isdisjoint(map(id, smile.quotes))
+                else quoted_smile([moved.get(id(quote), quote) for quote in smile.quotes], model)
+                for smile in built.smiles
+            ]
+            built = _Built(joined(smiles), smiles)
+        _BUILT.setdefault(model, {})[name] = built
+
+
+def _built(model: Model, name: SurfaceName) -> _Built:
     built = _BUILT.setdefault(model, {})
     if name not in built:
-        groups = by_expiry(model.market.vol_quotes[name], model.market)
-        built[name] = joined([quoted_smile(quotes, model) for quotes in groups])
+        smiles = [quoted_smile(own, model) for own in by_expiry(model.market.vol_quotes[name], model.market)]
+        built[name] = _Built(joined(smiles), smiles)
     return built[name]
+
+
+def _same_rates(name: SurfaceName, one: Market, other: Market) -> bool:
+    """Whether it is a surface of rates whose curves are the same in both markets."""
+    if name.instrument == "option":
+        return False
+    index, currency = name.underlying, one.indices[name.underlying].currency
+    return (one.projection(index), one.discount[currency]) == (
+        other.projection(index),
+        other.discount[currency],
+    )
 
 
 def by_expiry(quotes: Sequence[VolQuote], market: Market) -> list[list[VolQuote]]:
