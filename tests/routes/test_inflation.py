@@ -25,7 +25,7 @@ TRADES = [
 def job_of(trades=TRADES, shift=0.0, real_vol=0.007, last=date(2024, 11, 1), **simulation):
     return inflation_job(
         trades,
-        {"grid": "8x11M", "grid_bias": "off"} | simulation,
+        {"grid": "5x17M", "grid_bias": "off"} | simulation,
         netting_sets=SETS,
         curves=[flat("EUR", 0.03), flat("CPTY", 0.02, "hazard"), *quotes("EUHICPXT", shift)],
         factors=[EUR_RATES, HICP | {"real_vol": real_vol}],

@@ -48,7 +48,7 @@ def inflation_curve(market: Market, quotes: Sequence[Quote]) -> InflationCurve |
         return [
             Fault(0, "curve", f"its swaps grow from today's index, and {no_print(name, m)}") for m in lacking
         ]
-    pillars = end.month + (end.weight > 0.5)
+    pillars = end.months[1]
     if faults := _crowded(quotes, pillars, int(months[-1])):
         return faults
 
@@ -118,14 +118,15 @@ def _crowded(quotes: Sequence[Quote], pillars: Ints, last_print: int) -> list[Fa
 def _solved(
     curve: InflationCurve, pillars: Ints, start: References, end: References, targets: Floats
 ) -> InflationCurve | None:
-    """By Newton's method on all the zero rates, as an interpolated swap reads a month beside its pillar.
+    """By Newton's method on all the zero rates, as an interpolated swap reads the month before its pillar.
 
     `targets` are the logarithms of the swaps' growths.
     """
-    months = np.arange(curve.base, end.months.max() + 1)
+    months = np.arange(curve.base, pillars.max() + 1)
     days = first_day_of(months)
     years = year_fraction(curve.index.curve_day_count, np.full_like(days, days[0]), days, _ALL_DAYS)
-    shares, rates = _shares(years, years[np.sort(pillars) - curve.base]), np.zeros(len(pillars))
+    knots, rates = years[np.sort(pillars) - curve.base], np.zeros(len(pillars))
+    shares = np.array([np.interp(years, knots, row) for row in np.eye(len(knots))]).T
 
     def log_and_slopes(references: References) -> tuple[Floats, Floats]:
         parts, place = references.weights * curve.levels(references.months), references.months - curve.base
@@ -142,11 +143,3 @@ def _solved(
         if not (np.abs(rates) < 0.99).all():
             break
     return None
-
-
-def _shares(years: Floats, pillars: Floats) -> Floats:
-    """(month, pillar): of each pillar's rate in each month's. The last line runs on past its pillar."""
-    shares = np.array([np.interp(years, pillars, row) for row in np.eye(len(pillars))]).T
-    if len(pillars) > 1:
-        shares[:, -2:] += np.outer(np.maximum(years - pillars[-1], 0) / (pillars[-1] - pillars[-2]), [-1, 1])
-    return shares

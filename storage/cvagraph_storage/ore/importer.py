@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cvagraph_core.problems import InputError, Problem
 from cvagraph_storage.job.job_file import JOB_FILE
-from cvagraph_storage.ore.job_market import JobMarket
+from cvagraph_storage.ore.job_market import JobMarket, MarketTables
 from cvagraph_storage.ore.job_surfaces import JobSurfaces
 from cvagraph_storage.ore.margin_periods import with_margin_periods
 from cvagraph_storage.ore.market.data import Quotes
@@ -123,7 +123,8 @@ class OreRun:
         with self._noting():
             fx = {pair: FxFixing(*terms) for pair, terms in fixing_terms(sources).items()} if sources else {}
             indices = sources.conventions("IborIndex", "OvernightIndex") if sources else {}
-            setting = Setting(as_of, fx, adjustments.holidays, dividends, indices)
+            swaps = sources.conventions("InflationSwap") if sources else {}
+            setting = Setting(as_of, fx, adjustments.holidays, dividends, indices, swaps)
             self._portfolio = read_portfolio(setup.files(general, "portfolioFile"), setting)
             self.trades, self.refused = self._portfolio.trades, self._portfolio.refused
         self._stop_if_fatal()
@@ -210,7 +211,7 @@ class OreRun:
         ]
         remarks += [*market.remarks, *adjustments.remarks(), *self._setup.remarks()]
         return ImportedJob(
-            {JOB_FILE: self._job_file(conventions, market.rates.sections)} | files,
+            {JOB_FILE: self._job_file(conventions, market)} | files,
             _csv(list(map(as_row, market.vol_quotes))) if market.vol_quotes else None,
             market.hagan_ends,
             self._sampling.dates[-1],
@@ -227,7 +228,7 @@ class OreRun:
             reason = " ".join(" ".join(map(str, dict.fromkeys(each.problems[:3]))).split())
             yield {"trade_id": name, "netting_set": each.netting_set, "reason": reason}
 
-    def _job_file(self, conventions: dict[str, object], indices: dict[str, object]) -> bytes:
+    def _job_file(self, conventions: dict[str, object], market: MarketTables) -> bytes:
         import tomli_w
 
         sampling = self._sampling
@@ -242,7 +243,8 @@ class OreRun:
             },
             "metrics": {key: value for key, value in self._xva.metrics.items() if value is not None},
             "market": conventions | ({"optional_breaks": "exercised"} if self._xva.exercises_breaks else {}),
-            "indices": indices,
+            "indices": market.rates.sections,
+            "inflation_indices": market.inflation_indices,
             "columns": dict.fromkeys([SOURCE, *self._portfolio.labels], ""),
             # ORE's numbers are decimals by definition, so an unusual size is no slip of units.
             "reading": {"decimal": ".", "strict": False},

@@ -11,6 +11,7 @@ from cvagraph_core.problems import InputError, Problem
 from cvagraph_storage.ore import vocabulary
 from cvagraph_storage.ore.market import prices, spots
 from cvagraph_storage.ore.market.credit import credit_curve
+from cvagraph_storage.ore.market.inflation import inflation
 from cvagraph_storage.ore.market.rates import Rates, job_rates
 from cvagraph_storage.ore.market.sources import Sources
 from cvagraph_storage.ore.market.vols import BlackVols, SwaptionVols, fx_vols, price_vols
@@ -43,6 +44,8 @@ class MarketTables:
     hagan_ends: dict[str, date] = field(default_factory=dict)
     """By rate factor whose calibrated vol has Hagan's form between the expiries: the last of those."""
     remarks: list[Problem] = field(default_factory=list)
+    inflation_indices: dict[str, Cells] = field(default_factory=dict)
+    """Sections of job.toml."""
 
 
 class JobMarket:
@@ -100,6 +103,11 @@ class JobMarket:
         priced = [prefixes[need.kind] + need.name for need in needs if need.kind in prefixes]
         found.tables["fixings"], clashes = self.sources.fixings.rows(rates.indices, priced)
         found.remarks += [*clashes, *self._fallbacks(traded)]
+        for name in (vocabulary.name(need.name) for need in needs if need.kind == "inflation"):
+            index = inflation(self.sources, name)
+            found.inflation_indices[name] = index.section
+            found.tables["curves"] += index.rows
+            found.tables["fixings"] += self.sources.fixings.prints(name)
         return found
 
     def _read_factors(self, need: Need) -> list[_Factor]:
@@ -119,6 +127,12 @@ class JobMarket:
         if kind == "credit":
             if dynamics := self._models.credit(name, self.credit(name).survival):
                 return [_Factor(name, f"CR:{name}", self.currency, dynamics, None)]
+        elif kind == "inflation":
+            code, dynamics = inflation(self.sources, name).currency, self._models.inflation(name)
+            return [
+                *self._factors_for(Need("currency", code)),
+                _Factor(name, f"INF:{name}", code, dynamics, None),
+            ]
         elif kind == "equity":
             return self._priced(
                 "Equity", "EQ", name, prices.equity(self.curves, name), self._models.equity(name)
@@ -192,6 +206,8 @@ class JobMarket:
             row |= {"dividend": final_yield} if dynamics.model == "gbm" else {}
             found.tables["curves"] += statement.rows
             found.remarks += statement.remarks
+        elif dynamics.model == "jarrow-yildirim":
+            row["currency"] = factor.currency
         elif dynamics.model == "fx":
             row["spot"] = market.exchange_rates[factor.name]
         found.tables["factors"].append(row | {"vol": dynamics.vol})

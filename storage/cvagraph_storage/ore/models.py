@@ -49,12 +49,14 @@ class Dynamics:
     remarks: Sequence[Problem] = ()
     drivers: Sequence[RateDriver] = ()
     """Of an HWModel."""
-    cells: Mapping[str, float] = field(default_factory=dict)
+    cells: Mapping[str, float | Vol] = field(default_factory=dict)
     """The factor's other columns."""
 
     def mixes(self, name: str) -> Mixes:
         """For the factor of this name."""
         mixes = [driver.mix for driver in self.drivers] or [np.ones((1, 1))]
+        if self.model == "jarrow-yildirim":  # ORE counts the real rate first
+            mixes = [np.array([[0.0, 1.0]]), np.array([[1.0, 0.0]])]
         return dict(zip((name, f"{name}.2"), mixes, strict=False))
 
 
@@ -78,6 +80,14 @@ class Models:
     def commodity(self, name: str) -> Dynamics:
         element = self._chosen("Commodities", "CommodityModels", name)
         return _model_of(element, {"CommoditySchwartz": self._schwartz})
+
+    def inflation(self, name: str) -> Dynamics:
+        element = self._chosen("InflationIndices", "InflationIndexModels", name)
+        if element.tag in ("DodgsonKainth", "LGM"):
+            raise element.error(
+                "Dodgson and Kainth's model of inflation is not supported. Use JarrowYildirim."
+            )
+        return _model_of(element, {"JarrowYildirim": self._jarrow_yildirim})
 
     def credit(self, name: str, survival: Curve) -> Dynamics | None:
         """None unless ORE moves the name's spreads."""
@@ -142,6 +152,25 @@ class Models:
         first, *others = drivers = rate_drivers(element, self._in_pieces)
         model = "hull-white-2f" if others else "hull-white"
         return Dynamics(element, model, first.vol, first.mean_reversion, drivers=drivers)
+
+    def _jarrow_yildirim(self, element: Element) -> Dynamics:
+        real, vol = element.require("RealRate"), element.require("Index/Volatility")
+        for parameter in (vol, real.require("Volatility"), real.require("Reversion")):
+            if _is_calibrated(element, parameter):
+                raise parameter.error(
+                    "Inflation options are not read, so it cannot be calibrated. Set Calibrate to N, "
+                    "and give its value."
+                )
+        if element.get("LinkRealToNominalRateParams", vocabulary.boolean):
+            raise element.error(
+                "A real rate that takes the nominal rate's parameters is not supported. Give its own."
+            )
+        element.waive("Currency", "CalibrationBaskets", "CalibrationConfiguration")
+        element.waive("IgnoreDuplicateCalibrationExpiryTimes", "LinkedRealRateVolatilityScaling")
+        rate = self._lgm(real)
+        return Dynamics(
+            element, "jarrow-yildirim", self._vol(vol), rate.mean_reversion, cells={"real_vol": rate.vol}
+        )
 
     def _lognormal(self, element: Element, model: str) -> Dynamics:
         element.waive("DomesticCcy", "Currency")
@@ -230,7 +259,9 @@ def _model_of(element: Element, readers: Mapping[str, Callable[[Element], Dynami
 
 
 def _key(element: Element, section: str) -> str:
-    keys = [element.attribute(name, vocabulary.name) for name in ("key", "ccy", "foreignCcy", "name")]
+    keys = [
+        element.attribute(name, vocabulary.name) for name in ("key", "ccy", "foreignCcy", "name", "index")
+    ]
     key = next(filter(None, keys), "")
     return key.partition("-")[0] if section == "InterestRateModels" else key
 

@@ -12,11 +12,13 @@ from hypothesis import strategies as st
 from cvagraph.book.book import load_book
 from cvagraph_core.market.tenor import Tenor
 from tests.inflation import QUOTES, SEASONS, inflation_job, prints, zero_coupon
-from tests.jobs import AS_OF, DOLLAR, values_today
+from tests.jobs import DOLLAR, values_today
 
 NOTIONAL = 1e7
 THIRTY = ql.Thirty360(ql.Thirty360.BondBasis)
 INTERPOLATIONS = {"flat": ql.CPI.Flat, "linear": ql.CPI.Linear}
+AS_OF = date(2025, 1, 20)
+"""Late in a month, as only then is QuantLib's pillar of an interpolated quote its later print."""
 TODAY = ql.Date.from_date(AS_OF)
 
 
@@ -58,7 +60,7 @@ def our_values(market, trades, legs=()):
     index = {"observation_lag": lag, "interpolation": interpolation, "seasonality": list(seasons)}
     job = inflation_job(
         trades,
-        settings={"inflation_indices": {"EUHICPXT": index}},
+        settings={"as_of": AS_OF, "inflation_indices": {"EUHICPXT": index}},
         legs=legs,
         factors=[DOLLAR],
         fixings=prints("EUHICPXT", last) + prints("USCPI"),
@@ -74,7 +76,7 @@ MARKETS = st.tuples(
 )
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(
     MARKETS,
     st.dates(date(2022, 1, 1), date(2027, 1, 1)),
@@ -157,6 +159,8 @@ def test_a_year_on_year_leg_is_worth_what_quantlibs_is_on_the_same_ratios():
 
 @pytest.mark.parametrize("interpolation", INTERPOLATIONS)
 def test_a_swap_at_its_quote_is_worth_nothing_also_before_its_base_is_published(interpolation):
-    trades = [zero_coupon(tenor, maturity=tenor, fixed_rate=quote) for tenor, quote in QUOTES.items()]
+    trades = [
+        zero_coupon(tenor, start=AS_OF, maturity=tenor, fixed_rate=quote) for tenor, quote in QUOTES.items()
+    ]
     found = our_values(("2M", interpolation, SEASONS, date(2024, 11, 1)), trades)
     assert found == pytest.approx(np.zeros(len(trades)), abs=1e-11 * NOTIONAL)

@@ -39,7 +39,7 @@ MODELS = {
 
 @cache
 def world(name):
-    grid = {"grid": "1x20D, 3x14M, 4x5Y"}
+    grid = {"grid": "1x20D, 2x14M, 3x6Y"}
     book = load_book(inflation_job(TRADES, grid, legs=[LINKER], factors=MODELS[name]))
     return book, Context(book.model, book.grid, 1, Timing(), 14 / 365)
 

@@ -23,7 +23,6 @@ def read(tmp_path):
 
 REFUSED = {
     "issuer's credit risk": trade("Bond", SecurityId="B"),
-    "no model of inflation": swap(ore.leg("CPI")),
     "no coupon pays a swap rate": swap(ore.leg("CMS")),
     '"Wish" trades are not supported': trade("Wish", Size=1),
     "FixingSchedule: It is not supported": swap(floating(coupon={"FixingSchedule": {"Rules": rules()}})),

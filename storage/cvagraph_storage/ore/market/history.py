@@ -54,6 +54,13 @@ class Fixings:
         rows = [{"index": name, "date": day, "value": kept[name, day][0]} for name, day in sorted(kept)]
         return rows, list(clashes.values())
 
+    def prints(self, index: str) -> list[dict[str, object]]:
+        """Rows of the fixings table, for an inflation index. Of two in one month, the first holds."""
+        months: dict[date, float] = {}
+        for datum in self._past(lambda each: each.name.upper() == index.upper()):
+            months.setdefault(datum.day.replace(day=1), datum.value)
+        return [{"index": index, "date": month, "value": months[month]} for month in sorted(months)]
+
     def _past(self, is_wanted: Callable[[Datum], bool]) -> list[Datum]:
         last = self._as_of.toordinal() - self._today_is_implied
         return [each for each in read_data(self._paths) if each.day.toordinal() <= last and is_wanted(each)]

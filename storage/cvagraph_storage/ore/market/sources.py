@@ -126,7 +126,7 @@ def curve_id(reference: Element) -> str:
     kind, _, rest = reference.text.partition("/")
     if kind == "FXVolatility":
         return rest.split("/", 2)[-1]
-    kinds = ("Yield", "Default", "Equity", "Commodity")
+    kinds = ("Yield", "Default", "Equity", "Commodity", "Inflation")
     return (
         rest.split("/", 1)[-1] if rest and (kind in kinds or kind.endswith("Volatility")) else reference.text
     )

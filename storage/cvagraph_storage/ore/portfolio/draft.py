@@ -25,6 +25,7 @@ NeedKind = Literal[
     "equity",
     "commodity",
     "credit",
+    "inflation",
     "swaption-vol",
     "cap-vol",
     "fx-vol",
@@ -60,6 +61,8 @@ class Setting:
     """By our name of the equity, and by ex-date. None if ORE is given no file of them."""
     index_conventions: Mapping[str, Element] = field(default_factory=dict)
     """Those that define rate indices, by Id."""
+    inflation_conventions: Mapping[str, Element] = field(default_factory=dict)
+    """Those of inflation swaps, by Id."""
     _index_calendars: dict[str, Calendar] = field(default_factory=dict, compare=False)
 
     def calendar(self, name: str) -> Calendar:

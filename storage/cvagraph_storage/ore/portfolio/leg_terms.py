@@ -23,15 +23,24 @@ class LegTerms:
     payment_roll: Roll
     payment_lag: int
     listed_payments: Sequence[date]
+    has_periods: bool = True
+    """False if its schedule is only the day of a payment."""
 
     @classmethod
-    def read(cls, leg: Element, draft: Draft, is_paid: bool | None = None) -> Self:
-        """`is_paid` overrules the leg's Payer."""
+    def read(cls, leg: Element, draft: Draft, is_paid: bool | None = None, start: date | None = None) -> Self:
+        """`is_paid` overrules the leg's Payer. `start` opens a schedule that has only one date."""
         if is_paid is None:
             is_paid = leg.need("Payer", words.boolean)
         leg.waive("Payer")
         insist(leg, "StrictNotionalDates", words.boolean, False, "notionals that change within a period")
-        dates, name = read_periods(leg, draft.setting), leg.get("PaymentCalendar", words.calendar)
+        given, name = (
+            read_dates(leg.require("ScheduleData"), draft.setting) if start else None,
+            leg.get("PaymentCalendar", words.calendar),
+        )
+        if start and given and len(given.days) == 1:
+            dates, has_periods = given.with_days([start, *given.days]), False
+        else:
+            dates, has_periods = read_periods(leg, draft.setting), True
         calendar = draft.setting.calendar(name) if name else dates.calendar
         roll: Roll = leg.get("PaymentConvention", words.roll, "following")
         if (schedule := leg.find("PaymentSchedule")) is not None:
@@ -43,7 +52,7 @@ class LegTerms:
                 f"It has {len(listed)} payment dates for {len(dates.days) - 1} periods. Match them."
             )
         lag = leg.get("PaymentLag", words.business_days, 0)
-        return cls(leg, is_paid, draft.currency(leg), dates, calendar, roll, lag, listed)
+        return cls(leg, is_paid, draft.currency(leg), dates, calendar, roll, lag, listed, has_periods)
 
     @property
     def payments(self) -> list[date]:

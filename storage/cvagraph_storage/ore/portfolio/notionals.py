@@ -28,7 +28,7 @@ def with_notionals(coupons: Cells, terms: LegTerms, notionals: list[float], draf
         leg.waive("Notionals/Exchanges", "NotionalPaymentLag")
         return []
     coupons |= step_cells("notional", notionals, terms.dates)
-    initial, final, amortising = _exchanges(leg)
+    initial, final, amortising = exchanges(leg)
     lag, rule = leg.get("NotionalPaymentLag", words.business_days, 0), terms.dates.rule
     is_on_business_days = rule is not None and "unadjusted" not in (rule.roll, rule.last_roll)
     if not (initial or final or amortising):
@@ -47,7 +47,7 @@ def with_notionals(coupons: Cells, terms: LegTerms, notionals: list[float], draf
 def exchange_flows(terms: LegTerms, notionals: list[float]) -> list[Cells]:
     """ORE moves them off the period's dates only by a PaymentCalendar that is given."""
     leg = terms.element
-    initial, final, amortising = _exchanges(leg)
+    initial, final, amortising = exchanges(leg)
     calendar = Calendar("none") if leg.find("PaymentCalendar") is None else terms.payment_calendar
     lag = leg.get("NotionalPaymentLag", words.business_days, 0)
     notionals = each_period(notionals, terms.dates)
@@ -58,10 +58,10 @@ def exchange_flows(terms: LegTerms, notionals: list[float]) -> list[Cells]:
 
 
 def has_exchanges(leg: Element) -> bool:
-    return any(_exchanges(leg))
+    return any(exchanges(leg))
 
 
-def _exchanges(leg: Element) -> tuple[bool, bool, bool]:
+def exchanges(leg: Element) -> tuple[bool, bool, bool]:
     """Initial, final and amortising. Within Exchanges, ORE takes the first two as true unless told."""
     if (flags := leg.find("Notionals/Exchanges")) is None:
         return False, False, False
@@ -76,7 +76,7 @@ def _resetting(reset: Element, terms: LegTerms, notionals: list[float], draft: D
     pair = draft.currency(reset, "ForeignCurrency") + terms.currency
     draft.fx_index(reset.require("FXIndex"), pair)
     draft.need("fx-pair", pair)
-    initial, final, _ = _exchanges(terms.element)
+    initial, final, _ = exchanges(terms.element)
     if len(notionals) > 1 or not final:
         raise reset.error("A resetting leg is supported only with one notional and a final exchange.")
     fixing = draft.fx_fixing(reset.require("FXIndex"), pair)

@@ -11,6 +11,7 @@ from cvagraph_storage.ore.xml import Element
 PRODUCTS: dict[str, Callable[[Element, Draft], Cells]] = {
     "Swap": swaps.swap,
     "CrossCurrencySwap": swaps.swap,
+    "InflationSwap": swaps.swap,
     "EquitySwap": swaps.swap,
     "CommoditySwap": swaps.swap,
     "CapFloor": swaps.cap_floor,
@@ -45,7 +46,6 @@ PRODUCTS: dict[str, Callable[[Element, Draft], Cells]] = {
 
 _REASONS = {
     "Bond": "no product here bears an issuer's credit risk",
-    "Inflation": "there is no model of inflation",
     "CallableSwap": "book it as a Swap and a Swaption",
 }
 """By a part of the TradeType."""

@@ -70,6 +70,11 @@ def _meets_february(leg: Element, dates: Dates) -> bool:
     return is_us and any(map(_ends_february, dates.days[:-1]))
 
 
+def warn_of_february(leg: Element, dates: Dates, draft: Draft) -> None:
+    if _meets_february(leg, dates):
+        draft.warn(leg, "A period from the end of February counts up to two days more here than in ORE.")
+
+
 def _ends_february(day: date) -> bool:
     return day.month == 2 and (day + timedelta(1)).day == 1
 
@@ -94,15 +99,24 @@ def _accruals(leg: Element, dates: Dates) -> list[float]:
     return accruals
 
 
+def _whole_years(leg: Element, dates: Dates) -> list[float]:
+    """Of each period, under the day counters of inflation swaps. Empty under any other."""
+    counter = leg.need("DayCounter", str)
+    if counter not in ("Year", "1/1"):
+        return []
+    return [1.0 if counter == "1/1" else float(round(years)) for years in _year_fractions("ACT/ACT", dates)]
+
+
 def zero_coupon_leg(leg: Element, draft: Draft) -> list[Cells]:
     """Each period's end pays all the growth since the leg's start."""
     terms, data = LegTerms.read(leg, draft), leg.require("ZeroCouponFixedLegData")
-    rates, accruals = _rates(data, terms.dates), _accruals(leg, terms.dates)
+    rates, whole_years = _rates(data, terms.dates), _whole_years(leg, terms.dates)
+    accruals = whole_years or _accruals(leg, terms.dates)
     is_compounded = data.get("Compounding", _is_compounded, True)
     is_interest_only = data.get("SubtractNotional", words.boolean, True)
     leg.require("Notionals/Notional")
     terms, notionals = terms.unsigned(terms.notionals())
-    if len(accruals) == 1 and is_interest_only and not _meets_february(leg, terms.dates):
+    if len(accruals) == 1 and is_interest_only and not (whole_years or _meets_february(leg, terms.dates)):
         cells = terms.cells("fixed") | {
             "day_count": leg.need("DayCounter", words.day_count),
             "rate": rates[0],
@@ -147,8 +161,7 @@ def floating_coupons(
         draft.need("cap-vol", terms.currency)
         cells["option_only"] = option_only or None
     data.waive("LocalCapFloor")
-    if _meets_february(leg, terms.dates):
-        draft.warn(leg, "A period from the end of February counts up to two days more here than in ORE.")
+    warn_of_february(leg, terms.dates, draft)
     if tenor is None and leg.find("PaymentCalendar") is None:
         terms = replace(terms, payment_calendar=data.need("Index", draft.setting.index_calendar))
     if tenor is not None and data.get("HasSubPeriods", words.boolean):

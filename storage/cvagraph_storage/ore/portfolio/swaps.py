@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from cvagraph_storage.ore import vocabulary as words
-from cvagraph_storage.ore.portfolio import price_legs, rate_legs
+from cvagraph_storage.ore.portfolio import inflation_legs, price_legs, rate_legs
 from cvagraph_storage.ore.portfolio.draft import Cells, Draft, insist
 from cvagraph_storage.ore.portfolio.leg_terms import LegTerms
 from cvagraph_storage.ore.portfolio.option_terms import is_cash, long_short, position
@@ -18,6 +18,8 @@ _LEGS: dict[str, Callable[[Element, Draft], list[Cells]]] = {
     "Fixed": rate_legs.fixed_leg,
     "Floating": rate_legs.floating_leg,
     "ZeroCouponFixed": rate_legs.zero_coupon_leg,
+    "CPI": inflation_legs.cpi_leg,
+    "YY": inflation_legs.year_on_year_leg,
     "Cashflow": rate_legs.cash_flow_leg,
 }
 _READ_FIRST = ("Equity", "CommodityFloating")
@@ -29,8 +31,6 @@ def leg_type(leg: Element) -> str:
     kind = leg.require("LegType")
     if kind.text in _LEGS:
         return kind.text
-    if kind.text in ("CPI", "YY"):
-        raise kind.error(f"{kind.text} legs are not supported: there is no model of inflation.")
     if "CMS" in kind.text:
         raise kind.error(f"{words.quoted(kind.text)} legs are not supported: no coupon pays a swap rate.")
     raise kind.error(f"{words.quoted(kind.text)} legs are not supported. These are: {', '.join(_LEGS)}.")
