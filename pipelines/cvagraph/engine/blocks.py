@@ -3,7 +3,7 @@
 import operator
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from cvagraph.cluster.executor import Executor
 from cvagraph.engine.plan import MOST_OWN_DAYS_MEMORY, affordable_paths, own_days_memory, split
 from cvagraph.engine.stages.value import simulate
 from cvagraph_core.arrays import Floats
+from cvagraph_core.models.model import Model
 from cvagraph_core.models.paths import USUAL_MEMORY
 from cvagraph_core.sampling.errors import batch_sizes
 from cvagraph_core.sampling.estimate import Estimate
@@ -73,6 +74,12 @@ class ScenarioRunner:
     @cached_property
     def simulator(self) -> Any:
         return self.executor.share("plan", self.book.simulator)
+
+    def under(self, model: Model) -> "ScenarioRunner":
+        """The same draws, made into the paths of another model of the same factors."""
+        runner = ScenarioRunner(self.executor, replace(self.book, model=model), self.paths, self._block_paths)
+        vars(runner).update(_own_days_memory=self._own_days_memory, _mpors=self._mpors)
+        return runner
 
     @property
     def blocks(self) -> list[range]:

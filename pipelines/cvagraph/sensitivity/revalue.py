@@ -2,9 +2,11 @@
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from cvagraph.book.book import Book
+from cvagraph.cluster.tasks import Task
 from cvagraph.engine.blocks import Sweep, map_blocks
 from cvagraph.engine.engine import Engine
 from cvagraph.engine.plan import split, valuer_bytes
@@ -12,6 +14,8 @@ from cvagraph.sensitivity import tasks
 from cvagraph.sensitivity.bumps import RiskLabel, Sides
 from cvagraph.sensitivity.groups import groups_of, largest_block, requests_of
 from cvagraph.sensitivity.table import SensitivityTable
+from cvagraph_core.arrays import Floats
+from cvagraph_core.models.model import Model
 from cvagraph_core.risk.losses import Obligor, csas_of
 
 _MOST_BUMPS_IN_TASK = 6
@@ -48,45 +52,65 @@ class Work(NamedTuple):
     batch: Sequence[Bumped]
     group: Sequence[Obligor]
 
-    @property
-    def draws_own_paths(self) -> bool:
-        return self.batch[0].trades is None
+
+Found = Iterable[tuple[Work, Sequence[Floats] | Floats]]
+"""Each with the totals of its bumps' sides: up, down, up and so on."""
 
 
 def bump_and_revalue(
-    engine: Engine, obligors: Collection[Obligor], bumped: Iterable[Bumped], table: SensitivityTable
+    engine: Engine, obligors: Collection[Obligor], bumped: Sequence[Bumped], table: SensitivityTable
 ) -> None:
     book, shape = engine.book, engine.plan.shape
-    batches = sorted(_batches(bumped), key=lambda batch: batch[0].trades is None)
     place = {terms.counterparty: k for k, terms in enumerate(engine.plan.sets)}
     obligors = sorted(obligors, key=lambda each: place[each.name])  # neighbours share the cube's chunks
-    work = [
-        Work(batch, group)
-        for batch in batches
-        for group in groups_of(engine, (obligor.only(batch[0].sets) for obligor in obligors))
-    ]
     # Whole chunks of the cube, and as many of them as a task has room for.
     size = shape.block_paths * max(largest_block(book, 2 * shape.group_sets) // shape.block_paths, 1)
     blocks = split(range(engine.paths), size)
 
-    def sweep(some: Sequence[Work]) -> Sweep:
-        submit, simulator = engine.executor.submit, engine.simulator
-        revaluers = [
-            submit("prepare", tasks.Revaluation.prepare, _revaluation(book, *each), simulator)
-            for each in some
+    def work_of(batch: Sequence[Bumped]) -> list[Work]:
+        return [
+            Work(batch, group) for group in groups_of(engine, (each.only(batch[0].sets) for each in obligors))
         ]
-        if some[0].draws_own_paths:
-            return Sweep([(tasks.on_own_paths, engine.memory(size), each) for each in revaluers], blocks)
-        return Sweep(
-            [(tasks.on_same_draws, engine.cube, each) for each in revaluers], blocks, engine.scenarios
-        )
 
-    found = map_blocks(engine.executor, "bump", map(sweep, _together(book, work)), len(work) * len(blocks))
-    for (batch, group), totals in zip(work, found, strict=True):
+    same = [
+        work
+        for batch in _batches(each for each in bumped if each.trades is not None)
+        for work in work_of(batch)
+    ]
+    redrawn = [work for each in bumped if each.trades is None and (work := work_of([each]))]
+    for (batch, group), totals in chain(
+        _on_same_draws(engine, same, blocks), _on_own_paths(engine, redrawn, blocks)
+    ):
         for each, up, down in zip(batch, totals[::2], totals[1::2], strict=True):
             for k, csa in enumerate(csas_of(group)):
                 if csa.name in each.sets:
                     table.add(each.row, csa.name, (up - down)[:, k] / each.sides.span, "bump")
+
+
+def _on_same_draws(engine: Engine, work: Sequence[Work], blocks: Sequence[range]) -> Found:
+    def sweep(some: Sequence[Work]) -> Sweep:
+        revaluers = (_revaluer(engine, each, _models(each.batch), engine.simulator) for each in some)
+        return Sweep(
+            [(tasks.on_same_draws, engine.cube, each) for each in revaluers], blocks, engine.scenarios
+        )
+
+    sweeps = map(sweep, _together(engine.book, work))
+    return zip(work, map_blocks(engine.executor, "bump", sweeps, len(work) * len(blocks)), strict=True)
+
+
+def _on_own_paths(engine: Engine, by_bump: Sequence[Sequence[Work]], blocks: Sequence[range]) -> Found:
+    """Each side of a bump draws a block once, for all the netting sets that the bump reaches."""
+
+    def sweep(work: Sequence[Work], model: Model) -> Sweep:
+        runner = engine.under(model)
+        calls = [(tasks.on_own_paths, _revaluer(engine, each, [model], runner.simulator)) for each in work]
+        return Sweep(calls, blocks, runner.scenarios)
+
+    sweeps = (sweep(work, model) for work in by_bump for model in _models(work[0].batch))
+    found = iter(map_blocks(engine.executor, "bump", sweeps, 2 * sum(map(len, by_bump)) * len(blocks)))
+    for work in by_bump:
+        up, down = ([next(found) for _ in work] for _ in range(2))
+        yield from zip(work, zip(up, down, strict=True), strict=True)
 
 
 def _batches(bumped: Iterable[Bumped]) -> list[list[Bumped]]:
@@ -104,15 +128,20 @@ def _held(book: Book, group: Sequence[Obligor]) -> set[int]:
     return {k for csa in csas_of(group) for k in book.trades_of[csa.name]}
 
 
-def _revaluation(book: Book, batch: Sequence[Bumped], group: Sequence[Obligor]) -> tasks.Revaluation:
-    trades = batch[0].trades
-    return tasks.Revaluation(
+def _models(batch: Sequence[Bumped]) -> list[Model]:
+    return [side.model for each in batch for side in (each.sides.up, each.sides.down)]
+
+
+def _revaluer(engine: Engine, work: Work, models: Sequence[Model], simulator: Task) -> Task:
+    book, (batch, group), trades = engine.book, work, work.batch[0].trades
+    revaluation = tasks.Revaluation(
         group,
-        [side.model for each in batch for side in (each.sides.up, each.sides.down)],
+        models,
         requests_of(book, group, trades),
         has_others=trades is not None and not _held(book, group) <= trades,
         moves_factors=batch[0].moves_factors,
     )
+    return engine.executor.submit("prepare", tasks.Revaluation.prepare, revaluation, simulator)
 
 
 def _together(book: Book, work: Iterable[Work]) -> Iterator[list[Work]]:
@@ -120,9 +149,9 @@ def _together(book: Book, work: Iterable[Work]) -> Iterator[list[Work]]:
     sizes = valuer_bytes(book)
     room, some, spent = max(sum(sizes), _SMALLEST_SWEEP), list[Work](), 0
     for each in work:
-        trades, held = each.batch[0].trades, _held(book, each.group)
-        size = (2 * len(each.batch) + 1) * sum(sizes[k] for k in (held if trades is None else held & trades))
-        if some and (spent + size > room or each.draws_own_paths != some[0].draws_own_paths):
+        moved = _held(book, each.group).intersection(each.batch[0].trades or ())
+        size = (2 * len(each.batch) + 1) * sum(sizes[k] for k in moved)
+        if some and spent + size > room:
             yield some
             some, spent = [], 0
         some.append(each)

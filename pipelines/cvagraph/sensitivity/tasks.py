@@ -104,10 +104,8 @@ def on_same_draws(scenarios: Scenarios, cube: Cube, revaluer: Revaluer) -> Float
     return np.array(totals)
 
 
-def on_own_paths(paths: range, memory: int, revaluer: Revaluer) -> Floats:
-    """The totals in each market state, on its own model's paths."""
-    csas, totals = csas_of(revaluer.obligors), []
-    for simulator, moving in zip(revaluer.simulators, revaluer.moving, strict=True):
-        moved = simulator(paths, memory)
-        totals.append(revaluer.totals(set_values(csas, moving, moved), moved))
-    return np.array(totals)
+def on_own_paths(scenarios: Scenarios, revaluer: Revaluer) -> Floats:
+    """The totals in its one market state, whose model drew the scenarios."""
+    csas, (moving,) = csas_of(revaluer.obligors), revaluer.moving
+    seen = seen_by(csas, scenarios)
+    return revaluer.totals(set_values(csas, moving, seen), seen)

@@ -115,5 +115,15 @@ class CoxIngersollRoss(Factor):
         kept = np.exp(-self.mean_reversion * elapsed)
         total_vol = np.sqrt(-np.expm1(-2 * self.mean_reversion * elapsed) / (2 * self.mean_reversion))
         normal = (scenarios.state(end, [own])[0] - kept * scenarios.state(start, [own])[0]) / total_vol
-        key = time_key(draws.stream(scenarios.seed, "square root", self.factor), start)
-        return self.law.step(level, elapsed, normal, draws.uniforms(key, 1, scenarios.paths)[0])
+
+        def central() -> Floats:
+            key = time_key(draws.stream(scenarios.seed, "square root", self.factor), start)
+            return self.law.central(draws.uniforms(key, 1, scenarios.paths)[0])
+
+        # It is most of the work, and is the same for all of an interval's times and in most bumped models.
+        drawn = (
+            central()
+            if np.ndim(start)
+            else scenarios.gaussian.beside((self.factor, self.law, float(start)), central)
+        )
+        return self.law.step(level, elapsed, normal, drawn)

@@ -7,7 +7,7 @@ does not matter which other times or components were asked for, by whom, or in w
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ class GaussianPaths:
 
     _midpoints: tuple[Midpoints, Midpoints]
     _own: dict[tuple[bytes, bool], Floats]
+    _beside: dict[Hashable, Floats]
 
     def __init__(
         self, stepper: Stepper, sampler: Sampler, seed: int, paths: range, memory: int = USUAL_MEMORY
@@ -50,7 +51,9 @@ class GaussianPaths:
     def __getstate__(self) -> dict[str, Any]:
         """Another worker finds its own midpoints, sooner than they could be sent."""
         return {
-            name: part for name, part in vars(self).items() if name not in ("_midpoints", "_own", "_lock")
+            name: part
+            for name, part in vars(self).items()
+            if name not in ("_midpoints", "_own", "_beside", "_lock")
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -66,6 +69,12 @@ class GaussianPaths:
             kept.add(time, self._tier(0, time))
         self._kept = kept
         self._start_afresh()
+
+    def beside(self, key: Hashable, draw: Callable[[], Floats]) -> Floats:
+        """Other draws on these paths, made once whichever model then looks at them."""
+        if key not in self._beside:
+            self._beside[key] = draw()
+        return self._beside[key]
 
     def at(self, times: Sequence[float], components: Sequence[int]) -> Floats:
         """(component, time, path)."""
@@ -102,7 +111,7 @@ class GaussianPaths:
         return found
 
     def _forget(self) -> None:
-        self._own, self._lock = {}, threading.RLock()
+        self._own, self._beside, self._lock = {}, {}, threading.RLock()
         self._start_afresh()
 
     def _start_afresh(self) -> None:
@@ -145,11 +154,10 @@ class GaussianPaths:
 
     def _core_between(self, step: Bisection, at_left: Floats, at_right: Floats) -> Floats:
         bridge = self._tiers.core.kept_bridge(*step)
-        return (
-            bridge.from_left @ at_left
-            + bridge.from_right @ at_right
-            + bridge.root @ self._draws(0, step.middle)
-        )
+        state = bridge.from_left @ at_left
+        state += bridge.from_right @ at_right
+        state += bridge.root @ self._draws(0, step.middle)
+        return state
 
     def _equities_between(self, step: Bisection, at_left: Floats, at_right: Floats) -> Floats:
         """Each leaves the line between its ends as far as the core does, plus a scalar bridge of its own."""

@@ -84,19 +84,26 @@ class Scenarios:
                 row += shift.get(component, 0.0)
         return state
 
-    def project(self, loading: Loading, time: Time) -> Floats:
-        """The value of a combination of the state."""
+    def project(self, loading: Loading, time: Time, constant: Time = 0.0) -> Floats:
+        """The value of a combination of the state, plus a constant."""
         used = {k: weight for k, weight in loading.items() if np.any(weight)}
         state = self.state(time, list(used))
-        total = np.zeros(np.broadcast_shapes(state.shape[1:], *map(np.shape, loading.values())))
-        for weight, row in zip(used.values(), state, strict=True):
-            total += weight * row
+        total = np.empty(np.broadcast_shapes(state.shape[1:], *map(np.shape, (constant, *loading.values()))))
+        if not used:
+            total[...] = constant
+        for place, (weight, row) in enumerate(zip(used.values(), state, strict=True)):
+            if place:
+                total += weight * row
+            else:
+                np.multiply(weight, row, out=total)
+                total += constant
         return total
 
     def deflated(self, claim: Claim, time: Time) -> Floats:
         """The claim's value in the job's currency, over the bank account."""
         variance = self.model.state.variance(claim.loading, time)
-        return claim.today * np.exp(self.project(claim.loading, time) - variance / 2)
+        logarithm = self.project(claim.loading, time, -variance / 2)
+        return claim.today * np.exp(logarithm, out=logarithm)
 
     def cash(self, currency: str, time: Time) -> Floats:
         """The deflated value of one unit of the currency, paid at `time`."""
@@ -108,11 +115,12 @@ class Scenarios:
 
     def exchange_rate(self, currency: str, time: Time) -> Floats:
         """Units of the job's currency for one of `currency`."""
-        return self.cash(currency, time) / self.deflator(time)
+        model = self.model
+        return self._ratio(model.cash(currency, time), model.cash(model.market.currency, time), time)
 
     def bond(self, currency: str, time: Time, maturity: Time) -> Floats:
         """The zero-coupon price P(time, maturity), in its own currency."""
-        return self.deflated(self.model.bond(currency, time, maturity), time) / self.cash(currency, time)
+        return self._ratio(self.model.bond(currency, time, maturity), self.model.cash(currency, time), time)
 
     def bank_account(self, currency: str, time: Time) -> Floats:
         """exp(∫r) in the currency itself."""
@@ -120,13 +128,10 @@ class Scenarios:
 
     def forward(self, underlying: str, time: Time, maturity: Time) -> Floats:
         """The forward price of a share or exchange rate, in the currency that it is quoted in."""
-        asset, bond = self.model.legs(underlying, time, maturity)
-        variance = self.model.state.variance(asset.loading, time) - self.model.state.variance(
-            bond.loading, time
+        price, jumps = (
+            self._ratio(*self.model.legs(underlying, time, maturity), time),
+            self.jumps(underlying, time),
         )
-        logarithm = self.project(combine(asset.loading, bond.loading, -1.0), time)
-        logarithm = logarithm + (np.log(asset.today / bond.today) - variance / 2)
-        price, jumps = np.exp(logarithm, out=logarithm), self.jumps(underlying, time)
         return price * jumps if np.ndim(jumps) else price
 
     def jumps(self, underlying: str, time: Time) -> Time:
@@ -150,6 +155,13 @@ class Scenarios:
         own = dict.fromkeys(self.model.components[currency], 1.0) if self.model.rates(currency) else {}
         cash = self.model.cash(currency, time).loading
         return self.project(own, time) - self.model.state.covariance_of(own, cash, time)
+
+    def _ratio(self, above: Claim, below: Claim, time: Time) -> Floats:
+        """Of two claims' values. The components that they load on alike are never looked at."""
+        variances = [self.model.state.variance(each.loading, time) for each in (above, below)]
+        constant = np.log(above.today / below.today) - (variances[0] - variances[1]) / 2
+        logarithm = self.project(combine(above.loading, below.loading, -1.0), time, constant)
+        return np.exp(logarithm, out=logarithm)
 
     def _real_world_shift(self, time: Floats) -> Loading:
         key = (time.ndim, time.tobytes())

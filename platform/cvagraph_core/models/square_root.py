@@ -25,21 +25,29 @@ class SquareRoot:
         """E[X] after `elapsed` years from `level`."""
         return self.long_run + (level - self.long_run) * np.exp(-self.mean_reversion * elapsed)
 
-    def step(self, level: Floats, elapsed: Time, normal: Floats, uniform: Floats) -> Floats:
+    def step(self, level: Floats, elapsed: Time, normal: Floats, central: Floats) -> Floats:
         """X after `elapsed` > 0 years, drawn from its exact non-central chi-squared law.
 
         `normal` is the driver's increment scaled to unit variance, and carries the correlation with other
-        factors. `uniform` is independent of everything.
+        factors. `central` is what the method of that name makes of independent draws.
         """
-        from scipy.special import chndtrix, gammaincinv, ndtr
+        from scipy.special import chndtrix, ndtr
 
         if self.vol == 0:
             return self.mean(level, elapsed)
         scale, degrees = self._scale(elapsed), self.degrees
         centrality = level * np.exp(-self.mean_reversion * elapsed) / scale
         if degrees > 1:  # one degree of freedom holds all the non-centrality (Glasserman 2004, 3.4.1)
-            return scale * ((normal + np.sqrt(centrality)) ** 2 + 2 * gammaincinv((degrees - 1) / 2, uniform))
+            return scale * ((normal + np.sqrt(centrality)) ** 2 + central)
         return scale * chndtrix(ndtr(normal), degrees, centrality)
+
+    def central(self, uniform: Floats) -> Floats:
+        """The part of a step's chi-squared variable that depends on neither its start nor its length."""
+        from scipy.special import gammaincinv
+
+        if self.vol == 0 or self.degrees <= 1:
+            return np.zeros_like(uniform)
+        return 2 * gammaincinv((self.degrees - 1) / 2, uniform)
 
     def bridge(self, before: Floats, after: Floats, elapsed: Time, span: Time, normal: Floats) -> Floats:
         """X at `elapsed` years into a `span` whose ends are known, from the standard `normal` of a bridge.

@@ -12,7 +12,7 @@ def test_two_steps_follow_the_non_central_chi_squared_law_of_one(vol):
     process, paths = SquareRoot(0.5, 0.04, vol), np.arange(4000)
     level = np.full(len(paths), 0.03)
     for normal, uniform, step in zip(normals(1, 2, paths), uniforms(2, 2, paths), (0.5, 1.5), strict=True):
-        level = process.step(level, step, normal, uniform)
+        level = process.step(level, step, normal, process.central(uniform))
     scale = vol**2 * (1 - np.exp(-1)) / 2
     law = stats.ncx2(4 * 0.5 * 0.04 / vol**2, 0.03 * np.exp(-1) / scale, scale=scale)
     assert stats.kstest(level, law.cdf).pvalue > 0.001
