@@ -17,7 +17,7 @@ from cvagraph_core.smiles.instruments import CapletRates, SwapLegs, present_valu
 from cvagraph_core.smiles.surface import Reading, coordinate_of
 from cvagraph_core.trades.flows import Caplets, Coupons
 from cvagraph_core.trades.option import Option
-from cvagraph_core.trades.swaption import Swaption
+from cvagraph_core.trades.swaption import SwapRights, Swaption
 from cvagraph_core.trades.trade import FlowTrade, Trade, by_product
 from cvagraph_core.trades.underlying import currency_pair
 
@@ -138,10 +138,10 @@ def of_caplets(caplets: Caplets, model: Model) -> Optionlets | None:
     )
 
 
-def of_swaption(trade: Swaption, legs: SwapLegs, model: Model) -> Optionlets:
+def of_swaption(trade: Swaption, swap: SwapRights, legs: SwapLegs, model: Model) -> Optionlets:
     """A spread on the floating leg counts as a change of the strike. The tenor is in whole months."""
     market = model.market
-    surface, swap = rate_surface(trade.index, "swaption", market), trade.rights(market)
+    surface = rate_surface(trade.index, "swaption", market)
     assert surface
     annuity, forward = present_value([legs.annuity], market), legs.forward(market)
     strike = forward - trade.direction * present_value(swap.flows, market) / annuity
@@ -175,7 +175,7 @@ def _each(trades: Sequence[Trade], model: Model) -> Iterator[tuple[Sequence[int]
         if is_quoted_option(trade, market):
             options[trade.underlying[0]][position] = trade
         elif is_quoted_swaption(trade, market):
-            yield [position], of_swaption(trade, SwapLegs.of(trade, market), model)
+            yield [position], of_swaption(trade, trade.rights(market), SwapLegs.of(trade, market), model)
         elif isinstance(trade, FlowTrade) and trade.has_caplets:
             capped[position] = trade
     for own in options.values():

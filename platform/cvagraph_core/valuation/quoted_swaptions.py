@@ -17,7 +17,7 @@ from cvagraph_core.smiles.optionlets import of_swaption
 from cvagraph_core.smiles.path_vols import remaining_share
 from cvagraph_core.special import exp, normal_tail
 from cvagraph_core.trades.flows import Coupons, Flows, Payments
-from cvagraph_core.trades.swaption import Swaption
+from cvagraph_core.trades.swaption import SwapRights, Swaption
 from cvagraph_core.valuation.claims import components_of, fill_log_value, log_values
 from cvagraph_core.valuation.compiled.terms import Terms, terms_of
 from cvagraph_core.valuation.dates import Dates
@@ -43,9 +43,9 @@ class SwaptionOnSurface:
     """How the swap rate moves with the state at expiry, up to a factor."""
 
     @classmethod
-    def of(cls, trade: Swaption, model: Model) -> Self:
-        legs, rights = SwapLegs.of(trade, model.market), trade.rights(model.market)
-        expiry, quoted = float(rights.times[0]), of_swaption(trade, legs, model)
+    def of(cls, trade: Swaption, rights: SwapRights, model: Model) -> Self:
+        legs = SwapLegs.of(trade, model.market)
+        expiry, quoted = float(rights.times[0]), of_swaption(trade, rights, legs, model)
         # As in the model's own valuation, a rate that fixes just before the expiry moves until then.
         swap = [
             replace(some, fixing=np.maximum(some.fixing, expiry)) if isinstance(some, Coupons) else some

@@ -47,7 +47,7 @@ class SwapOption:
     def of(cls, trade: Swaption, model: Model) -> Self:
         swap, rate = trade.rights(model.market), rate_of(model, trade.currency)
         physical = trade.settlement == "physical"
-        quoted = SwaptionOnSurface.of(trade, model) if is_quoted_swaption(trade, model.market) else None
+        quoted = SwaptionOnSurface.of(trade, swap, model) if is_quoted_swaption(trade, model.market) else None
         return cls(
             trade.long_short, physical, rate, swap, rate.roll_back(swap), rate.offset(swap.times), quoted
         )

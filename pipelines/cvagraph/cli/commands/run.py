@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
@@ -56,6 +57,7 @@ def run(
     from cvagraph.book.book import load_book
 
     book = load_book(overridden(job, paths, seed, skip_bad_trades))
+    note_unused_vols(job, book)
     return carry_out(book, out, workers, scheduler, overwrite, xlsx, json, live=live)
 
 
@@ -99,6 +101,20 @@ def carry_out(
     terminal.warn(done.warnings[len(book.warnings) :])
     (show or terminal.show_run)(done, json)
     return TRADES_LEFT_OUT if book.left_out else 0
+
+
+def note_unused_vols(path: str, book: "Book") -> None:
+    """A job with options may have been meant to use the vols that lie beside it."""
+    from cvagraph.cli import terminal
+    from cvagraph_core.smiles.coverage import has_options
+
+    folder = Path(path).expanduser()
+    files = sorted((folder if folder.is_dir() else folder.parent).glob("vol_quotes.*"))
+    if files and not book.market.vol_quotes and any(map(has_options, book.trades)):
+        terminal.note(
+            f"Options are valued in the model. Only `cvagraph calibrate` reads {files[0].name}: to value "
+            f"them on its quotes, name it vol_surfaces{files[0].suffix}."
+        )
 
 
 def overridden(path: str, paths: int | None, seed: int | None, skip_bad_trades: bool = False) -> "Job":
