@@ -3,7 +3,7 @@
 Amounts are in the job's currency and undiscounted. Collateral is positive when we hold it.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -85,6 +85,8 @@ class Csa:
     """The model time of the last flow that any of the trades can have. It may be past."""
     dates: ExposureDates | None = None
     """For exact figures: those on which the set is valued. Margin is then called every day."""
+    capital: Callable[[Floats, Exposure], Floats] | None = None
+    """For KVA: from (date,) times and the exposure then, to the capital held against it on each path."""
 
     @classmethod
     def prepare(
@@ -119,6 +121,16 @@ class Csa:
     def stores(self) -> tuple[str, ...]:
         """The fields of `Exposure` that it fills."""
         return (*self.needs, "collateral") if self.terms.collateral else self.needs
+
+    def has(self, amount: str) -> bool:
+        """Whether the set has such an `amount` at all. If not, no adjustment on it is worked out."""
+        return amount != "capital" or self.capital is not None
+
+    def amount(self, name: str, times: Floats, exposure: Exposure) -> Floats:
+        """(date, path): an attribute of the exposure, or what the set's terms make of it on these dates."""
+        return (
+            self.capital(times, exposure) if name == "capital" and self.capital else getattr(exposure, name)
+        )
 
     def multiplier(self, amount: str = "positive") -> Floats:
         """(date,), or (1,) on a plain grid: by how much more each date's amount counts in an adjustment."""

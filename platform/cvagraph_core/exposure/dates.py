@@ -11,6 +11,7 @@ from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Bools, Floats, Ints, Ti
 
 Amount = Literal["positive", "negative", "pfe"]
 AMOUNTS: tuple[Amount, ...] = ("positive", "negative", "pfe")
+_SPIKY = AMOUNTS[:2]
 
 PROXY_ERROR = 0.2
 """The standard error of what the proxy says of a day, as a share of its distance from a straight line."""
@@ -59,11 +60,11 @@ class ExposureDates:
         return np.arange(self.shapes.shape[1]) / DAYS_PER_YEAR if self.is_exact else self.times
 
     def multiplier(self, amount: str) -> Floats:
-        """(date,)."""
-        return self.multipliers[int(amount == "negative")]
+        """(date,). Only exposure has spikes between the dates."""
+        return self.multipliers[AMOUNTS.index(amount)] if amount in _SPIKY else np.ones(len(self.times))
 
     def error(self, amount: str) -> float:
-        return float(self.errors[int(amount == "negative")]) if self.is_exact else 0.0
+        return float(self.errors[AMOUNTS.index(amount)]) if self.is_exact and amount in _SPIKY else 0.0
 
     def fill(self, profile: Floats, amount: Amount, times: Floats | None = None) -> Floats:
         """A (date,) profile on its `days`, or on these times. Each is a whole day or one of the dates."""

@@ -17,7 +17,7 @@ class Profile(NamedTuple):
     """The mean over paths of one amount."""
 
     amount: str
-    """An attribute of `Exposure`."""
+    """As `Csa.amount` knows it."""
     at_default: bool = False
     """Whether each path counts by its chance of the counterparty's default on that date."""
 

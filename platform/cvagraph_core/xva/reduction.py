@@ -157,7 +157,10 @@ class _Reducer:
         """(date, batch): totals of the chance of default relative to its mean."""
         profiles = {self._distinct(each.profile) for each in adjustments}
         self._csas, shape = {csa.name: csa for csa in portfolio.csas}, (2, dates, len(sums.sizes))
-        self._totals = {name: {profile: np.zeros(shape) for profile in profiles} for name in self._csas}
+        self._totals = {
+            name: {profile: np.zeros(shape) for profile in profiles if csa.has(profile.amount)}
+            for name, csa in self._csas.items()
+        }
         """By set and profile: (plain or deflated, date, batch) sums over paths."""
         self._real_world = {name: {EE: np.zeros(shape[1:]), ENE: np.zeros(shape[1:])} for name in self._csas}
         self._quantiles = {name: _Quantiles(self._metrics.pfe_levels, sums) for name in self._csas}
@@ -169,7 +172,8 @@ class _Reducer:
         deflator, relative = cube.deflator(window), self._default_weights(window)
         for name, csa in self._csas.items():
             exposure, totals = cube.exposure(csa, window), self._totals[name]
-            amounts = {amount: getattr(exposure, amount) for amount in {each.amount for each in totals}}
+            wanted, times = {each.amount for each in totals}, self._metrics.grid[dates]
+            amounts = {amount: csa.amount(amount, times, exposure) for amount in wanted}
             for profile, sums in totals.items():
                 amount = amounts[profile.amount]
                 sums[:, dates] = self._sum(amount * relative if profile.at_default else amount, deflator)
@@ -181,7 +185,7 @@ class _Reducer:
                     amounts[profile.amount] = getattr(exposure, profile.amount)
                     sums[dates] = self._sum(amounts[profile.amount], deflator)[0]
             self._quantiles[name].add(amounts[EE.amount])
-            yield self._metrics.grid[dates], amounts[EE.amount]
+            yield times, amounts[EE.amount]
 
     def results(self) -> Iterator[XvaResult]:
         for name, csa in self._csas.items():
@@ -207,6 +211,9 @@ class _Reducer:
         credit, csa, found = self.credit, self._csas[netting_set], {}
         dates = self.portfolio.dates(csa)
         for adjustment in self._adjustments:
+            if not csa.has(adjustment.profile.amount):
+                found[adjustment.name] = Estimate()
+                continue
             amount, totals = (
                 adjustment.profile.amount,
                 self._totals[netting_set][self._distinct(adjustment.profile)],
