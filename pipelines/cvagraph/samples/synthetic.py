@@ -144,8 +144,11 @@ def _wrong_way(turn: int, trades: int) -> Row:
 
 def _write_market(folder: Path, names: Sequence[str], spreads: Floats, with_shares: bool) -> None:
     """The sample book's rates and factors, with a CDS curve for each counterparty."""
+    inflation = {row["curve"] for row in _sample("curves") if row["kind"] == "inflation"}
     curves = [
-        row for row in _sample("curves") if row["kind"] not in ("cds", "hazard") or row["curve"] == _OWN_NAME
+        row
+        for row in _sample("curves")
+        if row["kind"] not in ("cds", "hazard", "inflation") or row["curve"] == _OWN_NAME
     ]
     curves += [
         {"curve": name, "kind": "cds", "tenor": tenor, "quote": round(spread * slope, 5)}
@@ -163,7 +166,7 @@ def _write_market(folder: Path, names: Sequence[str], spreads: Floats, with_shar
         "curves": curves,
         "factors": factors,
         "correlations": correlations,
-        "fixings": _sample("fixings"),
+        "fixings": [row for row in _sample("fixings") if row["index"] not in inflation],
         "vol_quotes": _sample("vol_quotes"),
     }.items():
         _write(folder / f"{name}.csv", table)

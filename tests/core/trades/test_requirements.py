@@ -19,6 +19,7 @@ from tests.confirmed import floating
 from tests.core.credit.chain import overlapping
 from tests.core.credit.jobs import pool_job, protection, tranche
 from tests.core.market.quantlib_oracle import sloped_market
+from tests.inflation import inflation_job, year_on_year, zero_coupon
 from tests.jobs import ALL_FACTORS, AS_OF, forward, option, trade
 
 MARKET = sloped_market()
@@ -33,6 +34,7 @@ SATURDAY = {"maturity": "2026-04-04"}
 ON_ESTR, ON_EURIBOR = MarketNames(EURO, ("ESTR",)), MarketNames(EURO, ("EURIBOR-3M",))
 ON_SHARE, ON_POOL = MarketNames(EURO, factors=("S",)), MarketNames(EURO, credit=("P",))
 ON_DOLLAR = MarketNames(EURO, factors=("USDEUR",))
+ON_INFLATION = MarketNames(EURO, inflation=("EUHICPXT",))
 LEG = floating(trade_id="T", start="2025-04-03", maturity="2025-10-03", payment_dates="2025-07-03 2026-05-02")
 CASES = {
     "lagged swap": (trade("swap", "T", index="ESTR", **SWAP), "2026-04-08", ON_ESTR),
@@ -93,6 +95,8 @@ CASES = {
         "2026-04-09",
         ON_SHARE._replace(indices=("ESTR",)),
     ),
+    "inflation swap": (zero_coupon("T", **EASTER), "2026-04-07", ON_INFLATION),
+    "year-on-year swap": (year_on_year("T", roll="preceding", **EASTER), "2026-04-02", ON_INFLATION),
     "legs": ({"trade_id": "T", "netting_set": "NS", "type": "legs"}, "2026-05-02", ON_EURIBOR),
     "late fee": (
         option(fees="2026-06-01:5", fee_currency="USD", **SATURDAY),
@@ -128,6 +132,8 @@ def years_to(day):
 
 
 def book_of(row):
+    if row.get("index") in ON_INFLATION.inflation:
+        return load_book(inflation_job([row]))
     return load_book(
         pool_job(overlapping(), [row], factors=ALL_FACTORS, legs=[LEG] * (row["type"] == "legs"))
     )
