@@ -175,8 +175,8 @@ class _Reducer:
             wanted, times = {each.amount for each in totals}, self._metrics.grid[dates]
             amounts = {amount: csa.amount(amount, times, exposure) for amount in wanted}
             for profile, sums in totals.items():
-                amount = amounts[profile.amount]
-                sums[:, dates] = self._sum(amount * relative if profile.at_default else amount, deflator)
+                amount, weights = amounts[profile.amount], relative if profile.at_default else None
+                sums[:, dates] = self._sum(amount if weights is None else amount * weights, deflator)
             if not with_profiles:
                 continue
             if self._metrics.real_world:
