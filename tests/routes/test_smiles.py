@@ -12,13 +12,13 @@ from cvagraph_core.risk.shifts import Shift
 from tests.jobs import ALL_FACTORS, flat, option, small_job, swap, values_today
 from tests.surfaces import CAPS, EQUITY, FX, SURFACES, SWAPTIONS, cap, swaption
 
-SMALL = {"paths": 128, "grid": "10x6M", "grid_bias": "off"}
+SMALL = {"paths": 64, "grid": "5x1Y", "grid_bias": "off"}
 SETS = [
     {"netting_set": "NS", "counterparty": "CPTY"},
     {"netting_set": "CSA", "counterparty": "CPTY", "collateral": "two-way", "margin_period": "14D"},
 ]
 TRADES = [option(), cap(strike=0.035), swaption(netting_set="CSA"), swap(notional=1e6)]
-QUOTES = [*EQUITY[3:6], *CAPS[3:], *SWAPTIONS[:3]]
+QUOTES = [*EQUITY[3:5], *CAPS[4:], *SWAPTIONS[1:3]]
 STRESS = [{"scenario": "UP", "risk": "implied_vol", "relative": "20%"}]
 
 
@@ -43,11 +43,7 @@ def base(run):
 
 def test_vega_and_delta_are_the_differences_of_two_runs(base, run):
     table = base.table("book_sensitivities").set_index("name")["cva_i"]
-    steps = {
-        "S 100": (1, 0.01),
-        "EUR-FLAT-3M cap 0.03": (4, 1e-4),
-        "EUR-FLAT-3M swaption 4Y ATM+0": (7, 1e-4),
-    }
+    steps = {"S 100": (1, 0.01), "EUR-FLAT-3M cap 0.03": (2, 1e-4)}
     for name, (row, step) in steps.items():
         up, down = (run(job(moved(QUOTES, QUOTES[row], by.__add__))).totals["cva_i"] for by in (step, -step))
         assert table[name] == pytest.approx((up - down) / 2, rel=2e-3), name

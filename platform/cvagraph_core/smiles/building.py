@@ -228,7 +228,11 @@ def _price_points(quotes: Sequence[VolQuote], model: Model, expiry: float, forwa
         if quote.place == "atm":
             return {"forward": 1.0, "spot": spot}.get(atm_type) or convention.neutral_strike(quote.vol)
         scale = {"moneyness": 1.0, "spot-moneyness": spot}.get(quote.place, 1 / forward)
-        return quote.level * scale + (quote.place == "offset")
+        if (point := quote.level * scale + (quote.place == "offset")) <= 0:
+            raise QuoteError(
+                quote, "strike", f"it takes the forward, {forward:.6g}, to zero or below. Check it."
+            )
+        return point
 
     try:
         points = [(strike(quote), quote.vol) for quote in quotes if quote.place not in SPREADS]

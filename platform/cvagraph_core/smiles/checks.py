@@ -21,6 +21,8 @@ _REPRICED = 1e-6
 """Of a flat vol."""
 _FARTHEST_SMILE = 3.0
 """A price's smile that lies wholly beyond this multiple of its forward, or below this fraction, is a slip."""
+_LONGEST, _SHORTEST_SWAP = 120, 28
+"""In years, and in days."""
 _LEAST_LOGNORMAL = 0.02
 """A rate's lognormal vol below this is more likely a normal one."""
 
@@ -55,6 +57,12 @@ def _row_faults(quotes: Sequence[VolQuote], model: Model) -> Iterator[Fault]:
         flaws, first = list(_unknown_names(quote, model)), firsts.setdefault(quote.surface, quote)
         if (day := expiry_day(quote, model.market)) <= model.market.as_of:
             flaws.append(("expiry", f"{quote.expiry} is not after the as-of date."))
+        if model.market.time(day) + (quote.tenor.rough_days / 365 if quote.tenor else 0.0) > _LONGEST:
+            flaws.append(
+                ("expiry", f"it ends over {_LONGEST} years from now. Check the expiry and the tenor.")
+            )
+        if quote.tenor and quote.tenor.rough_days < _SHORTEST_SWAP:
+            flaws.append(("tenor", f"{quote.tenor} is too short for a swap. Check the unit."))
         tenor = quote.tenor and (quote.tenor.months, quote.tenor.days)
         if (key := (quote.surface, day, tenor, quote.place, quote.level, quote.delta)) in seen:
             flaws.append(("expiry", "this option is quoted twice. Keep one quote."))
@@ -79,7 +87,11 @@ def _unknown_names(quote: VolQuote, model: Model) -> Iterator[tuple[str, str]]:
         if quote.index not in market.indices:
             yield "index", unknown(quote.index, market.indices)
         elif market.indices[quote.index].currency != quote.factor:
-            yield "index", f"{quote.index} is not a {quote.factor} index."
+            currency = market.indices[quote.index].currency
+            yield (
+                "index",
+                f"{quote.index} is a {currency} index, so factor must be {currency}, not {quote.factor}.",
+            )
         elif quote.factor not in market.discount:
             yield "factor", unknown(quote.factor, market.discount, "Add its curve to the curves table.")
     elif quote.factor in market.discount:

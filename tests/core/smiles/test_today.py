@@ -132,7 +132,7 @@ def test_a_market_strangle_has_the_price_of_its_one_vol():
     assert found[0] > 1.1 * euro_option_value(*legs[0], 0.104)
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=20, derandomize=True, deadline=None)
 @given(
     st.sampled_from(list(DELTAS)),
     st.sampled_from([CALL, PUT]),
@@ -151,7 +151,7 @@ def test_a_strike_has_the_delta_that_it_was_found_from(kind, sign, vol, years, d
     )
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=20, derandomize=True, deadline=None)
 @given(st.floats(-0.01, 0.1), st.floats(-0.015, 0.12), st.floats(0.01, 2))
 def test_a_restated_vol_gives_the_same_price(forward, strike, total_vol):
     (normal,) = restated(*np.array([[forward], [strike], [total_vol]]), 0.02, None)

@@ -25,6 +25,12 @@ def book(quotes, trades=()):
         (rate_smile("cap", "5Y", {0.03: 0.2}, vol_type="shifted-lognormal"), "row 2, shift:"),
         (rate_smile(None, "5Y", {0.03: 0.007}), "row 2, tenor: a swaption needs this"),
         (CAPS + rate_smile("caplet", "1Y", {0.03: 0.007}), "row 8, instrument: an earlier quote"),
+        (
+            rate_smile("swaption", "140Y", {None: 0.007}, tenor="100Y"),
+            "row 2, expiry: it ends over 120 years",
+        ),
+        (price_smile("S", "1Y", {-200: 0.2}, strike_type="offset"), "row 2, strike: it takes the forward"),
+        (rate_smile("swaption", "1Y", {None: 0.007}, tenor="1D"), "row 2, tenor: 1D is too short"),
         (FX[:2], "row 3, strike_type: each delta needs"),
         (delta_smile("1Y", 0.1, 0.01, 0.002, delta_type=None), "row 3, delta_type: is required"),
         (delta_smile("1Y", 0.1, 0.3, 0.002), "row 3, vol: the quotes give the 25-delta put a vol of -0.048"),
