@@ -15,6 +15,9 @@ TABLES = {
         {"curve": "Société", "kind": "hazard", "tenor": "5Y", "quote": 0.015},
         {"curve": "NA", "kind": "hazard", "tenor": "5Y", "quote": 0.02},
     ],
+    "vol_surfaces": [
+        {"factor": "1E5", "expiry": date(2026, 1, 21), "strike": 1250.5, "vol_type": "lognormal", "vol": 0.22}
+    ],
     "fixings": [{"index": "EURIBOR-6M", "date": date(2024, 10, 17), "value": 0.031}],
     "factors": [
         {"factor": "EUR", "model": "hull-white", "currency": "EUR", "vol": 0.01, "mean_reversion": 0.03},
