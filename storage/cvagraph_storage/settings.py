@@ -158,6 +158,8 @@ class Metrics(Record):
     """What borrowing costs us above the discount rate. It turns FVA (`funding_cost`) on."""
     lending_spread: Rate | None = None
     """What surplus cash earns us above the discount rate. By default, `funding_spread`."""
+    initial_margin_spread: Rate = 0.0
+    """What posted initial margin earns above the discount rate. MVA is at `funding_spread` less this."""
 
 
 class RiskSettings(Record):

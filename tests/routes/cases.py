@@ -82,6 +82,25 @@ POSTED = {"independent_amount": -8e4}
 AMOUNTS = {"threshold": 1.5e5, "own_threshold": 5e4, "minimum_transfer": 6e4, "balance": -4e4} | POSTED
 STUCK = {"balance": -1e5, "minimum_transfer": 1.5e5}
 """A balance too small to be called back."""
+GIVEN_AND_SCHEDULE = {
+    "initial_margin": 9e4,
+    "initial_margin_threshold": 4e4,
+    "own_initial_margin": "schedule",
+    "own_initial_margin_threshold": 5e4,
+}
+SCHEDULE_AND_DYNAMIC = {
+    "initial_margin": "schedule",
+    "initial_margin_today": 8e4,
+    "own_initial_margin": "dynamic",
+    "own_initial_margin_today": 5e4,
+}
+DYNAMIC_AND_GIVEN = {
+    "initial_margin": "dynamic",
+    "initial_margin_horizon": "7D",
+    "initial_margin_multiplier": 0.8,
+    "initial_margin_threshold": 2e4,
+    "own_initial_margin": 5e4,
+}
 
 CASES = [
     Case("no-csa", "two-way", {}),
@@ -106,6 +125,9 @@ CASES = [
     Case("zero-sum-maturing", "zero-sum", SLOW | STUCK | POSTED, BACK_TO_BACK_MATURING),
     Case("maturing", "two-way", TWO_WAY | {"threshold": 2e5, "independent_amount": -1.5e5}, MATURING),
     Case("maturing-at-once", "no-margin-period", AT_ONCE | AMOUNTS, MATURING_ON_THE_GRID),
+    Case("margin-given", "two-way", TWO_WAY | GIVEN_AND_SCHEDULE),
+    Case("margin-schedule", "two-way", TWO_WAY | SCHEDULE_AND_DYNAMIC),
+    Case("margin-dynamic", "two-way", TWO_WAY | DYNAMIC_AND_GIVEN),
     Case("returned", "long-margin-period", SLOW, flows="returned"),
     Case("returned-all-terms", "returned", SLOW | AMOUNTS, MATURING_ON_THE_GRID, "returned"),
     Case("returned-zero-sum", "zero-sum-maturing", SLOW | STUCK | POSTED, BACK_TO_BACK_MATURING, "returned"),

@@ -3,15 +3,18 @@
 Times are in days, and arrays are (date, path) in undiscounted money.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy.stats import norm
 
 from tests.routes.cases import CASES, GRID, MARKET, OWN_HAZARD, OWN_RECOVERY, RECOVERY
 
 PATHS = 16_384
 YEAR = 365.0
+SIDES = ("initial_margin", "own_initial_margin")
 
 
 def collateral_held(case, days, value_at_call):
@@ -32,6 +35,34 @@ def collateral_held(case, days, value_at_call):
         ended = np.asarray(today >= end)
         held[k] = np.where(ended & ~no_call_yet, 0, balance) + ~ended * terms.get("independent_amount", 0)
     return held
+
+
+def modelled_margin(case, side, trades, price, days, paid_by):
+    """By the schedule or dynamic, before it is scaled."""
+    terms, live = case.terms, [trade.units * (trade.maturity > paid_by) * price for trade in trades]
+    if terms[side] == "dynamic":
+        years = int(terms.get("initial_margin_horizon", terms["margin_period"]).removesuffix("D")) / YEAR
+        move = np.abs(sum(live)) * MARKET.vol * np.sqrt(years)
+        return terms.get("initial_margin_multiplier", 1) * norm.ppf(0.99) * move
+    values = [_value([trade], price, days, paid_by) * (-1 if "own" in side else 1) for trade in trades]
+    gains = sum(np.maximum(value, 0) for value in values)
+    net_to_gross = np.where(gains > 0, np.maximum(sum(values), 0) / np.maximum(gains, 1e-9), 1)
+    return 0.15 * sum(map(np.abs, live)) * (0.4 + 0.6 * net_to_gross)
+
+
+def margin_scale(case, side):
+    today = modelled_margin(case, side, case.trades, MARKET.spot, 0, 0)
+    return case.terms.get(f"{side}_today", today) / today
+
+
+def dealt(case, trades):
+    """With other trades, and figures for today's margin that keep their ratio to the model's."""
+    figures = {
+        f"{side}_today": margin_scale(case, side) * modelled_margin(case, side, trades, MARKET.spot, 0, 0)
+        for side in SIDES
+        if f"{side}_today" in case.terms
+    }
+    return replace(case.with_terms(**figures), trades=trades)
 
 
 class Paths:
@@ -55,7 +86,17 @@ class Paths:
             return sum(np.maximum(v, 0) for v in values), sum(np.maximum(-v, 0) for v in values)
         value, at_call = self.values(case.trades, case.flows)
         net = value - collateral_held(case, self.days, at_call)
-        return np.maximum(net, 0), np.maximum(-net, 0)
+        received, posted = (self.initial_margin(case, side) for side in SIDES)
+        return np.maximum(net - received, 0), np.maximum(-net - posted, 0)
+
+    def initial_margin(self, case, side):
+        """Of a case whose flows are paid."""
+        if isinstance(margin := case.terms.get(side, 0.0), str):
+            modelled = modelled_margin(case, side, case.trades, self.price_at_call, self.calls, self.calls)
+            margin = margin_scale(case, side) * modelled
+        return np.maximum(margin - case.terms.get(f"{side}_threshold", 0), 0) * (
+            self.calls < case.last_payment
+        )
 
     def _values(self, trades, flows):
         paid_by = self.calls if flows == "paid" else self.days

@@ -8,6 +8,7 @@ import pytest
 import cvagraph
 from tests.routes.agreement import assert_close, assert_distinct, rounding_tolerance
 from tests.routes.cases import CASES, Forward, trade_id, trade_row
+from tests.routes.simulation import dealt
 
 # Each gives a case's trades after the deal.
 DEALS = {
@@ -39,12 +40,12 @@ def quotes(base):
 @pytest.fixture(scope="module")
 def after(run_cases):
     """By deal: the figures of a run that holds each case as the deal leaves it."""
-    dealt = [
-        replace(case, name=f"{name}:{case.name}", trades=deal(case))
+    cases = [
+        replace(dealt(case, deal(case)), name=f"{name}:{case.name}")
         for name, deal in DEALS.items()
         for case in CASES
     ]
-    figures = run_cases(dealt).figures
+    figures = run_cases(cases).figures
     return figures.set_axis(figures.index.str.split(":", expand=True))
 
 

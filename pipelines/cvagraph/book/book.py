@@ -193,6 +193,7 @@ def metric_settings(
         own_recovery=own.recovery if own else 0.0,
         funding_spread=metrics.funding_spread,
         lending_spread=metrics.funding_spread if metrics.lending_spread is None else metrics.lending_spread,
+        initial_margin_spread=metrics.initial_margin_spread,
     )
 
 

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from cvagraph.engine.layout import FIRST_OWN_DATES, OWN, REAL_WORLD
+from cvagraph.engine.layout import FIRST_OWN_DATES, OWN, REAL_WORLD, variable_of
 from cvagraph.engine.plan import split
 from cvagraph_core.arrays import Floats
 from cvagraph_core.exposure.csa import Csa, Exposure, SetValues
@@ -125,4 +125,4 @@ class RecallingReader(CubeReader):
 
 
 def _variable(name: str, real_world: bool) -> str:
-    return REAL_WORLD + name if real_world else name
+    return (REAL_WORLD if real_world else "") + variable_of(name)

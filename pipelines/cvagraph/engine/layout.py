@@ -20,6 +20,12 @@ OWN = "own_"
 """The prefix of those that repeat them on the netting sets' own dates, one set after another."""
 FIRST_OWN_DATES = "first_own_date"
 """The attribute that says where each set's begin."""
+_VARIABLES = {"initial_margin": "initial_margin_received", "own_initial_margin": "initial_margin_posted"}
+
+
+def variable_of(field: str) -> str:
+    """The cube's name for a field of `Exposure`. In the cube, `own_` means a set's own dates."""
+    return _VARIABLES.get(field, field)
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,14 @@ def create_cube(cube: Cube, book: Book, plan: Plan) -> None:
     paths = (shape.chunk_dates, shape.block_paths)
     needed = {"collateral"}.union(*(csa.stores for csa in book.csas.values()))
     variables = [
-        Variable(name, ("netting_set", "time", "path"), (shape.chunk_sets, *paths), "f4", currency, meaning)
+        Variable(
+            variable_of(name),
+            ("netting_set", "time", "path"),
+            (shape.chunk_sets, *paths),
+            "f4",
+            currency,
+            meaning,
+        )
         for name, meaning in CUBE_ARRAYS.items()
         if name in needed
     ]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from cvagraph.book.book import Book
 from cvagraph_core.arrays import DAYS_PER_YEAR
-from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.exposure.netting import MarginModel, NettingSet
 from cvagraph_core.exposure.own_dates import most_dates
 from cvagraph_core.trades.trade import Requirements
 from cvagraph_core.valuation.method import METHODS
@@ -52,6 +52,8 @@ class Part:
     """The valuer's row of each trade."""
     sets: Sequence[int]
     """The place in the group of each row's netting set."""
+    margin_models: Sequence[MarginModel] = ()
+    """Those of initial margin. With any, the trades are all of one netting set."""
 
 
 @dataclass(frozen=True)
@@ -198,29 +200,36 @@ def choose_shape(book: Book) -> Shape:
 
 
 def parts_of(book: Book, sets: Sequence[NettingSet], most_rows: int) -> Iterator[Part]:
-    alike: dict[tuple[str, float | None, bool], list[tuple[int, int]]] = defaultdict(list)
+    alike: dict[tuple[str, float | None, bool, int | None], list[tuple[int, int]]] = defaultdict(list)
     for place, terms in enumerate(sets):
-        mpor = terms.mpor(book.market)
+        mpor, alone = terms.mpor(book.market), place if terms.margin_models else None
         for trade in book.trades_of[terms.netting_set]:
-            alike[book.methods[trade], mpor, terms.netting].append((trade, place))
-    for (method, mpor, netted), members in alike.items():
+            alike[book.methods[trade], mpor, terms.netting, alone].append((trade, place))
+    for (method, mpor, netted, alone), members in alike.items():
+        models = () if alone is None else sets[alone].margin_models
         most = METHODS[method].most_trades if netted else min(METHODS[method].most_trades, max(most_rows, 16))
         size = -(-len(members) // -(-len(members) // most))
         for first in range(0, len(members), size):
             trades, places = zip(*members[first : first + size], strict=True)
             if netted:
                 row_of = {place: row for row, place in enumerate(dict.fromkeys(places))}
-                yield Part(method, mpor, netted, trades, [row_of[place] for place in places], list(row_of))
+                yield Part(
+                    method, mpor, netted, trades, [row_of[place] for place in places], list(row_of), models
+                )
             else:
                 yield Part(method, mpor, netted, trades, range(len(trades)), places)
 
 
 def _cube_order(book: Book, group_sets: int) -> list[NettingSet]:
-    """Counterparties with the same margin periods go together: a group builds a basis for each."""
+    """Counterparties with the same margin periods go together: a group builds a basis for each.
+
+    So do those with initial margin, whose arrays the other groups then need not fill.
+    """
     alike = defaultdict(list)
     for name, sets in book.sets_of.items():
         mpors = {book.csas[terms.netting_set].mpor for terms in sets}
-        alike[tuple(sorted(-1.0 if mpor is None else mpor for mpor in mpors))].append(name)
+        has_margin = any(terms.initial_margins for terms in sets)
+        alike[has_margin, tuple(sorted(-1.0 if mpor is None else mpor for mpor in mpors))].append(name)
     return [terms for key in sorted(alike) for terms in _balanced(book, alike[key], group_sets)]
 
 

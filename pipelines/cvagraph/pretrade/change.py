@@ -85,10 +85,13 @@ class Change:
     on_grid: Rows
     on_calls: Rows
 
-    def added_to(self, stored: SetValues | None, csa: Csa, spread: float = 0.0) -> Exposure:
+    def added_to(
+        self, stored: SetValues | None, csa: Csa, margins: Mapping[str, Floats], spread: float = 0.0
+    ) -> Exposure:
         """The netting set after the deal, with `spread` on the trades that can carry one.
 
-        With nothing `stored`, the new trades stand alone.
+        With nothing `stored`, the new trades stand alone. `margins` are the initial margins that follow the
+        trades, which do not add up.
         """
         shape = next(row.shape for rows in self.on_grid.values() for row in rows)
 
@@ -102,7 +105,7 @@ class Change:
             first, *others = new or [np.zeros(shape, dtype=np.float32)]
             return np.maximum(sum(others, first), 0) if name == "gross" else sum(others, first)
 
-        values = SetValues(**{name: total(name) for name in csa.needs})
+        values = SetValues(**{name: margins[name] if name in margins else total(name) for name in csa.needs})
         return csa.on_dates(self.times, values, np.arange(shape[1]))
 
 

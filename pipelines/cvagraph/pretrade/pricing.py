@@ -22,11 +22,13 @@ from cvagraph_core.exposure.csa import Csa
 from cvagraph_core.exposure.dates import joined
 from cvagraph_core.exposure.grid import default_grid
 from cvagraph_core.exposure.infill import missed_by
+from cvagraph_core.exposure.netting import MARGIN_SIDES
 from cvagraph_core.exposure.own_dates import chosen_times, most_dates, with_peaks
 from cvagraph_core.exposure.proxy import Proxy
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.xva.adjustments import ADJUSTMENTS, CVA_I, CVA_W, CVAS, Adjustment, Xva, in_published_order
 from cvagraph_core.xva.position import HeldSet, Position
+from cvagraph_core.xva.result import Summary
 from cvagraph_core.xva.spread import NO_SPREAD, FairSpread, fair_spread
 
 _NOTABLE_BIAS = 0.02
@@ -87,6 +89,10 @@ def _linked(book: Book, deals: Sequence[Deal]) -> list[list[Deal]]:
     return list(together.values())
 
 
+def _today(summary: Summary, profile: str) -> float:
+    return float(summary.profiles[profile][0]) if profile in summary.profiles else 0.0
+
+
 @dataclass(frozen=True)
 class DealPricer:
     """Deals with one counterparty, priced together. A set that is only tied to them has an empty one."""
@@ -125,6 +131,7 @@ class DealPricer:
                 "peak_pfe_after": after.peak_pfe,
                 "peak_pfe_change": after.peak_pfe - before.peak_pfe,
                 "note": " ".join(filter(None, notes)),
+                **{f"{side}_change": _today(after, side) - _today(before, side) for side in MARGIN_SIDES},
             }
 
     @cached_property
@@ -195,6 +202,17 @@ class DealPricer:
         }
 
     @cached_property
+    def _margins_after(self) -> Mapping[str, Mapping[bool, Mapping[str, Floats]]]:
+        session = self.session
+        return {
+            deal.name: {
+                real: session.margins(deal.after, [*deal.kept, *deal.new], self._times, real)
+                for real in session.measures
+            }
+            for deal in self._changing
+        }
+
+    @cached_property
     def _after(self) -> Position:
         changed = (self._changed(deal, self.session.measures) for deal in self._changing)
         return self._before.holding(*self._before.sets.values(), *changed)
@@ -206,7 +224,9 @@ class DealPricer:
         return HeldSet(
             csa,
             {
-                real: changes[real].added_to(stored[real] if deal.kept else None, csa, spread)
+                real: changes[real].added_to(
+                    stored[real] if deal.kept else None, csa, self._margins_after[deal.name][real], spread
+                )
                 for real in measures
             },
         )
@@ -216,7 +236,8 @@ class DealPricer:
             return Xva()
         session, csa = self.session, deal.alone
         csa = session.dated(csa, session.proxy(csa, deal.new), self._times) if session.book.is_exact else csa
-        held = HeldSet(csa, {False: self._changes[deal.name][False].added_to(None, csa)})
+        margins = session.margins(csa, deal.new, self._times, real_world=False)
+        held = HeldSet(csa, {False: self._changes[deal.name][False].added_to(None, csa, margins)})
         return Xva(self._before.holding(held).xva(deal.name, ADJUSTMENTS))
 
     def _spreads(self, deal: Deal, added: Xva) -> dict[str, FairSpread]:

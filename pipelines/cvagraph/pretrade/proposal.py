@@ -4,15 +4,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from cvagraph.book import checks
 from cvagraph.book.book import Book, under_collateral
 from cvagraph.book.findings import Findings, in_reading_order
 from cvagraph.book.omissions import omitted_risks
 from cvagraph.book.surfaces import uncovered_trades
+from cvagraph_core.exposure.block import PreparedTrades, initial_margins
 from cvagraph_core.exposure.csa import Csa
-from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.exposure.netting import MARGIN_SIDES, NettingSet
 from cvagraph_core.problems import Fault, InputError, Problem, unknown
 from cvagraph_core.trades.trade import Trade
+from cvagraph_core.valuation.dates import Context
+from cvagraph_core.valuation.method import scenarios_today
 from cvagraph_core.xva.wrong_way.model import wrong_way_model
 from cvagraph_storage.job.legs import with_legs
 from cvagraph_storage.job.reading import read_further
@@ -49,7 +54,37 @@ def deal_in(book: Book, terms: NettingSet, new: Sequence[Trade] = (), unwound: S
     # A set that the deal opens holds nothing before it, whatever its terms.
     before = book.csas.get(name) or book.csa(terms, ()).amended(collateral=None)
     alone = book.csa(terms, needs).amended(balance=None)
-    return Deal(new, unwound, [book.trades[k] for k in staying], before, after, alone)
+    kept = [book.trades[k] for k in staying]
+    if (new or unwound) and any(each.today is not None for each in before.terms.initial_margins.values()):
+        held, *others = (_margin_today(book, terms, some) for some in ([*kept, *unwound], [*kept, *new], new))
+        after, alone = (_scaled_alike(*each, held) for each in zip((after, alone), others, strict=True))
+    return Deal(new, unwound, kept, before, after, alone)
+
+
+def _margin_today(book: Book, terms: NettingSet, trades: Sequence[Trade]) -> dict[str, float]:
+    """By side: the model's own figure."""
+    figures = {
+        f"{side}{end}": cell for side in MARGIN_SIDES for end, cell in (("_today", None), ("_threshold", 0.0))
+    }
+    csa, context = book.csa(terms, ()).amended(**figures), Context.of(book.simulator, book.timing)
+    context = replace(context, grid=book.grid[:2])
+    prepared = [PreparedTrades.of_set(csa, trades, context, book.is_plain)] if trades else []
+    return {
+        side: float(each[0, 0])
+        for side, each in initial_margins(csa, prepared, scenarios_today(context)).items()
+    }
+
+
+def _scaled_alike(csa: Csa, modelled: Mapping[str, float], before: Mapping[str, float]) -> Csa:
+    """The user's figure for today is of the trades before the deal. Its ratio to the model's is kept."""
+    sides = {side: each._replace(threshold=0.0) for side, each in csa.terms.initial_margins.items()}
+    return csa.amended(
+        **{
+            f"{side}_today": float(sides[side].called(np.array(figure), before[side]))
+            for side, figure in modelled.items()
+            if sides[side].today is not None
+        }
+    )
 
 
 def read_deals(

@@ -9,7 +9,7 @@ import numpy as np
 from cvagraph.runs.session import RunSession
 from cvagraph.runs.stored_run import Run
 from cvagraph_core.arrays import INSTANT, Floats
-from cvagraph_core.exposure.block import PreparedTrades, set_values
+from cvagraph_core.exposure.block import PreparedTrades, initial_margins, set_values
 from cvagraph_core.exposure.csa import Csa, SetValues
 from cvagraph_core.exposure.dates import is_among
 from cvagraph_core.exposure.infill import exposure_dates
@@ -51,6 +51,21 @@ class PricingSession(RunSession):
 
     def dated(self, csa: Csa, proxy: Proxy, times: Floats) -> Csa:
         return replace(csa, dates=exposure_dates(proxy, times, self.book.grid, csa))
+
+    def margins(
+        self, csa: Csa, trades: Sequence[Trade], times: Floats, real_world: bool
+    ) -> dict[str, Floats]:
+        """(date, path) by side: the initial margin that follows these trades, which are valued again."""
+        found = {side: np.zeros((len(times), self.paths), np.float32) for side in csa.terms.modelled_margins}
+        for grid in self.grids(csa.name, times) if found else ():
+            context = Context.of(replace(self.book.simulator, grid=grid), self.book.timing)
+            prepared = [PreparedTrades.of_set(csa, trades, context, self.book.is_plain)] if trades else []
+            for paths in self.blocks:
+                scenarios = self.scenarios(paths).briefly()
+                measured = scenarios.under_real_world() if real_world else scenarios
+                for side, margin in initial_margins(csa, prepared, measured).items():
+                    found[side][is_among(times, grid), paths.start : paths.stop] = margin
+        return found
 
     def _position(self, csas: tuple[Csa, ...], on: tuple[float, ...]) -> Position:
         """The sets share a counterparty, and the times include those that are stored.
@@ -106,4 +121,7 @@ class PricingSession(RunSession):
                         measured = scenarios.under_real_world() if real else scenarios
                         for name, rows in set_values([csa], [prepared], measured).items():
                             arrays[name][~is_stored, paths.start : paths.stop] = rows[0, 1:]
+        else:
+            for real, arrays in found.items():
+                arrays |= self.margins(csa, trades, times, real)
         return {real: SetValues(**arrays) for real, arrays in found.items()}

@@ -8,8 +8,10 @@ import pandas as pd
 
 from cvagraph.book.book import Book
 from cvagraph.engine.results import Results
+from cvagraph_core.arrays import Floats
 from cvagraph_core.exposure.allocation import add_up
 from cvagraph_core.exposure.grid import iso_dates
+from cvagraph_core.exposure.netting import MARGIN_SIDES
 from cvagraph_core.exposure.profiles import effective_maturity, time_average
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.xva.result import Summary
@@ -98,14 +100,19 @@ def _profiles(book: Book, key: str, rows: Mapping[str, Summary]) -> pd.DataFrame
         "date": iso_dates(times, book.market.as_of),
         "time": times,
     }
-    columns |= {
-        name: np.concatenate([each.profiles[name] for each in figures]) for name in figures[0].profiles
-    }
+
+    def profile(name: str) -> Floats:
+        return np.concatenate([each.profiles.get(name, 0 * each.times) for each in figures])
+
+    columns |= {name: profile(name) for name in figures[0].profiles if name not in MARGIN_SIDES}
     for k, level in enumerate(book.metrics.pfe_levels):
         columns[pfe_column(level)] = np.concatenate([each.pfe[k] for each in figures])
     columns["trades_left_out"] = np.repeat(
         [book.trades_left_out(sets) for sets in book.rollups[key].values()], dates
     )
+    columns |= {
+        side: profile(side) for side in MARGIN_SIDES if any(side in each.profiles for each in figures)
+    }
     return pd.DataFrame(columns)
 
 

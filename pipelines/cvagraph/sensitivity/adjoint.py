@@ -26,7 +26,7 @@ def traceable_trades(engine: Engine) -> Bools:
     book, submit = engine.book, engine.executor.submit
     traceable = np.zeros(len(book.trades), dtype=bool)
     if not book.is_plain:
-        parts = [part for part, _ in engine.parts]
+        parts = [part for part, _ in engine.parts if not part.margin_models]
         asked = (
             submit("trace", tasks.traceable, engine.simulator, PrepareRequest.of(book, part))
             for part in parts

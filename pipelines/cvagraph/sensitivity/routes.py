@@ -2,7 +2,8 @@
 
 cube      a counterparty's own curve and recovery, from the stored exposures
 adjoint   curves and spots, through swaps, forwards, caps and European calls and puts
-bump      the other trades that an input reaches, and vols and correlations
+bump      the other trades that an input reaches, and vols and correlations; and all the trades
+          of a netting set whose initial margin follows them
 rerun     everything, for a counterparty whose CVA does not follow from the cube
 """
 
@@ -34,7 +35,8 @@ def sensitivities(engine: Engine, results: Results) -> Results:
     inputs, index, traceable = inputs_of(book), dependency_index(book), traceable_trades(engine)
     credit = CreditDerivatives.of(engine, results)
     table = SensitivityTable(book, credit.sizes)
-    directions, bumped, reruns = {}, [], []
+    directions, bumped, whole, reruns = {}, [], [], []
+    margined = _revalued_whole(book)
     for bump in engine.executor.counted("bootstrap", bumps(book, risks)):
         row = bump.row
         if (
@@ -56,7 +58,11 @@ def sensitivities(engine: Engine, results: Results) -> Results:
                 table.add(row, netting_set, change, "cube")
         if not bump.keeps_paths:
             bumped.append(_of_factors(book, index, row, sides, moves))
+            whole.append(_on_whole_sets(book, bumped[-1], margined))
         else:
+            if margined:
+                reach = Bumped(row, sides, index.exposures(moves), frozenset(), moves_factors=True)
+                whole.append(_on_whole_sets(book, reach, margined))
             if moves.market:
                 directions[row] = direction(book, sides)
             reached = index.trades(moves)
@@ -68,8 +74,11 @@ def sensitivities(engine: Engine, results: Results) -> Results:
             owners = {book.netting_sets[name].counterparty for name in index.sets(moves)}
             reruns += [(row, sides, apart)] if (apart := owners - credit.obligors.keys()) else []
 
-    adjoint_pass(engine, credit.every, traceable, directions, table)
-    bump_and_revalue(engine, credit.every, bumped, table)
+    usual = [each.only(book.netting_sets.keys() - margined) for each in credit.every]
+    adjoint_pass(engine, usual, traceable, directions, table)
+    bump_and_revalue(engine, usual, bumped, table)
+    if margined:
+        bump_and_revalue(engine, credit.every, [each for each in whole if each.sets], table)
     for row, sides, counterparties in engine.executor.counted("rerun", reruns):
         up, down = (
             rerun_in(side, engine, results, counterparties).netting_sets for side in (sides.up, sides.down)
@@ -85,6 +94,24 @@ def sensitivities(engine: Engine, results: Results) -> Results:
     lacking = int(tables["book_sensitivities"]["cva_w"].isna().sum())
     warnings = [f"{lacking:,} sensitivities are left empty. Their note column says why."] if lacking else []
     return results.adding(tables=tables, warnings=warnings)
+
+
+def _revalued_whole(book: Book) -> set[str]:
+    """The sets whose initial margin follows their trades, and any whose hazard follows those sets' value."""
+    found = set()
+    for name, sets in book.sets_of.items():
+        own = [terms for terms in sets if terms.modelled_margins]
+        found |= {
+            terms.netting_set for terms in (sets if own and book.credit(name).wrong_way.uses_value else own)
+        }
+    return found
+
+
+def _on_whole_sets(book: Book, bumped: Bumped, sets: set[str]) -> Bumped:
+    """Initial margin does not add up over trades, so those that the bump leaves alone are valued too."""
+    sets = bumped.sets & sets
+    trades = frozenset(k for name in sets for k in book.trades_of[name])
+    return replace(bumped, sets=sets, trades=None if bumped.trades is None else trades)
 
 
 def _of_factors(

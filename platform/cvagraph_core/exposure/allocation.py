@@ -30,11 +30,14 @@ def contributions(
     """By valuer, each trade's contribution to CVA, summed over the paths.
 
     Where there is exposure, a trade contributes its own value, less a share of the variation margin
-    in proportion to its value at the margin call.
+    in proportion to its value at the margin call. Initial margin covers the same share of every contribution.
     """
     exposed = np.empty((len(csas), *deflator.shape), dtype=np.float32)
     for k, exposure in enumerate(found.sets):
         _where_exposed(exposure.net, weights[k], deflator, exposed[k])
+        if exposure.initial_margin is not None:
+            positive = exposure.positive
+            exposed[k] *= positive / np.maximum(positive + exposure.initial_margin, np.finfo(np.float32).tiny)
 
     def rows_of(trades: PreparedTrades) -> Floats:
         if trades.netted:

@@ -8,6 +8,8 @@ import numpy as np
 
 from cvagraph_core.arrays import Floats, Ints
 from cvagraph_core.exposure.csa import Csa, Exposure, SetValues
+from cvagraph_core.exposure.initial_margin.calls import MarginTrades, margins_on
+from cvagraph_core.exposure.netting import MARGIN_SIDES, MarginModel
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.dates import Context, Dates
@@ -25,15 +27,30 @@ class PreparedTrades:
     on_grid: Dates
     on_calls: Dates | None
     """None without collateral."""
+    margin: MarginTrades | None = None
+    """For initial margin that follows the trades. They are then all of one netting set."""
 
     @classmethod
     def of(cls, valuer: Valuer, sets: Ints, netted: bool, context: Context) -> Self:
         return cls(valuer, sets, netted, context.on_grid, None if context.mpor is None else context.on_calls)
 
     @classmethod
+    def under_margin(
+        cls, models: Sequence[MarginModel], trades: Sequence[Trade], place: int, context: Context, plain: bool
+    ) -> Self:
+        """Some trades of the netting set at this place, whose initial margin has these models."""
+        margin, rows = MarginTrades.prepare(models, trades, context, plain), np.zeros(len(trades), int)
+        valuer = (
+            margin.by_drivers.valuer if margin.by_drivers else prepare_mixed(trades, rows, context, plain)
+        )
+        return cls(valuer, np.array([place]), True, context.on_grid, context.on_calls, margin)
+
+    @classmethod
     def of_set(cls, csa: Csa, trades: Sequence[Trade], context: Context, plain: bool) -> Self:
         """Some trades of one netting set, whatever their methods."""
         context, netted = replace(context, mpor=csa.mpor), csa.terms.netting
+        if models := csa.terms.margin_models:
+            return cls.under_margin(models, trades, 0, context, plain)
         rows = np.arange(len(trades)) * (not netted)
         return cls.of(
             prepare_mixed(trades, rows, context, plain), np.zeros(rows.max() + 1, int), netted, context
@@ -54,7 +71,7 @@ class BlockExposure:
 
     def stacked(self, name: str) -> Floats:
         """(set, date, path): one field of all the sets, with 0 for those that lack it."""
-        if name in self.totals:
+        if name in self.totals and name not in MARGIN_SIDES:
             return self.totals[name]
         nothing = np.broadcast_to(np.float32(0), self.sets[0].value.shape)
         rows = [getattr(exposure, name) for exposure in self.sets]
@@ -70,9 +87,10 @@ def exposures(csas: Sequence[Csa], prepared: Sequence[PreparedTrades], scenarios
 def set_values(
     csas: Sequence[Csa], prepared: Sequence[PreparedTrades], scenarios: Scenarios, dates: int | None = None
 ) -> dict[str, Floats]:
-    """(set, date, path), for each field of `SetValues` that some set needs. They add up over trades.
+    """(set, date, path), for each field of `SetValues` that some set needs.
 
-    The dates are those that the trades were prepared for. With no trades: the sets' own, or so many.
+    All but initial margin add up over trades. The dates are those that the trades were prepared for. With no
+    trades: the sets' own, or so many.
     """
     dates = len(prepared[0].on_grid) if prepared else dates or len(times_of(csas, scenarios))
     shape = (len(csas), dates, len(scenarios.paths))
@@ -86,7 +104,18 @@ def set_values(
             at_calls = trades.valuer.values(scenarios, trades.on_calls) if is_earlier else rows
             sums["margin_value"].add(trades.sets, at_calls)
         sums["value"].add(trades.sets, rows)
+    for k, csa in enumerate(csas):
+        if csa.terms.modelled_margins:
+            own = [trades for trades in prepared if trades.margin and trades.sets[0] == k]
+            for side, margin in initial_margins(csa, own, scenarios).items():
+                sums[side].array[k] = margin
     return {name: total.array for name, total in sums.items()}
+
+
+def initial_margins(csa: Csa, prepared: Sequence[PreparedTrades], scenarios: Scenarios) -> dict[str, Floats]:
+    """(date, path), by side that follows the trades, from all of one set's. With none, one row serves."""
+    calls = next((each.on_calls for each in prepared if each.on_calls), Dates(np.zeros(1), np.zeros(1)))
+    return margins_on(csa.terms, [each.margin for each in prepared if each.margin], scenarios, calls)
 
 
 def times_of(csas: Sequence[Csa], scenarios: Scenarios) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Bools, Floats, Ints, Time
 from cvagraph_core.exposure.daily_calls import DailyCalls
 from cvagraph_core.exposure.dates import ExposureDates
-from cvagraph_core.exposure.netting import NettingSet
+from cvagraph_core.exposure.netting import MARGIN_SIDES, MARGIN_TERMS, NettingSet
 from cvagraph_core.jit import kernel
 from cvagraph_core.market.market import Market
 from cvagraph_core.trades.trade import Requirements
@@ -24,13 +24,16 @@ CUBE_ARRAYS = {
     "collateral": "collateral held; negative if posted",
     "margin_value": "value on which the collateral was called; 0 without collateral",
     "gross": "sum of the trades' positive values; 0 for netted sets",
+    "initial_margin": "initial margin received, as last called",
+    "own_initial_margin": "initial margin posted, as last called",
 }
 """The fields of `Exposure`, as the cube describes them."""
 
 PATH_INDEPENDENT_TERMS = frozenset(
     {"netting", "collateral", "margin_period", "threshold", "own_threshold", "independent_amount", "balance"}
+    | MARGIN_TERMS
 )
-"""Those under which exposure follows from two values: the one now, and the one at the last margin call."""
+"""Those under which exposure follows from the trades at two times: now, and at the last margin call."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,10 @@ class SetValues:
     """With collateral: the value at the last margin call."""
     gross: Floats | None = None
     """Without netting: the sum of the trades' positive values."""
+    initial_margin: Floats | None = None
+    own_initial_margin: Floats | None = None
+    """Received and posted: after thresholds, as called at the start of the margin period. Neither adds up
+    over trades. A given amount is left to the `Csa`."""
 
 
 @dataclass(frozen=True)
@@ -52,8 +59,9 @@ class Exposure(SetValues):
 
     @property
     def net(self) -> Floats:
-        """The value less the collateral."""
-        return self.value if self.collateral is None else self.value - self.collateral
+        """The value less the collateral, and less the initial margin that we hold."""
+        net = self.value if self.collateral is None else self.value - self.collateral
+        return net if self.initial_margin is None else net - self.initial_margin
 
     @property
     def positive(self) -> Floats:
@@ -66,6 +74,8 @@ class Exposure(SetValues):
         if self.gross is not None:
             return self.gross - self.value
         owed = -self.value if self.collateral is None else self.collateral - self.value
+        if self.own_initial_margin is not None:
+            owed -= self.own_initial_margin
         return np.maximum(owed, 0, out=owed)
 
     def on(self, dates: range | Bools) -> Self:
@@ -114,16 +124,20 @@ class Csa:
     def needs(self) -> tuple[str, ...]:
         """The fields of `SetValues` that exposure rests on."""
         if self.terms.collateral:
-            return ("value", "margin_value")
+            return ("value", "margin_value", *self.terms.modelled_margins)
         return ("value",) if self.terms.netting else ("value", "gross")
 
     @property
     def stores(self) -> tuple[str, ...]:
         """The fields of `Exposure` that it fills."""
-        return (*self.needs, "collateral") if self.terms.collateral else self.needs
+        if not self.terms.collateral:
+            return self.needs
+        return ("value", "margin_value", "collateral", *self.terms.initial_margins)
 
     def has(self, amount: str) -> bool:
         """Whether the set has such an `amount` at all. If not, no adjustment on it is worked out."""
+        if amount in MARGIN_SIDES:
+            return amount in self.terms.initial_margins
         return amount != "capital" or self.capital is not None
 
     def amount(self, name: str, times: Floats, exposure: Exposure) -> Floats:
@@ -205,12 +219,17 @@ class Csa:
         return self._holding(time, values, self._variation_margin(time, values.margin_value, last_balance))
 
     def _holding(self, time: Time, values: SetValues, held: Floats) -> Exposure:
-        """With this variation margin, and the independent amount, for as long as the agreement runs."""
+        """With this variation margin, and the other amounts held, for as long as the agreement runs."""
         ended = self.has_ended(time)
         held[ended & ~self.is_opening(time)] = 0
         if self.terms.independent_amount:
             held[~ended] += self.terms.independent_amount
-        return Exposure(values.value, values.margin_value, collateral=held)
+        margins = {}
+        for side, margin in self.terms.initial_margins.items():
+            margins[side] = np.empty_like(held)
+            margins[side][...] = getattr(values, side) if isinstance(margin.rule, str) else margin.given
+            margins[side][ended] = 0
+        return Exposure(values.value, values.margin_value, collateral=held, **margins)
 
     def _variation_margin(self, time: Time, margin_value: Floats, last_balance: Floats | None) -> Floats:
         margin = self.margin_due(time, margin_value)

@@ -4,13 +4,14 @@ import numpy as np
 
 from cvagraph_core.arrays import INSTANT, Floats, Ints
 from cvagraph_core.exposure.csa import Csa, Exposure
+from cvagraph_core.exposure.netting import MARGIN_TERMS
 from cvagraph_core.jit import inline, kernel
 
 DIFFERENTIATED_TERMS = frozenset(
     {"netting", "collateral", "margin_period", "threshold", "own_threshold", "independent_amount", "balance"}
-    | {"minimum_transfer"}
+    | {"minimum_transfer", *MARGIN_TERMS}
 )
-"""The sensitivities of a set with any other term come from reruns."""
+"""The sensitivities of a set with any other term come from reruns. A schedule or dynamic margin is bumped."""
 
 _NARROWEST, _WIDEST = 0.125, 0.5
 """As shares of the minimum transfer: calls that miss it by less than a band stand for those at the edge."""
@@ -44,9 +45,11 @@ def _on_each_call(csa: Csa, grid: Floats, exposure: Exposure, weight: Floats, na
     weight = weight * ~csa.has_ended(grid)[:, None]
     if not terms.minimum_transfer:
         return -weight * (slope & (exposure.net > 0))
+    received = terms.initial_margins.get("initial_margin")
+    held = terms.independent_amount + (received.given if received else 0.0)
     due, at_risk, weight = (
         np.ascontiguousarray(array.T, float)
-        for array in (csa.margin_due(grid, value_at_call), exposure.value - terms.independent_amount, weight)
+        for array in (csa.margin_due(grid, value_at_call), exposure.value - held, weight)
     )
     opening, called_today = terms.balance or 0.0, int((grid < csa.mpor + INSTANT).sum())
     return slope * _on_due(due, at_risk, weight, opening, terms.minimum_transfer, called_today, narrowest).T

@@ -1,27 +1,53 @@
 """A row of the netting sets table."""
 
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import model_validator
 
-from cvagraph_core.arrays import DAYS_PER_YEAR
+from cvagraph_core.arrays import DAYS_PER_YEAR, Floats, Time
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.tenor import Length
-from cvagraph_core.records import ColumnError, Currency, NonNegative, Record
+from cvagraph_core.records import ColumnError, Currency, NonNegative, Positive, Record
 
 _NOT_AMOUNTS = ("netting_set", "counterparty", "netting", "collateral", "margin_period")
+
+MarginModel = Literal["schedule", "dynamic"]
+MARGIN_SIDES = ("initial_margin", "own_initial_margin")
+"""Received and posted. Each names a column, and an attribute of `Exposure`."""
+_OF_A_SIDE = ("_threshold", "_today")
+_OF_DYNAMIC_MARGIN = ("initial_margin_horizon", "initial_margin_multiplier")
+MARGIN_TERMS = frozenset(side + end for side in MARGIN_SIDES for end in ("", *_OF_A_SIDE)).union(
+    _OF_DYNAMIC_MARGIN
+)
+_NO_MARGIN = 0.01
+"""Less than this is rounding, and cannot be scaled."""
+
+
+class InitialMargin(NamedTuple):
+    """The terms on which one party posts it."""
+
+    rule: float | MarginModel
+    threshold: float
+    today: float | None
+
+    @property
+    def given(self) -> float:
+        """What is posted of a given amount; 0 under a model."""
+        return 0.0 if isinstance(self.rule, str) else max(self.rule - self.threshold, 0.0)
+
+    def called(self, modelled: Floats, modelled_today: Time) -> Floats:
+        """What is posted under a model. If that finds no margin today, the user's figure is added to it."""
+        if self.today is not None:
+            scaled = modelled * (self.today / np.maximum(modelled_today, _NO_MARGIN))
+            modelled = np.where(modelled_today > _NO_MARGIN, scaled, modelled + self.today)
+        return np.maximum(modelled - self.threshold, 0.0)
 
 
 class NettingSet(Record):
     """Trades that are closed out together. Amounts are in the job's currency, undiscounted."""
 
-    unread_terms: ClassVar[tuple[str, ...]] = (
-        "initial_margin",
-        "im",
-        "rounding",
-        "haircut",
-        "call_frequency",
-    )
+    unread_terms: ClassVar[tuple[str, ...]] = ("im", "rounding", "haircut", "call_frequency")
 
     netting_set: str
     """Unique in the job."""
@@ -46,12 +72,29 @@ class NettingSet(Record):
     collateral_currency: Currency | None = None
     """The currency whose overnight rate the collateral earns, and under which the set's trades are
     discounted. Default: as the job's curves are."""
+    initial_margin: NonNegative | MarginModel | None = None
+    """The segregated initial margin (IM) that we receive: an amount, `schedule` for the regulatory one, or
+    `dynamic` for 99% of the path's move in value over the margin period. Empty: none."""
+    own_initial_margin: NonNegative | MarginModel | None = None
+    """The same for what we post. It lowers DVA, and its funding is MVA."""
+    initial_margin_threshold: NonNegative = 0.0
+    """Only the part of `initial_margin` above this is received. Give the set's share of a group's."""
+    own_initial_margin_threshold: NonNegative = 0.0
+    """Only the part of `own_initial_margin` above this is posted."""
+    initial_margin_today: NonNegative | None = None
+    """Your own figure for today, before the threshold. A `schedule` or `dynamic` margin is scaled to it."""
+    own_initial_margin_today: NonNegative | None = None
+    """The same for what we post."""
+    initial_margin_horizon: Length | None = None
+    """The time whose move `dynamic` margin covers, such as `14D`. Default: the margin period."""
+    initial_margin_multiplier: Positive = 1.0
+    """Scales `dynamic` margin, as for a stressed calibration or another quantile."""
 
     @model_validator(mode="after")
     def _terms_belong_to_an_agreement(self) -> Self:
         if self.collateral is None:
             for column, cell in self:
-                if cell and column not in _NOT_AMOUNTS:
+                if cell and cell != type(self).model_fields[column].default and column not in _NOT_AMOUNTS:
                     raise ColumnError(column, "has no effect until collateral is set to one-way or two-way")
         elif not self.netting:
             raise ColumnError("netting", "collateral is called on a net value. Set netting to yes")
@@ -59,9 +102,49 @@ class NettingSet(Record):
             raise ColumnError("balance", "we post nothing under one-way collateral. Set it to two-way")
         return self
 
+    @model_validator(mode="after")
+    def _initial_margin_is_clear(self) -> Self:
+        for side in MARGIN_SIDES:
+            rule, threshold, today = (getattr(self, side + end) for end in ("", *_OF_A_SIDE))
+            if threshold and rule is None:
+                raise ColumnError(f"{side}_threshold", f"has no effect until {side} is set")
+            if today is not None and not isinstance(rule, str) and (today or rule):
+                raise ColumnError(f"{side}_today", f"has no effect until {side} is schedule or dynamic")
+        if "dynamic" in self.margin_models:
+            if not ((horizon := self.initial_margin_horizon or self.margin_period) and horizon.count):
+                message = "dynamic margin needs a time to cover. Set this or margin_period, such as to 14D"
+                raise ColumnError("initial_margin_horizon", message)
+            return self
+        for column in _OF_DYNAMIC_MARGIN:
+            if getattr(self, column) != type(self).model_fields[column].default:
+                raise ColumnError(column, "has no effect until an initial margin is dynamic")
+        return self
+
+    @property
+    def initial_margins(self) -> dict[str, InitialMargin]:
+        """By side, for those that are in force."""
+        sides = (side for side in MARGIN_SIDES if self.collateral and getattr(self, side))
+        return {
+            side: InitialMargin(*(getattr(self, side + end) for end in ("", *_OF_A_SIDE))) for side in sides
+        }
+
+    @property
+    def modelled_margins(self) -> tuple[str, ...]:
+        """The sides whose margin follows the trades."""
+        return tuple(side for side, each in self.initial_margins.items() if isinstance(each.rule, str))
+
+    @property
+    def margin_models(self) -> tuple[MarginModel, ...]:
+        return tuple(sorted({getattr(self, side) for side in self.modelled_margins}))
+
+    def dynamic_horizon(self, market: Market) -> float:
+        """In model time."""
+        return _years(self.initial_margin_horizon or self.margin_period, market)
+
     def mpor(self, market: Market) -> float | None:
         """The margin period in model time; None without collateral."""
-        if self.collateral is None:
-            return None
-        end = self.margin_period.after(market.as_of) if self.margin_period else market.as_of
-        return (end - market.as_of).days / DAYS_PER_YEAR
+        return None if self.collateral is None else _years(self.margin_period, market)
+
+
+def _years(length: Length | None, market: Market) -> float:
+    return (length.after(market.as_of) - market.as_of).days / DAYS_PER_YEAR if length else 0.0

@@ -5,15 +5,16 @@ It is rough about the level, but knows when exposure jumps and by about how much
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, Time, sum_by
 from cvagraph_core.exposure.csa import Csa
+from cvagraph_core.exposure.initial_margin.rough import rough_margins
 from cvagraph_core.models.cir import CoxIngersollRoss
 from cvagraph_core.models.gaussian import GaussianState, Loading, combine, decay_integral
 from cvagraph_core.models.model import Model
@@ -62,18 +63,20 @@ def proxies(
         np.array([each.last_payment for each in requirements]),
     )
     return [
-        _proxy(csa, _of_trades(flows, first, stop), last_payments, model)
-        for csa, first, stop in zip(csas, ends, ends[1:], strict=False)
+        _proxy(csa, own, _of_trades(flows, first, stop), last_payments, model)
+        for csa, own, first, stop in zip(csas, trades, ends, ends[1:], strict=False)
     ]
 
 
-def _proxy(csa: Csa, flows: Sequence[StandIn], last_payments: Floats, model: Model) -> Proxy:
+def _proxy(
+    csa: Csa, trades: Sequence[Trade], flows: Sequence[StandIn], last_payments: Floats, model: Model
+) -> Proxy:
     """`last_payments` are by trade. The proxy runs until the set's exposure has ended."""
     days = math.ceil(csa.horizon * DAYS_PER_YEAR - 1e-6) + 1
     parts = [flows]
     if not csa.terms.netting:
-        trades = np.unique(np.concatenate([[0], *(each.terms.trade for each in flows)]))
-        parts = [_of_trades(flows, trade, trade + 1) for trade in trades.tolist()]
+        held = np.unique(np.concatenate([[0], *(each.terms.trade for each in flows)]))
+        parts = [_of_trades(flows, trade, trade + 1) for trade in held.tolist()]
     on_days, in_days, variance, jumps = np.zeros((3, days)), np.zeros((2, days)), np.zeros(days), set()
     at_call = np.zeros(days)
     lag, included = round((csa.mpor or 0.0) * DAYS_PER_YEAR), int(csa.timing.flows_included)
@@ -81,7 +84,7 @@ def _proxy(csa: Csa, flows: Sequence[StandIn], last_payments: Floats, model: Mod
     day, middle = np.arange(days), np.append(4 / 9, np.arange(1, days) + 0.5)
     for part in parts:
         value = _Value(part, last_payments, model, days, csa.timing.flows_included)
-        net = _Net.of(csa, value, lag)
+        net = _Net.of(csa, value, lag, partial(rough_margins, csa, trades, model))
         on_days += net.profiles(day + 1 - included, day)
         in_days += net.profiles(day + 1, middle)[:2]
         at_call += net.at_call[day + 1 - included]
@@ -283,13 +286,17 @@ class _Net(NamedTuple):
     """Both by the year."""
     variance_of_cover: Floats
     """What the linearisation and the calls that are too small leave uncovered."""
+    margins: Floats
+    """(received or posted, entry): initial margin."""
 
     @classmethod
-    def of(cls, csa: Csa, value: _Value, lag: int) -> "_Net":
+    def of(cls, csa: Csa, value: _Value, lag: int, margins: Callable[[Ints, Floats], Floats]) -> "_Net":
         terms, entry = csa.terms, np.arange(len(value.mean))
         if csa.mpor is None:
             variance = value.mixed_variance(1.0, 0.0, entry, 0) + value.unexplained
-            return cls(0, value.mean, value.mean, variance, 0 * variance, 0 * variance)
+            return cls(
+                0, value.mean, value.mean, variance, 0 * variance, 0 * variance, np.zeros((2, len(entry)))
+            )
         today = 1 - csa.timing.flows_included
         call = entry if csa.timing.flows_returned else np.maximum(entry - lag, np.minimum(entry, today))
         unexplained = value.unexplained[call]
@@ -315,7 +322,15 @@ class _Net(NamedTuple):
             held -= gap * np.exp(-moved / least**2) * (entry >= (terms.balance is not None) * (lag + today))
         in_period = np.diff(np.cumsum(moves)[[np.maximum(entry - lag, 0), entry]], axis=0)[0]
         since_call = np.maximum(in_period, 0) * DAYS_PER_YEAR / np.clip(entry, 1, max(lag, 1))
-        return cls(lag, value.mean - held, value.mean[call], variance, since_call, left_out)
+        return cls(
+            lag,
+            value.mean - held,
+            value.mean[call],
+            variance,
+            since_call,
+            left_out,
+            margins(call, value.variance_of_move),
+        )
 
     def profiles(self, entry: Ints, day: Floats | Ints) -> Floats:
         """(EE, ENE or PFE; day)."""
@@ -327,8 +342,14 @@ class _Net(NamedTuple):
         )
         variance = self.variance_to_call[entry] * to_call + self.variance_since_call[entry] * since
         mean, spread = self.mean[entry], np.sqrt(np.maximum(variance + self.variance_of_cover[entry], 1e-60))
-        positive = np.maximum(mean * ndtr(mean / spread) + spread * _density(mean / spread), 0.0)
-        return np.array([positive, np.maximum(positive - mean, 0), np.maximum(mean + _QUANTILE * spread, 0)])
+
+        def above_zero(mean: Floats) -> Floats:
+            return np.maximum(mean * ndtr(mean / spread) + spread * _density(mean / spread), 0.0)
+
+        received, posted = self.margins[:, entry]
+        positive, pfe = above_zero(mean - received), np.maximum(mean - received + _QUANTILE * spread, 0)
+        negative = above_zero(-mean - posted) if self.margins.any() else np.maximum(positive - mean, 0)
+        return np.array([positive, negative, pfe])
 
 
 def _clipped(mean: Floats, variance: Floats, lowest: float, highest: float) -> tuple[Floats, Floats, Floats]:

@@ -56,6 +56,8 @@ class CoxIngersollRoss(Factor):
     def level(self, scenarios: "Scenarios", time: Time) -> Floats:
         """One exact step from the grid date before, on the draws of the whole interval, so that a time
         between grid dates has the right law and leads up to the next date without a jump."""
+        if scenarios.past is not scenarios:
+            return self._nudged(self.level(scenarios.past, time), scenarios)
         on_grid, times = self.on_grid(scenarios), np.broadcast_to(time, len(scenarios.paths))
         date = np.searchsorted(scenarios.grid, times + INSTANT) - 1
         level, since = on_grid[date, np.arange(len(date))], scenarios.grid[date]
@@ -67,6 +69,8 @@ class CoxIngersollRoss(Factor):
     def bridged(self, scenarios: "Scenarios", time: Time) -> Floats:
         """The level on a bridge between the grid's dates. Unlike that of `level`, its move over a few days
         has the right size, which the collateral on a CDS depends on. `time` may be a column."""
+        if scenarios.past is not scenarios:
+            return self._nudged(self.bridged(scenarios.past, time), scenarios)
         grid, on_grid = scenarios.grid, self.on_grid(scenarios)
         date = np.searchsorted(grid, np.asarray(time) + INSTANT) - 1
         following = np.minimum(date + 1, len(grid) - 1)
@@ -97,10 +101,11 @@ class CoxIngersollRoss(Factor):
             steps = law.long_run * spans + weights * (excess[:-1] + excess[1:])
             return np.vstack([np.zeros_like(excess[:1]), np.cumsum(steps, axis=0)])
 
-        return scenarios.remembered((self.factor, "integral"), summed)
+        return scenarios.past.remembered((self.factor, "integral"), summed)
 
     def on_grid(self, scenarios: "Scenarios") -> Floats:
         """(date, path)."""
+        scenarios = scenarios.past
 
         def simulate() -> Floats:
             levels = [np.full(len(scenarios.paths), self.spot)]
@@ -109,6 +114,10 @@ class CoxIngersollRoss(Factor):
             return np.array(levels)
 
         return scenarios.remembered(self.factor, simulate)
+
+    def _nudged(self, level: Floats, scenarios: "Scenarios") -> Floats:
+        """A small move of the driver moves the level by σ√X times as much."""
+        return level + scenarios.nudge(scenarios.model.component[self.factor]) * self.law.vol * np.sqrt(level)
 
     def _step(self, scenarios: "Scenarios", level: Floats, start: Time, end: Time) -> Floats:
         own, elapsed = scenarios.model.component[self.factor], np.maximum(end - start, INSTANT)

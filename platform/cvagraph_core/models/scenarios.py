@@ -56,6 +56,19 @@ class Scenarios:
         vars(brief)["_remembered"] = ChainMap({}, self._remembered)
         return brief
 
+    @property
+    def past(self) -> "Scenarios":
+        """For what has already happened on a path. It differs only for `Nudged` paths."""
+        return self
+
+    def nudge(self, driver: int) -> float:
+        """By how much the driver is above its state in `past`."""
+        return 0.0
+
+    def seen_at(self, time: Time) -> "Scenarios":
+        """For a pricer of this one time, which then finds `past` at all earlier ones."""
+        return self
+
     def __getstate__(self) -> dict[str, Any]:
         """Other threads may be filling the caches, and another worker can fill its own."""
         return vars(self) | {"_shifts": {}, "_remembered": {}}

@@ -199,7 +199,8 @@ class Averaged(Contract):
 
     def follow(self, scenarios: Scenarios, until: float) -> Valuation:
         fixings, paths = self.log_levels.times, np.arange(len(scenarios.paths))
-        levels = np.exp(self.log_levels(scenarios, slice(np.searchsorted(fixings, until, side="right")))[0])
+        fixed = slice(np.searchsorted(fixings, until, side="right"))
+        levels = np.exp(self.log_levels(scenarios.past, fixed)[0])
         sums = np.cumsum([np.zeros(len(paths)), *levels], axis=0)
 
         def value(time: Time, cutoff: Time) -> Floats:

@@ -102,10 +102,10 @@ class Watched(Contract):
         return lambda time: np.minimum(self.known_hit, ahead(time))
 
     def follow(self, scenarios: Scenarios, until: float) -> Valuation:
-        trade, hit_times = self.trade, self.hit_times(scenarios, until)
+        trade, hit_times = self.trade, self.hit_times(scenarios.past, until)
         paid: Time = 0.0
         if self.last <= until:
-            paid = trade.option_payoff()(np.exp(self.final_log_level(scenarios)[0, 0]))
+            paid = trade.option_payoff()(np.exp(self.final_log_level(scenarios.past)[0, 0]))
 
         def value(time: Time, cutoff: Time) -> Floats:
             hit, is_due = hit_times(time), self.last < time + INSTANT

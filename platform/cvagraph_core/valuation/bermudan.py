@@ -95,7 +95,7 @@ class Exercisable(Contract):
         return replace(self, continuation=tabulated(self.continuation, times))
 
     def follow(self, scenarios: Scenarios, until: float) -> Valuation:
-        when, proceeds = self.exercise(scenarios, until)
+        when, proceeds = self.exercise(scenarios.past, until)
         ends = np.minimum(when, self.last)
 
         def value(time: Time, cutoff: Time) -> Floats:

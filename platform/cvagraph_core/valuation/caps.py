@@ -51,6 +51,7 @@ class CapBlack(CompiledFlows):
     cost: ClassVar[float] = 10.0
     bytes_a_date: ClassVar[int] = 800
     prepares_in_python: ClassVar[bool] = True
+    gives_deltas: ClassVar[bool] = False
 
     def accepts(self, trade: Trade, model: Model) -> bool:
         return isinstance(trade, FlowTrade) and trade.has_caplets

@@ -152,7 +152,7 @@ class CdsLadder:
         """(name, path)."""
         return np.array(
             [
-                scenarios.remembered((_default_time, name), partial(_default_time, scenarios, name))
+                scenarios.past.remembered((_default_time, name), partial(_default_time, scenarios.past, name))
                 for name in self._names
             ]
         )

@@ -103,7 +103,7 @@ def arrivals(copula: Copula, scenarios: Scenarios) -> Floats:
 
 def default_times(copula: Copula, scenarios: Scenarios) -> Floats:
     """(name, path)."""
-    return copula.default_times(arrivals(copula, scenarios))
+    return copula.default_times(arrivals(copula, scenarios.past))
 
 
 class Discounting:

@@ -1,7 +1,7 @@
 """Swaps, forwards and every other sum of cash flows, on the compiled path."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -13,10 +13,11 @@ from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.flows import AnyFlows, Caplets, Coupons, Flows, Linked, PrintForwards, only
 from cvagraph_core.trades.price_fixings import as_linked
 from cvagraph_core.trades.trade import FlowTrade, Trade
-from cvagraph_core.valuation.compiled.ladders import ladders_of
+from cvagraph_core.valuation.compiled.ladders import FewRows, ladders_of
 from cvagraph_core.valuation.compiled.linked import LinkedValues, before_fixing
 from cvagraph_core.valuation.compiled.terms import Terms, by_unit, compounds_for_years, terms_of
 from cvagraph_core.valuation.dates import Context, Dates
+from cvagraph_core.valuation.deltas import Deltas
 from cvagraph_core.valuation.flow_lists import break_times, factors_of, flows_of, without_factors
 from cvagraph_core.valuation.method import METHODS, Method, ReferencePricer, Valuer
 from cvagraph_core.valuation.reference import FlowByFlow
@@ -29,6 +30,7 @@ class CompiledFlows(Method[FlowTrade]):
     cost: ClassVar[float] = 1.0
     bytes_a_date: ClassVar[int] = 90
     reads_fees_and_breaks: ClassVar[bool] = True
+    gives_deltas: ClassVar[bool] = True
 
     def accepts(self, trade: Trade, model: Model) -> bool:
         if not isinstance(trade, FlowTrade) or trade.has_caplets:
@@ -88,6 +90,12 @@ class Compiled:
 
     def attribute(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> Floats:
         return self._by_trade(self.weighted(scenarios, dates, weights))
+
+    def deltas(self, scenarios: Scenarios, dates: Dates, drivers: Collection[int]) -> Deltas:
+        assert isinstance(self._ladders, FewRows)
+        yield from self._ladders.deltas(scenarios, dates)
+        if self._linked:
+            yield from self._linked[dates].deltas(scenarios, Terms.joined(self._linked_terms).today)
 
     def weighted(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> list[Floats]:
         """Each flow's part in sum(weights × values), in the order of `_terms`."""

@@ -3,7 +3,7 @@
 Values are ours, in the job's currency, in undiscounted money.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, Protocol
 
@@ -17,6 +17,7 @@ from cvagraph_core.registry import Registry
 from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_core.trades.trade import Product, Trade
 from cvagraph_core.valuation.dates import Context, Dates
+from cvagraph_core.valuation.deltas import PLAIN_STEP, Deltas, deltas, differences
 from cvagraph_core.valuation.exercise import Exercises, exercises
 from cvagraph_core.valuation.trace import Trace
 from cvagraph_core.valuation.trade_values import Allowance, Kept, TradeValues, ValueByValue
@@ -65,6 +66,8 @@ class Method(Generic[Product]):
     reads_fees_and_breaks: ClassVar[bool] = False
     """Whether `prepare` and `trace` do. Otherwise, and always for a reference pricer, it is given trades
     without them, and they are added to what it returns."""
+    gives_deltas: ClassVar[bool] = False
+    """Whether its valuer is `Differentiating` for any drivers. Others are nudged, one driver at a time."""
     is_regression: ClassVar[bool] = False
     """Whether its prices are fitted, and so are checked against a path estimate."""
 
@@ -163,9 +166,12 @@ class TradeByTrade(ValueByValue):
         moments = list(zip(dates.times.tolist(), dates.cutoffs.tolist(), strict=True))
         for trade, pricer in enumerate(self.pricers):
             values = np.empty((len(dates), len(scenarios.paths)))
-            for date, moment in enumerate(moments):
-                values[date] = pricer(scenarios, *moment)
+            for date, (time, cutoff) in enumerate(moments):
+                values[date] = pricer(scenarios.seen_at(time), time, cutoff)
             yield TradeValues.of_one(trade, values[: np.flatnonzero(values.any(axis=1)).max(initial=-1) + 1])
+
+    def deltas(self, scenarios: Scenarios, dates: Dates, drivers: Collection[int]) -> Deltas:
+        return differences(lambda seen: self.values(seen, dates)[0], scenarios, drivers, PLAIN_STEP)
 
     def exercises(self, scenarios: Scenarios) -> Iterator[tuple[int, Exercises]]:
         for trade, pricer in enumerate(self.pricers):
@@ -203,6 +209,10 @@ class Combined:
     def exercises(self, scenarios: Scenarios) -> Iterator[tuple[int, Exercises]]:
         for valuer, own in zip(self.valuers, self.trades, strict=True):
             yield from ((int(own[trade]), found) for trade, found in exercises(valuer, scenarios))
+
+    def deltas(self, scenarios: Scenarios, dates: Dates, drivers: Collection[int]) -> Deltas:
+        for valuer in self.valuers:
+            yield from deltas(valuer, scenarios, dates, drivers)
 
     def _by_trade(self, parts: Sequence[Floats]) -> Floats:
         return sum_by(np.concatenate(self.trades), np.concatenate(parts), len(self.rows))

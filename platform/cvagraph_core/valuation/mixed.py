@@ -1,7 +1,7 @@
 """Valuers and pricers for trades as a book has them: of any methods, with fees and breaks, and under any
 collateral currency."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -15,6 +15,7 @@ from cvagraph_core.smiles.optionlets import optionlets_of
 from cvagraph_core.trades.cash_flow import fee_flows
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.dates import Context, Dates
+from cvagraph_core.valuation.deltas import Deltas, deltas
 from cvagraph_core.valuation.exercise import Exercises, exercises
 from cvagraph_core.valuation.flow_lists import break_times
 from cvagraph_core.valuation.linear import Compiled
@@ -170,3 +171,6 @@ class _Collateralised:
 
     def exercises(self, scenarios: Scenarios) -> Iterator[tuple[int, Exercises]]:
         return exercises(self.valuer, scenarios.under_collateral(self.currency))
+
+    def deltas(self, scenarios: Scenarios, dates: Dates, drivers: Collection[int]) -> Deltas:
+        return deltas(self.valuer, scenarios.under_collateral(self.currency), dates, drivers)

@@ -29,15 +29,17 @@ class RunningCaplets:
     knot_times: Floats
     components: list[int]
     """Each driver's x and I."""
+    ahead: Floats
+    """(driver, pair): the part of `weights` that is on the date's own x, for the nights still to come."""
 
     def adder(self, scenarios: Scenarios, dates: Dates) -> Adder:
         options = self.options
         return partial(
             _add_running,
-            scenarios.state(self.knot_times[: self.knots.max() + 2, None], self.components),
+            scenarios.past.state(self.knot_times[: self.knots.max() + 2, None], self.components),
             self.knots,
             self.weights,
-            self.constant,
+            self.constant + np.array([scenarios.nudge(k) for k in self.components[::2]]) @ self.ahead,
             options.observer(scenarios, dates.times[: options.date.max() + 1]),
             options.terms,
             options.legs,
@@ -81,12 +83,12 @@ def running_caplets(
         loading = rates.growth_loading(model, own.fixing, own.start, own.end)
         slopes = np.array([loading[k] for k in drivers])
         where, weights = [seen.knot[opening]], [slopes[..., None] * seen.rate[:, opening]]
-        centre = mean(loading, own.fixing)
+        centre, ahead = mean(loading, own.fixing), np.zeros_like(slopes)
     accrued = own.variance_ahead(model, 0.0) - own.variance_ahead(model, time)
     constant = np.log(growth) - centre - accrued / 2
     by_pair = np.ascontiguousarray(np.transpose(weights, (2, 0, 1, 3)))
     components = [each for k in drivers for each in (k, model.state.integral[k])]
-    return RunningCaplets(options, constant, np.stack(where, 1), by_pair, knots, components)
+    return RunningCaplets(options, constant, np.stack(where, 1), by_pair, knots, components, ahead)
 
 
 @kernel

@@ -65,7 +65,7 @@ class SwapOption:
             value[:] = self.quoted(scenarios, time) * is_open
         waiting = np.ones(len(value), dtype=bool)
         for number, day in enumerate(times[times < np.max(np.maximum(time, cutoff)) + INSTANT].tolist()):
-            taken = waiting & self.rights[number].is_taken(self.rate.state(scenarios, day))
+            taken = waiting & self.rights[number].is_taken(self.rate.state(scenarios.past, day))
             waiting &= ~taken
             by_now = taken & (day < time + INSTANT)
             if not self.physical:

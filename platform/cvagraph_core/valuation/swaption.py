@@ -156,7 +156,7 @@ class _OfOneRate:
             ]
 
     def taken(self, scenarios: Scenarios) -> Ints:
-        return scenarios.remembered(self, lambda: rights_taken(self.options, scenarios))
+        return scenarios.past.remembered(self, lambda: rights_taken(self.options, scenarios.past))
 
     def run(self, scenarios: Scenarios, dates: Dates, cube: Floats, adjoint: bool) -> Floats:
         """Add the values to a (row, date, path) cube or, if `adjoint`, return their products with it."""
@@ -182,7 +182,8 @@ class _OfOneRate:
                 if option.physical:
                     missed = FlowByFlow(option.swap.between(number, number + 1))
                     later = (number < own) & (own < timetable.passed[date])
-                    value = -missed(scenarios, float(dates.times[date]), float(dates.cutoffs[date])) * later
+                    time = float(dates.times[date])
+                    value = -missed(scenarios.seen_at(time), time, float(dates.cutoffs[date])) * later
                 else:
                     value = option.rights[number].proceeds(rates[date]) * to_base[date] * (own == number)
                 totals[trade] += _apply(cells[date], adjoint, sign, value)

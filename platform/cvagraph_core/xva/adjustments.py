@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from cvagraph_core.arrays import Floats
+from cvagraph_core.exposure.netting import MARGIN_SIDES
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.xva.credit_terms import CreditTerms
 from cvagraph_core.xva.rule import default_probability
@@ -23,6 +24,8 @@ class Profile(NamedTuple):
 
 
 EE, ENE, EE_AT_DEFAULT = Profile("positive"), Profile("negative"), Profile("positive", at_default=True)
+MARGINS = tuple(map(Profile, MARGIN_SIDES))
+"""Initial margin, received and posted."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,11 @@ def _lending(credit: CreditTerms) -> Floats:
     return credit.metrics.lending_spread * _years_both_survive(credit)
 
 
+def _funding_margin(credit: CreditTerms) -> Floats:
+    metrics = credit.metrics
+    return (metrics.funding_spread - metrics.initial_margin_spread) * _years_both_survive(credit)
+
+
 CVA_I = Adjustment("cva_i", "CVA_I", EE, _their_default)
 CVA_W = Adjustment("cva_w", "CVA_W", EE_AT_DEFAULT, _their_wrong_way_default)
 ADJUSTMENTS = (
@@ -68,6 +76,7 @@ ADJUSTMENTS = (
     Adjustment("dva", "DVA", ENE, _our_default),
     Adjustment("funding_cost", "Funding cost", EE, _borrowing),
     Adjustment("funding_benefit", "Funding benefit", ENE, _lending),
+    Adjustment("mva", "MVA", Profile("own_initial_margin"), _funding_margin),
 )
 CVAS = (CVA_I.name, CVA_W.name)
 """Those that have sensitivities, and that every table shows even where they are 0."""

@@ -25,6 +25,7 @@ class MetricSettings:
     own_recovery: float = 0.0
     funding_spread: float = 0.0
     lending_spread: float = 0.0
+    initial_margin_spread: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,18 @@ collateral called before it (Crépey and Rahal 2013, formulas 15 and 17).
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
-from cvagraph_core.arrays import Bools, Floats
+from cvagraph_core.arrays import Bools, Floats, Time
 from cvagraph_core.credit.common_shocks import Copula, latin_draws
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.credit.forced_default import Default, forced_default
 from cvagraph_core.exposure.csa import PATH_INDEPENDENT_TERMS, SetValues
 from cvagraph_core.exposure.direct import DirectExposure, netted
+from cvagraph_core.exposure.initial_margin.calls import PricedTrades
 from cvagraph_core.models.default_jump import DefaultJump
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
@@ -95,6 +97,7 @@ class Closeout:
     credit_sets: Sequence[int]
     """The netting set of each credit trade."""
     jump: DefaultJump | None
+    credit_trades: Sequence[CreditTrade]
 
     @classmethod
     def prepare(
@@ -114,7 +117,9 @@ class Closeout:
                 FeesAlone.of(t) for t in credit_trades if t.netting_set == csa.name and t.has_fees_or_breaks
             ]
             methods = (METHODS[name or ""]() for name in choose_methods(rest, model))
-            pricers = [reference_pricer(method, t, context) for method, t in zip(methods, rest, strict=True)]
+            pricers = [
+                (t, reference_pricer(method, t, context)) for method, t in zip(methods, rest, strict=True)
+            ]
             sets.append(DirectExposure(csa, pricers))
             if csa.unsupported(PATH_INDEPENDENT_TERMS):
                 rows, margined = np.zeros(len(rest), dtype=int), replace(context, mpor=csa.mpor)
@@ -125,7 +130,7 @@ class Closeout:
         credit, marginals = portfolio.credit, model.defaults.marginals
         defaults = replace(model.defaults, marginals={portfolio.name: credit.survival, **marginals})
         copula, jump = defaults.among(sorted(names)), DefaultJump.of(credit.counterparty, model)
-        return cls(credit, horizon, sets, histories, copula, pools, credit_sets, jump)
+        return cls(credit, horizon, sets, histories, copula, pools, credit_sets, jump, credit_trades)
 
     def sums(self, scenarios: Scenarios) -> DefaultSums:
         name, grid = self.credit.counterparty.counterparty, scenarios.grid
@@ -152,11 +157,15 @@ class Closeout:
         at = Discounting(fallen, time, timing.cutoff(time))
         market_part = np.array([each.values(fallen, time, at.cutoff) for each in self.sets])
         calls, balances = self._values_at_call(alive, default), self._last_balances(alive, default)
+        margins = [
+            each.margins(alive, time, self._credit_pricers(k, default)) for k, each in enumerate(self.sets)
+        ]
         exposure = np.zeros((len(self.sets), len(time)))
         for cause, weight in enumerate(default.weights):
             values = market_part + self._credit_values(at, default.alive_after(cause), before)
             for k, (value, gross) in enumerate(values):
-                closed_out = self.sets[k].csa.at(time, SetValues(value, calls.get(k), gross), balances.get(k))
+                own = SetValues(value, calls.get(k), gross, **margins[k])
+                closed_out = self.sets[k].csa.at(time, own, balances.get(k))
                 exposure[k] += weight * closed_out.positive
         return exposure
 
@@ -168,6 +177,20 @@ class Closeout:
             credit = self._credit_values(Discounting(scenarios, *call), default.alive_before(call[0]))
             values |= {k: self.sets[k].values(scenarios, *call)[0] + credit[k, 0] for k in places}
         return values
+
+    def _credit_pricers(self, place: int, default: Default) -> PricedTrades:
+        """One set's credit trades, valued on the names that are alive on the way to the default."""
+
+        def price(pool: PoolTrades, number: int, scenarios: Scenarios, time: Time, cutoff: Time) -> Floats:
+            rows = [self.copula.names.index(name) for name in pool.copula.names]
+            return pool.values(Discounting(scenarios, time, cutoff), default.alive_before(time)[rows])[number]
+
+        return [
+            (self.credit_trades[trade], partial(price, pool, number))
+            for pool in self.pools
+            for number, trade in enumerate(pool.trades)
+            if self.credit_sets[trade] == place
+        ]
 
     def _last_balances(self, scenarios: Scenarios, default: Default) -> dict[int, Floats]:
         """By set that needs it: the margin that the calls of the grid's dates had left before the default."""

@@ -16,7 +16,16 @@ from cvagraph_core.exposure.dates import ExposureDates, is_among, shared_times
 from cvagraph_core.exposure.profiles import BatchSums, potential_future_exposure
 from cvagraph_core.sampling import draws
 from cvagraph_core.sampling.estimate import Estimate
-from cvagraph_core.xva.adjustments import ADJUSTMENTS, EE, EE_AT_DEFAULT, ENE, Adjustment, Profile, Xva
+from cvagraph_core.xva.adjustments import (
+    ADJUSTMENTS,
+    EE,
+    EE_AT_DEFAULT,
+    ENE,
+    MARGINS,
+    Adjustment,
+    Profile,
+    Xva,
+)
 from cvagraph_core.xva.credit_terms import CreditTerms
 from cvagraph_core.xva.path_survival import PathSurvival
 from cvagraph_core.xva.result import CounterpartyResult, Pfe, XvaResult
@@ -155,14 +164,17 @@ class _Reducer:
         self._observed, self._concentration = np.zeros(dates), np.zeros(dates)
         self._defaults = np.ones((dates, 1)) * sums.sizes
         """(date, batch): totals of the chance of default relative to its mean."""
-        profiles = {self._distinct(each.profile) for each in adjustments}
+        profiles = {self._distinct(each.profile) for each in adjustments}.union(MARGINS)
         self._csas, shape = {csa.name: csa for csa in portfolio.csas}, (2, dates, len(sums.sizes))
         self._totals = {
             name: {profile: np.zeros(shape) for profile in profiles if csa.has(profile.amount)}
             for name, csa in self._csas.items()
         }
         """By set and profile: (plain or deflated, date, batch) sums over paths."""
-        self._real_world = {name: {EE: np.zeros(shape[1:]), ENE: np.zeros(shape[1:])} for name in self._csas}
+        self._real_world = {
+            name: {profile: np.zeros(shape[1:]) for profile in (EE, ENE, *MARGINS) if csa.has(profile.amount)}
+            for name, csa in self._csas.items()
+        }
         self._quantiles = {name: _Quantiles(self._metrics.pfe_levels, sums) for name in self._csas}
 
     def add(self, number: int, with_profiles: bool) -> Iterator[tuple[Floats, Floats]]:
@@ -278,13 +290,15 @@ class _Reducer:
         def means(profile: Profile) -> Floats:
             return self._totals[netting_set][self._distinct(profile)].sum(axis=2) / self._paths
 
-        (ee, discounted_ee), (ene, discounted_ene) = means(EE), means(ENE)
-        if self._metrics.real_world:
-            ee, ene = (sums.sum(axis=1) / self._paths for sums in self._real_world[netting_set].values())
+        shown = {
+            profile: sums.sum(axis=1) / self._paths if self._metrics.real_world else means(profile)[0]
+            for profile, sums in self._real_world[netting_set].items()
+        }
         return {
-            "ee": ee,
-            "ene": ene,
-            "discounted_ee": discounted_ee,
-            "discounted_ene": discounted_ene,
+            "ee": shown[EE],
+            "ene": shown[ENE],
+            "discounted_ee": means(EE)[1],
+            "discounted_ene": means(ENE)[1],
             "ee_at_default": self.portfolio.credit.wrong_way.multiplier * means(EE_AT_DEFAULT)[0],
+            **{profile.amount: shown[profile] for profile in MARGINS if profile in shown},
         }

@@ -10,6 +10,7 @@ import numpy as np
 
 from cvagraph_core.arrays import INSTANT, Floats, Ints
 from cvagraph_core.exposure.dates import PROXY_ERROR, ExposureDates, is_among, joined, shared_times
+from cvagraph_core.exposure.netting import MARGIN_SIDES
 from cvagraph_core.exposure.profiles import effective, time_average
 from cvagraph_core.sampling import draws
 from cvagraph_core.sampling.estimate import Estimate
@@ -61,6 +62,8 @@ class XvaResult:
         if name == "effective_ee":
             every = joined(self.dates.times, self.dates.days)
             return np.interp(times, every, effective(self.profile("ee", every)))
+        if name in MARGIN_SIDES:
+            return np.interp(times, self.dates.times, self.profiles.get(name, 0 * self.dates.times))
         return self.dates.fill(self.profiles[name], "negative" if name.endswith("ene") else "positive", times)
 
     def eepe(self, horizon: float) -> Estimate:
@@ -146,7 +149,7 @@ def summarised(parts: Sequence[XvaResult], pfe: Pfe, limit: float | None = None)
         times,
         {
             name: np.sum([part.profile(name, times) for part in parts], axis=0)
-            for name in (*parts[0].profiles, "effective_ee")
+            for name in dict.fromkeys([*(name for part in parts for name in part.profiles), "effective_ee"])
         },
         pfe_on(times),
         math.hypot(pfe.error, PROXY_ERROR * max(daily.max() - highest, 0.0)),

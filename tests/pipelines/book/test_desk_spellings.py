@@ -48,7 +48,7 @@ def test_a_desks_spellings_and_units_give_the_same_trade(theirs, ours):
 
 
 def test_no_suggestion_changes_a_meaning():
-    sets = [{"netting_set": "NS", "counterparty": "CPTY", "collateral": "two-way", "initial_margin": 1e6}]
+    sets = [{"netting_set": "NS", "counterparty": "CPTY", "collateral": "two-way", "im": 1e6}]
     trades = [swap(index=name, trade_id=name) for name in ("EONIA", "EURIBOR-9M", "EURIBOR-1W")]
     found = problems(small_job([*trades, swap(fixed_day_count="30U/360")], netting_sets=sets))
     assert len(found) == 5 and "Did you mean" not in " ".join(found)

@@ -196,7 +196,7 @@ def test_exposure_at_any_time_by_the_reference_pricers_is_the_cubes_on_the_grid(
     cube, book = run_job(job).cube, load_book(job)
     context = Context(book.model, book.grid, 1)
     pricers = [
-        METHODS[name]().reference_pricer(trade, context)
+        (trade, METHODS[name]().reference_pricer(trade, context))
         for name, trade in zip(book.methods, book.trades, strict=True)
     ]
     found = DirectExposure(book.csas["MARGINED"], pricers)(book.simulator(range(18)), book.grid)

@@ -18,9 +18,10 @@ from cvagraph_core.estimators.estimator import EstimatorResult, EstimatorSteps, 
 from cvagraph_core.exposure.block import PreparedTrades, exposures
 from cvagraph_core.exposure.csa import Csa
 from cvagraph_core.exposure.direct import DirectExposure
+from cvagraph_core.exposure.initial_margin.calls import PricedTrades
 from cvagraph_core.models.scenarios import Scenarios, Simulator
 from cvagraph_core.sampling.errors import batch_totals
-from cvagraph_core.valuation.method import METHODS, ReferencePricer
+from cvagraph_core.valuation.method import METHODS
 from cvagraph_core.valuation.mixed import reference_pricer
 from cvagraph_storage.settings import Simulation
 
@@ -118,13 +119,13 @@ def _blocks(subject: Subject, sample: Sample) -> list[range]:
 class _Pricers:
     sets: Sequence[int]
     """The place of each reference pricer's netting set."""
-    pricers: Sequence[ReferencePricer]
+    pricers: PricedTrades
 
 
 def _pricers(simulator: Simulator, request: PrepareRequest) -> _Pricers:
     part, method = request.part, METHODS[request.part.method]()
     context = request.context(simulator)
-    pricers = [reference_pricer(method, trade, context) for trade in request.trades]
+    pricers = [(trade, reference_pricer(method, trade, context)) for trade in request.trades]
     return _Pricers([part.sets[row] for row in part.rows], pricers)
 
 

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from cvagraph.book.book import Book
+from cvagraph.engine.layout import variable_of
 from cvagraph.engine.plan import Group, kept_bytes
 from cvagraph.engine.stages.prepare import GroupTerms
 from cvagraph_core.arrays import Bools, Floats, Ints
@@ -96,7 +97,7 @@ class OwnBlock:
                 continue
             rows = slice(first, first := first + len(times))
             for name in csa.stores:
-                self.rows[name][rows] = getattr(exposure, name)[dates.is_own]
+                self.rows[variable_of(name)][rows] = getattr(exposure, name)[dates.is_own]
             if weights is not None:
                 self.rows["deflator"][rows] = self._add_losses(k, prepared, exposure, scenarios, weights[k])[
                     1:

@@ -45,6 +45,8 @@ class PrepareRequest:
 
 def prepare(simulator: Simulator, request: PrepareRequest) -> PreparedTrades:
     part, method, context = request.part, METHODS[request.part.method](), request.context(simulator)
+    if models := part.margin_models:
+        return PreparedTrades.under_margin(models, request.trades, part.sets[0], context, request.plain)
     valuer = prepare_with(method, request.trades, np.array(part.rows), context, request.plain)
     return PreparedTrades.of(valuer, np.array(part.sets), part.netted, context)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvagraph.engine.layout import OWN, REAL_WORLD
+from cvagraph.engine.layout import OWN, REAL_WORLD, variable_of
 from cvagraph.engine.plan import kept_bytes
 from cvagraph.engine.stages.exercises import GroupExercises
 from cvagraph.engine.stages.own_dates import OwnBlock, OwnTrades
@@ -63,9 +63,9 @@ def value(
             if between
             else BlockExposure.of(group.csas, totals, measured)
         )
-        for variable in CUBE_ARRAYS:
-            if prefix + variable in cube.variables:
-                checksums |= cube.write(prefix + variable, (group.first, 0, first), found.stacked(variable))
+        for field in CUBE_ARRAYS:
+            if (variable := prefix + variable_of(field)) in cube.variables:
+                checksums |= cube.write(variable, (group.first, 0, first), found.stacked(field))
         for variable in _on_own_dates(cube, prefix) if between and group.own_rows else ():
             assert between and group.own_rows
             checksums |= cube.write(

@@ -1,7 +1,8 @@
 """The compiled form of the flows that pay one unit: a currency, or a share."""
 
 from collections.abc import Callable
-from functools import partial
+from copy import copy
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from cvagraph_core.valuation.compiled.running import Observations, observations
 from cvagraph_core.valuation.compiled.series import Series, apply_series
 from cvagraph_core.valuation.compiled.terms import Terms
 from cvagraph_core.valuation.dates import Context, Dates
+from cvagraph_core.valuation.deltas import Deltas
+
+_RATE_STEP = 1e-7
 
 
 def ladder_of(unit: str, terms: Terms, rows: Ints, context: Context, dates: Dates) -> "Ladder":
@@ -121,6 +125,34 @@ class Ladder:
         return unit, scenarios.remembered(
             key, lambda: scenarios.state(self._knots[:, None], self._components)
         )
+
+    def deltas(self, scenarios: Scenarios, direct: Direct, coefficients: Floats) -> Deltas:
+        """Of its only row. What the unit loads on scales the whole value."""
+        unit, knots = self.observed(scenarios)
+        direct(coefficients, unit, knots, value := np.zeros((1, *unit.shape)), False)
+        for component, weight in self._unit_loading.items():
+            if component < len(scenarios.model.factor_of):
+                yield component, weight * value[0]
+        for k, driver in enumerate(self._components[::2]):
+            higher = knots.copy()
+            higher[2 * k] += _RATE_STEP
+            direct(coefficients, unit, higher, moved := np.zeros_like(value), False)
+            yield driver, (moved[0] - value[0]) / _RATE_STEP - self._fixed[k, 0, :, None] * unit
+
+    def moved_fixings(self, scenarios: Scenarios) -> Floats:
+        """(row, date), in units: how much of the values on nudged paths is a change in past fixings."""
+        nudges = [scenarios.nudge(driver) for driver in self._components[::2]]
+        return np.tensordot(nudges, self._fixed, 1) if any(nudges) else np.zeros(self._shape[:2])
+
+    @cached_property
+    def _fixed(self) -> Floats:
+        """(driver, row, date): the weight on the driver's x, over all knots, of what has already fixed."""
+        blind, tables = copy(self), np.zeros((2, *self._shape))
+        blind._seen = self._seen._replace(rate=0 * self._seen.rate, integral=0 * self._seen.integral)
+        for ladder, table in zip((self, blind), tables, strict=True):
+            ladder._sweep(self.terms.today, table)
+        on_knots, size = (tables[0] - tables[1])[..., 2 * self._count :], len(self._components)
+        return np.array([on_knots[..., k::size].sum(axis=-1) for k in range(0, size, 2)])
 
     def _unit_value(self, scenarios: Scenarios) -> Floats:
         constant, loading, times = self._log_unit, self._unit_loading, self._dates.column

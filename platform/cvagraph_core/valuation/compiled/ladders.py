@@ -10,6 +10,7 @@ from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.valuation.compiled.ladder import ladder_of
 from cvagraph_core.valuation.compiled.terms import Terms
 from cvagraph_core.valuation.dates import Context, Dates
+from cvagraph_core.valuation.deltas import Deltas
 
 _FEWEST_SHARING_A_BASIS = 5
 
@@ -40,11 +41,18 @@ class Ladders:
         self, scenarios: Scenarios, dates: Dates, rows: Sequence[Ints]
     ) -> Iterator[tuple[int, Floats]]:
         """For each date on which some `rows` are asked for and flows are left: their (row, path) values."""
-        coefficients = self._coefficients[dates]
+        coefficients, is_nudged = self._coefficients[dates], scenarios.past is not scenarios
+        moved = [
+            (ladder.moved_fixings(scenarios), ladder.observed(scenarios)[0])
+            for ladder in (self._ladders[dates] if is_nudged else ())
+        ]
         for date, basis in self._bases(
             scenarios, dates, [date for date, some in enumerate(rows) if some.size]
         ):
-            yield date, coefficients[date][rows[date]] @ basis
+            values = coefficients[date][rows[date]] @ basis
+            for fixings, unit in moved:
+                values -= np.outer(fixings[rows[date], date], unit[date])
+            yield date, values
 
     def term_weights(self, scenarios: Scenarios, dates: Dates, weights: Floats) -> dict[str, Floats]:
         """By unit, the derivative of sum(weights × values) by each term's value today."""
@@ -104,6 +112,10 @@ class FewRows(Ladders):
             direct(table := ladder.blank(), *ladder.observed(scenarios), weights, True)
             found[ladder.unit] = ladder.term_weights(table)
         return found
+
+    def deltas(self, scenarios: Scenarios, dates: Dates) -> Deltas:
+        for ladder, direct, coefficients in self._direct[dates]:
+            yield from ladder.deltas(scenarios, direct, coefficients)
 
     def _compile(self) -> None:
         self._direct = {

@@ -5,6 +5,7 @@ or compounding leg costs one exponential a date, for its running period alone. A
 flow is in a series for that time.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, starmap
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvagraph_core.arrays import INSTANT, Bools, Floats, Ints, Time, ranges
+from cvagraph_core.arrays import INSTANT, Bools, Floats, Ints, Time, ranges, sum_by
 from cvagraph_core.jit import inline, kernel
 from cvagraph_core.models.gaussian import Loading, combine
 from cvagraph_core.models.model import Model
@@ -22,6 +23,7 @@ from cvagraph_core.trades.flows import Linked
 from cvagraph_core.trades.underlying import currency_pair
 from cvagraph_core.valuation.compiled.terms import Terms
 from cvagraph_core.valuation.dates import Dates
+from cvagraph_core.valuation.deltas import Deltas, differences
 from cvagraph_core.valuation.observed import Observed, linked_today
 from cvagraph_core.valuation.unpublished import Series, unpublished
 
@@ -85,6 +87,7 @@ class LinkedValues:
         sources = {name: model.state.size + k for k, name in enumerate(self._jumping)}
         parts, flows_before, entries_before = [], 0, 0
         self._series: list[Series] = []
+        self._dates = dates
         for flows in batches:
             own, series = _entries(flows, flows_before, model, dates, ends, sources)
             self._series += series
@@ -109,6 +112,32 @@ class LinkedValues:
         for series in self._series:
             found[series.positions] += series.flow_weights(scenarios, rows, weights)
         return found
+
+    def deltas(self, scenarios: Scenarios, today: Floats) -> Deltas:
+        """Of all the flows together. Each entry's is its value times its weight on the date's own state."""
+        rows, shape = np.zeros(len(today), dtype=int), (len(self._dates), len(scenarios.paths))
+        found: dict[int, Floats] = defaultdict(lambda: np.zeros(shape))
+        for each, states in self._with_states(scenarios):
+            entry = np.repeat(np.arange(len(each.flow)), np.diff(each.first))
+            source = np.repeat(list(each.times), [len(times) for times in each.times.values()])[each.cell]
+            time = np.concatenate([[], *each.times.values()])[each.cell]
+            is_now = (time > self._dates.times[each.date[entry]] - INSTANT) & (
+                source < len(scenarios.model.factor_of)
+            )
+            terms = each.constant, each.first, each.cell, each.weight
+            for driver in np.unique(source[is_now]).tolist():
+                own = is_now & (source == driver)
+                sizes = today[each.flow] * sum_by(entry[own], each.weight[own], len(each.flow))
+                _add(states, terms, sizes, rows[each.flow], each.date, found[driver][None])
+        yield from found.items()
+        for series in self._series:
+
+            def value(seen: Scenarios, series: Series = series) -> Floats:
+                series.add_values(seen, rows, today, total := np.zeros((1, *shape)))
+                return total[0]
+
+            drivers = {k for k in (*series.common, *series.rates) if k < len(scenarios.model.factor_of)}
+            yield from differences(value, scenarios, sorted(drivers))
 
     def _with_states(self, scenarios: Scenarios) -> Iterator[tuple[_Stretch, Floats]]:
         size, nothing = scenarios.model.state.size, np.zeros((0, len(scenarios.paths)))
@@ -225,6 +254,8 @@ def _add(
 ) -> None:
     logarithm = np.empty(values.shape[2])
     for entry in range(len(sizes)):
+        if not sizes[entry]:
+            continue
         _fill(states, terms, entry, logarithm)
         size, out = sizes[entry], values[rows[entry], dates[entry]]
         for p in range(len(out)):
