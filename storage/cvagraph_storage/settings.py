@@ -12,6 +12,7 @@ from cvagraph_core.exposure.grid import EqualSteps, parse_steps
 from cvagraph_core.market.conventions import Conventions
 from cvagraph_core.market.index import Index
 from cvagraph_core.market.inflation_index import BUILT_IN_INFLATION_INDICES, InflationIndex
+from cvagraph_core.market.spread_curve import maturity
 from cvagraph_core.records import ColumnError, Currency, Fraction, NonNegative, Plausible, Rate, Record
 from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_core.xva.rule import CvaRule
@@ -154,12 +155,25 @@ class Metrics(Record):
     `returned`: collateral follows each flow at once, so only market moves are exposed."""
     own_name: str | None = None
     """Our own row of the counterparties table. It turns DVA on."""
-    funding_spread: Rate = 0.0
-    """What borrowing costs us above the discount rate. It turns FVA (`funding_cost`) on."""
-    lending_spread: Rate | None = None
-    """What surplus cash earns us above the discount rate. By default, `funding_spread`."""
+    funding_spread: Rate | dict[str, Rate] = 0.0
+    """What borrowing costs us above the discount rate. It turns FVA (`funding_cost`) on. One number, or
+    zero spreads by tenor or date: `{ 1Y = "40bp", 10Y = "75bp" }`."""
+    lending_spread: Rate | dict[str, Rate] | None = None
+    """What surplus cash earns us above the discount rate, in the same forms. By default, `funding_spread`."""
     initial_margin_spread: Rate = 0.0
     """What posted initial margin earns above the discount rate. MVA is at `funding_spread` less this."""
+    counted_benefit: Literal["dva", "funding"] | None = None
+    """DVA and the funding benefit overlap, so `total_xva` counts one. By default it is the funding benefit
+    if the job has a lending spread, and else DVA."""
+
+    @property
+    def lending(self) -> float | dict[str, float]:
+        return self.funding_spread if self.lending_spread is None else self.lending_spread
+
+    @property
+    def counts_dva(self) -> bool:
+        spreads = self.lending.values() if isinstance(self.lending, dict) else [self.lending]
+        return self.counted_benefit == "dva" if self.counted_benefit else not any(spreads)
 
 
 class RiskSettings(Record):
@@ -224,6 +238,19 @@ class Settings(Record):
     tables: dict[str, Layout] = Field(default_factory=dict)
     """How a table is laid out, by its name. Columns go by our names."""
     reading: ReadOptions = ReadOptions()
+
+    @model_validator(mode="after")
+    def _spreads_make_curves(self) -> Self:
+        for key in ("funding_spread", "lending_spread"):
+            if isinstance(spreads := getattr(self.metrics, key), dict):
+                try:
+                    days = {maturity(text, self.as_of) for text in spreads}
+                except ValueError as error:
+                    raise ColumnError(f"metrics.{key}", str(error)) from None
+                if not days or len(days) < len(spreads) or min(days) <= self.as_of:
+                    message = "needs at least one maturity, each given once and after as_of"
+                    raise ColumnError(f"metrics.{key}", f'{message}, such as {{ 5Y = "60bp" }}')
+        return self
 
     @field_validator("inflation_indices", mode="before")
     @classmethod

@@ -18,7 +18,8 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _SHEET_ROWS = 1_048_575
 _WIDEST_COLUMN = 48
 _MONEY = re.compile(
-    r"(?:[a-z]+_)?(?:npv|[cdfm]va|funding_[a-z]+|ead|e?epe|ee|ene|pfe|collateral)(?:_(?:[iw]|se|at_default|[\d.]+))*"
+    r"(?:[a-z]+_)?(?:npv|(?:first_to_default_)?[cdfkm]va|colva|total_xva|counted_benefit|funding_[a-z]+"
+    r"|ead|e?epe|ee|ene|pfe|collateral)(?:_(?:[iw]|se|at_default|[\d.]+))*"
 )
 """The names of the columns that are shown with the currency."""
 

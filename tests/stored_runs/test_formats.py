@@ -61,3 +61,10 @@ def test_the_dashboard_calls_its_collateral_again_as_it_was_stored(stored):
     assert recalled.xva["cva_i"].value == pytest.approx(
         run.summary.set_index("netting_set").at["MARGINED", "cva_i"]
     )
+
+
+def test_it_has_a_total_whether_or_not_it_stored_one(stored):
+    run = cvagraph.open_run(stored)
+    for table in (run.summary, run.counterparties, run.totals):
+        benefit = table["funding_benefit" if run.totals["funding_benefit"] else "dva"]
+        np.testing.assert_allclose(table["total_xva"], table["cva_w"] + table["funding_cost"] - benefit)

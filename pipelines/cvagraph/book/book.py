@@ -24,6 +24,7 @@ from cvagraph_core.exposure.netting import NettingSet
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.market.market import Market
 from cvagraph_core.market.quotes import Quote
+from cvagraph_core.market.spread_curve import spread_curve
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Simulator
 from cvagraph_core.models.tiers import DRAWS_VERSION
@@ -191,8 +192,9 @@ def metric_settings(
         real_world=settings.simulation.measure == "real-world",
         own_survival=own_survival,
         own_recovery=own.recovery if own else 0.0,
-        funding_spread=metrics.funding_spread,
-        lending_spread=metrics.funding_spread if metrics.lending_spread is None else metrics.lending_spread,
+        borrowing=spread_curve(metrics.funding_spread, settings.as_of),
+        lending=spread_curve(metrics.lending, settings.as_of),
+        counts_dva=metrics.counts_dva,
         initial_margin_spread=metrics.initial_margin_spread,
     )
 

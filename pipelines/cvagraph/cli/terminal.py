@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from cvagraph.cluster.executor import Progress, Watcher
     from cvagraph.runs.stored_run import Run
-    from cvagraph_core.xva.adjustments import Adjustment
+    from cvagraph_core.xva.adjustments import Measure
 
 _MOST_WARNINGS = 20
 _MOST_SETS = 15
@@ -88,7 +88,7 @@ def show_table(frame: "pd.DataFrame", title: str | None = None, last_is_total: b
     print()
 
 
-def headings_for(adjustments: Sequence["Adjustment"], pattern: str = "{}") -> dict[str, str]:
+def headings_for(adjustments: Sequence["Measure"], pattern: str = "{}") -> dict[str, str]:
     """For the columns that `pattern` names, and those of their errors."""
     found: dict[str, str] = {}
     for each in adjustments:
@@ -137,7 +137,7 @@ def show_run(run: "Run", as_json: bool) -> None:
     )
     if left_out := len(run.manifest["trades_left_out"]):
         print(f"* Incomplete: {left_out:,} trades were left out. trades.csv says why.")
-    for each in (each for each in shown(run.totals) if each.name not in CVAS):
+    for each in (each for each in shown(run.totals, in_full=True) if each.name not in CVAS):
         value, error = run.totals[each.name], run.totals[f"{each.name}_se"]
         print(f"{each.label}: {amount(value)}" + ("" if error is None else f" ± {amount(error)}"))
     print(f"± is one standard error.\nReport: {report}")

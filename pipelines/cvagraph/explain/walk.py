@@ -42,7 +42,7 @@ def walk(before: End, after: End, value: Rerun, warnings: list[str]) -> dict[str
 
     def book_under(cause: str, name: str, level: Xva) -> None:
         change = level - levels.get(name, Xva())
-        if any(estimate.value for estimate in change.values()):
+        if any(abs(estimate.value) > 0 for estimate in change.values()):
             found = changes.setdefault(cause, {})
             found[name], levels[name] = found.get(name, Xva()) + change, level
 

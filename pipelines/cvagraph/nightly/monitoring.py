@@ -9,7 +9,7 @@ from typing import Any
 from cvagraph.cluster.executor import Progress
 from cvagraph.reporting.breaches import BREACHES
 from cvagraph.runs.stored_run import Run
-from cvagraph_core.xva.adjustments import ADJUSTMENTS
+from cvagraph_core.xva.adjustments import MEASURES
 
 MetricSample = tuple[Mapping[str, str], float | None]
 """Labels and a value. One without a value is left out."""
@@ -48,7 +48,7 @@ def _run_gauges(run: Run) -> list[str]:
     money = {"currency": manifest["currency"]}
     finished = datetime.fromisoformat(manifest["finished"])
     as_of = datetime.fromisoformat(manifest["as_of"]).replace(tzinfo=UTC)
-    kinds = [(money | {"measure": each.name}, each.name) for each in ADJUSTMENTS if each.name in run.totals]
+    kinds = [(money | {"measure": each.name}, each.name) for each in MEASURES if each.name in run.totals]
     return [
         _gauge("last_success_timestamp_seconds", "When the latest run finished.", finished.timestamp()),
         _gauge("as_of_timestamp_seconds", "The latest run's valuation date.", as_of.timestamp()),

@@ -26,7 +26,16 @@ from cvagraph_core.exposure.netting import MARGIN_SIDES
 from cvagraph_core.exposure.own_dates import chosen_times, most_dates, with_peaks
 from cvagraph_core.exposure.proxy import Proxy
 from cvagraph_core.sampling.estimate import Estimate
-from cvagraph_core.xva.adjustments import ADJUSTMENTS, CVA_I, CVA_W, CVAS, Adjustment, Xva, in_published_order
+from cvagraph_core.xva.adjustments import (
+    ADJUSTMENTS,
+    CVA_I,
+    CVA_W,
+    CVAS,
+    TOTAL,
+    Adjustment,
+    Xva,
+    in_published_order,
+)
 from cvagraph_core.xva.position import HeldSet, Position
 from cvagraph_core.xva.result import Summary
 from cvagraph_core.xva.spread import NO_SPREAD, FairSpread, fair_spread
@@ -64,7 +73,8 @@ def what_if(
             for together in _linked(session.book, deals)
             for row in DealPricer(session, together, multilevel).rows()
         ]
-    return pd.DataFrame(rows, columns=in_published_order(rows[0]))
+    columns = sorted(in_published_order(rows[0]), key=lambda name: name.startswith("running_spread_total"))
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _session(run: Run) -> PricingSession:
@@ -118,6 +128,8 @@ class DealPricer:
             columns = added.columns("incremental_{}") | alone.columns("standalone_{}")
             for cva in CVAS:
                 columns |= spreads[cva].spread.columns(f"running_spread_{cva[-1]}")
+            whole = self._whole_spread(deal, added, after.xva, None if joint else spreads["cva_w"])
+            columns |= whole.spread.columns("running_spread_total")
             if self.multilevel:
                 spread, note = multilevel_spread(book, deal, spreads["cva_i"])
                 columns |= spread.columns("multilevel_spread")
@@ -246,8 +258,10 @@ class DealPricer:
 
         def solved(cva: Adjustment) -> FairSpread:
             def added_at(spread: float) -> Estimate:
-                after = self._after.holding(*self._after.sets.values(), self._changed(deal, spread=spread))
-                return after.xva(deal.name, [cva])[cva.name] - self._before.results[deal.name].xva[cva.name]
+                return (
+                    self._xva_at(deal, spread, [cva])[cva.name]
+                    - self._before.results[deal.name].xva[cva.name]
+                )
 
             return fair_spread(added_at, added[cva.name], self._valuers[deal.name].annuity)
 
@@ -256,6 +270,28 @@ class DealPricer:
             "cva_i": independent,
             "cva_w": solved(CVA_W) if self._before.credit.counterparty.wrong_way else independent,
         }
+
+    def _whole_spread(self, deal: Deal, added: Xva, on_cube: Xva, for_cva: FairSpread | None) -> FairSpread:
+        """For the total that the deal has `added`. What the spread itself adds to it is read off the cube,
+        which gives `on_cube` after the deal."""
+        if deal.name not in self._valuers:
+            return NO_SPREAD
+        counted = [each for each in ADJUSTMENTS if each.in_total]
+        if for_cva and not any(
+            on_cube[each.name].value or added[each.name].value for each in counted if each != CVA_W
+        ):
+            return for_cva
+
+        def added_at(spread: float) -> Estimate:
+            return added[TOTAL.name] + self._xva_at(deal, spread, counted)[TOTAL.name] - on_cube[TOTAL.name]
+
+        scale = sum(abs(added[each.name].value) for each in counted)
+        return fair_spread(added_at, added[TOTAL.name], self._valuers[deal.name].annuity, scale)
+
+    def _xva_at(self, deal: Deal, spread: float, adjustments: Sequence[Adjustment]) -> Xva:
+        """Those of the set after the deal, with a spread on its new trades."""
+        after = self._after.holding(*self._after.sets.values(), self._changed(deal, spread=spread))
+        return Xva(after.xva(deal.name, adjustments))
 
     def _notes(self, deal: Deal) -> Iterator[str]:
         book = self.session.book

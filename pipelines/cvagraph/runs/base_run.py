@@ -45,6 +45,7 @@ _FREE_SETTINGS = (
     "metrics.funding_spread",
     "metrics.lending_spread",
     "metrics.initial_margin_spread",
+    "metrics.counted_benefit",
 )
 """Those that leave every stored path as it is. A key that is not listed is taken to change them."""
 _REMEDY = "That changes the simulated values, so the stored ones cannot serve. Use `cvagraph run`."

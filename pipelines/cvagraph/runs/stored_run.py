@@ -1,11 +1,13 @@
 """A finished run, read from its folder."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from cvagraph.book.book import Book, load_book
@@ -17,13 +19,13 @@ from cvagraph.reporting.stored_paths import read_fan
 from cvagraph_core.estimators.estimator import Budget
 from cvagraph_core.exposure.dates import ExposureDates
 from cvagraph_core.sampling.estimate import MOST_BATCHES, Estimate
-from cvagraph_core.xva.adjustments import ADJUSTMENTS, Xva
+from cvagraph_core.xva.adjustments import ADJUSTMENTS, TOTAL, Xva
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import RunFolder, StoreError, arrays_from
 from cvagraph_storage.job import TABLES, Job
 from cvagraph_storage.latest import run_folder
 from cvagraph_storage.manifest import read_manifest
-from cvagraph_storage.settings import Settings
+from cvagraph_storage.settings import Metrics, Settings
 from cvagraph_storage.tables.grid import fold
 
 if TYPE_CHECKING:
@@ -58,6 +60,31 @@ class Run(RunTables):
         job = Job.from_files({name: self._read(f"{INPUTS}/{name}") for name in self.manifest["inputs"]})
         labels = _former_labels(self)
         return job.with_settings({"columns": dict.fromkeys(labels, "")}) if labels else job
+
+    @property
+    def totals(self) -> Mapping[str, float | None]:
+        """The whole book's value and adjustments, with their standard errors."""
+        if TOTAL.name in (stored := super().totals):
+            return stored
+        total = self._total_of(self._xva)
+        return {**stored, **{name: figure if np.isfinite(figure) else None for name, figure in total.items()}}
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Any of the run's CSV files, by its name without the ending."""
+        stored = super().table(name)
+        if name not in ("summary", "counterparties") or TOTAL.name in self.manifest["totals"]:
+            return stored
+        key = "netting_set" if name == "summary" else "counterparty"
+        sets = super().table("summary").groupby(key)["netting_set"].agg(list)
+        return stored.assign(**pd.DataFrame([self._total_of(sets[each]) for each in stored[key]]))
+
+    @cached_property
+    def _xva(self) -> Mapping[str, Xva]:
+        return xva_of(self)
+
+    def _total_of(self, sets: Iterable[str]) -> dict[str, float]:
+        """For a run that was stored without one."""
+        return Xva.total(self._xva[name] for name in sets)[TOTAL.name].columns(TOTAL.name)
 
     def plot_paths(self, netting_set: str) -> "Chart":
         """A fan of the set's value before collateral: quantiles over all paths, and the first few paths."""
@@ -123,17 +150,26 @@ def arrays_of(run: Run) -> dict[str, NDArray[Any]]:
 
 
 def xva_of(run: Run) -> dict[str, Xva]:
-    """By netting set. Where a run kept no deviations of an adjustment, the errors of its sums are unknown."""
-    arrays, summary = arrays_of(run), run.summary.set_index("netting_set")
+    """By netting set. Where a run kept no deviations of an adjustment, the errors of its sums are unknown.
 
-    def estimate(adjustment: str, place: int, name: str) -> Estimate:
-        value = float(summary.at[name, adjustment]) if adjustment in summary else 0.0
-        if adjustment in arrays:
-            return Estimate(value, arrays[adjustment][place])
+    An adjustment that an earlier release lacked is 0, as its jobs had no terms for one. But of the memo
+    items, the total's benefit follows from the job, and the others are unknown.
+    """
+    arrays, summary = arrays_of(run), RunTables.table(run, "summary").set_index("netting_set")
+    absent = {each.name: np.nan if each.is_memo else 0.0 for each in ADJUSTMENTS}
+    columns = {each.name: each.name for each in ADJUSTMENTS}
+    if "counted_benefit" not in summary:
+        counts_dva = Metrics.model_validate(run.manifest["settings"]["metrics"]).counts_dva
+        columns["counted_benefit"] = "dva" if counts_dva else "funding_benefit"
+
+    def estimate(column: str, place: int, name: str) -> Estimate:
+        value = float(summary.at[name, column]) if column in summary else absent[column]
+        if column in arrays:
+            return Estimate(value, arrays[column][place])
         return Estimate(value, np.full(MOST_BATCHES, np.nan if value else 0.0))
 
     return {
-        name: Xva({each.name: estimate(each.name, place, name) for each in ADJUSTMENTS})
+        name: Xva({key: estimate(column, place, name) for key, column in columns.items()})
         for place, name in enumerate(arrays["netting_set"].tolist())
     }
 

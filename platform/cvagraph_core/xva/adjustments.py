@@ -1,11 +1,11 @@
 """The valuation adjustments. Each is a weighted sum over dates of one discounted profile.
 
-Reduction, what-if, stress, explain and the pages all loop over `ADJUSTMENTS`.
+Reduction, what-if, stress, explain and the pages all loop over `ADJUSTMENTS`, and `Xva` adds their total.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from cvagraph_core.arrays import Floats
 from cvagraph_core.exposure.netting import MARGIN_SIDES
@@ -29,13 +29,21 @@ MARGINS = tuple(map(Profile, MARGIN_SIDES))
 
 
 @dataclass(frozen=True)
-class Adjustment:
+class Measure:
     name: str
     """Of its column in the results."""
     label: str
+
+
+@dataclass(frozen=True)
+class Adjustment(Measure):
     profile: Profile
     weights: Callable[[CreditTerms], Floats]
     """(date,)."""
+    in_total: Literal[1, -1, 0] = 1
+    """1 for a cost, -1 for a benefit, and 0 if another adjustment counts the same thing."""
+    is_memo: bool = False
+    """Whether it restates others, and so is left out of wide tables on a screen."""
 
 
 def _their_default(credit: CreditTerms) -> Floats:
@@ -51,52 +59,80 @@ def _our_default(credit: CreditTerms) -> Floats:
     return (1 - metrics.own_recovery) * default_probability(credit.own_survival, metrics.cva_rule)
 
 
+def _their_default_first(credit: CreditTerms) -> Floats:
+    return credit.loss_given_default * credit.first_default(ours=False)
+
+
+def _our_default_first(credit: CreditTerms) -> Floats:
+    return (1 - credit.metrics.own_recovery) * credit.first_default(ours=True)
+
+
+def _both_survive(credit: CreditTerms) -> Floats:
+    return credit.own_survival * credit.survival(credit.metrics.grid)
+
+
 def _years_both_survive(credit: CreditTerms) -> Floats:
-    return credit.durations * credit.own_survival * credit.survival(credit.metrics.grid)
+    return credit.durations * _both_survive(credit)
 
 
 def _borrowing(credit: CreditTerms) -> Floats:
-    return credit.metrics.funding_spread * _years_both_survive(credit)
+    return credit.accrued(credit.metrics.borrowing) * _both_survive(credit)
 
 
 def _lending(credit: CreditTerms) -> Floats:
-    return credit.metrics.lending_spread * _years_both_survive(credit)
+    return credit.accrued(credit.metrics.lending) * _both_survive(credit)
 
 
 def _funding_margin(credit: CreditTerms) -> Floats:
-    metrics = credit.metrics
-    return (metrics.funding_spread - metrics.initial_margin_spread) * _years_both_survive(credit)
+    return _borrowing(credit) - credit.metrics.initial_margin_spread * _years_both_survive(credit)
 
 
-CVA_I = Adjustment("cva_i", "CVA_I", EE, _their_default)
+def _counted_benefit(credit: CreditTerms) -> Floats:
+    return _our_default(credit) if credit.metrics.counts_dva else _lending(credit)
+
+
+CVA_I = Adjustment("cva_i", "CVA_I", EE, _their_default, in_total=0)
 CVA_W = Adjustment("cva_w", "CVA_W", EE_AT_DEFAULT, _their_wrong_way_default)
 ADJUSTMENTS = (
     CVA_I,
     CVA_W,
-    Adjustment("dva", "DVA", ENE, _our_default),
+    Adjustment("dva", "DVA", ENE, _our_default, in_total=0),
     Adjustment("funding_cost", "Funding cost", EE, _borrowing),
-    Adjustment("funding_benefit", "Funding benefit", ENE, _lending),
+    Adjustment("funding_benefit", "Funding benefit", ENE, _lending, in_total=0),
     Adjustment("mva", "MVA", Profile("own_initial_margin"), _funding_margin),
+    Adjustment("first_to_default_cva", "First-to-default CVA", EE, _their_default_first, 0, is_memo=True),
+    Adjustment("first_to_default_dva", "First-to-default DVA", ENE, _our_default_first, 0, is_memo=True),
+    Adjustment("counted_benefit", "Benefit in the total", ENE, _counted_benefit, in_total=-1, is_memo=True),
 )
+TOTAL = Measure("total_xva", "Total XVA")
+"""The costs less the benefits."""
+MEASURES = (*ADJUSTMENTS, TOTAL)
 CVAS = (CVA_I.name, CVA_W.name)
 """Those that have sensitivities, and that every table shows even where they are 0."""
 
 
 def in_published_order(columns: Iterable[str]) -> list[str]:
     """With those of the other adjustments last, so that a new adjustment moves no column of a file."""
-    others = [each.name for each in ADJUSTMENTS if each.name not in CVAS]
+    others = [each.name for each in MEASURES if each.name not in CVAS]
     return sorted(
         columns,
-        key=lambda column: next((k for k, name in enumerate(others) if f"_{name}_" in f"_{column}_"), -1),
+        key=lambda column: max(
+            (k for k, name in enumerate(others) if f"_{name}_" in f"_{column}_"), default=-1
+        ),
     )
 
 
 class Xva(Mapping[str, Estimate]):
-    """Every adjustment of some netting sets, or a change in each, by name. One that is not given is 0."""
+    """Every adjustment of some netting sets, or a change in each, by name. One that is not given is 0.
+
+    Their total is never given. It follows from the others, however they were estimated.
+    """
 
     def __init__(self, estimates: Mapping[str, Estimate] | None = None) -> None:
         given = estimates or {}
         self._estimates = {each.name: given.get(each.name) or Estimate() for each in ADJUSTMENTS}
+        counted = (self._estimates[each.name] * each.in_total for each in ADJUSTMENTS if each.in_total)
+        self._estimates[TOTAL.name] = sum(counted, Estimate())
 
     @classmethod
     def total(cls, parts: Iterable["Xva"]) -> "Xva":

@@ -1,6 +1,6 @@
 """All that turns a profile of exposure into an adjustment: both parties' credit, and the job's rules."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -23,8 +23,11 @@ class MetricSettings:
     real_world: bool = False
     own_survival: Curve | None = None
     own_recovery: float = 0.0
-    funding_spread: float = 0.0
-    lending_spread: float = 0.0
+    borrowing: Curve = field(default_factory=lambda: Curve.flat(0.0))
+    lending: Curve = field(default_factory=lambda: Curve.flat(0.0))
+    """Both of the spread over the discount rate."""
+    counts_dva: bool = True
+    """Whether the total counts DVA, or else the funding benefit."""
     initial_margin_spread: float = 0.0
 
 
@@ -80,6 +83,20 @@ class CreditTerms:
     def own_survival(self) -> Floats:
         own, grid = self.metrics.own_survival, self.metrics.grid
         return own(grid) if own else np.ones(len(grid))
+
+    def accrued(self, spread: Curve) -> Floats:
+        """What a unit earns at that spread in the time that each date stands for."""
+        return onto_dates(-np.diff(spread.log(self.metrics.grid)), self.metrics.cva_rule)
+
+    def first_default(self, ours: bool) -> Floats:
+        """The probability that this party defaults while the other is alive. The two are independent.
+
+        Within an interval each hazard is constant, so the first defaults are shared in their ratio.
+        """
+        own, theirs = np.maximum([self.own_survival, self.survival(self.metrics.grid)], 1e-300)
+        hazard, both = -np.diff(np.log(own if ours else theirs)), -np.diff(np.log(own) + np.log(theirs))
+        share = np.divide(hazard, both, out=np.zeros(len(both)), where=both > 0)
+        return onto_dates(-np.diff(own * theirs) * share, self.metrics.cva_rule)
 
     @property
     def durations(self) -> Floats:

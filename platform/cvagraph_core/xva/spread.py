@@ -61,17 +61,20 @@ class FairSpread:
 NO_SPREAD = FairSpread(Estimate(1.0) * math.nan, math.nan, math.nan)
 
 
-def fair_spread(cva_at: Callable[[float], Estimate], unspread: Estimate, annuity: float) -> FairSpread:
+def fair_spread(
+    cva_at: Callable[[float], Estimate], unspread: Estimate, annuity: float, scale: float = 0.0
+) -> FairSpread:
     """Solves spread × annuity = cva_at(spread), where `unspread` is cva_at(0).
 
-    The spread is itself exposed to default, so the plain ratio of CVA to annuity falls short.
+    The spread is itself exposed to default, so the plain ratio of CVA to annuity falls short. For a sum
+    whose parts may cancel, `scale` is their size.
     """
     spread, cva, net_annuity = 0.0, unspread, annuity
     for _ in range(_MOST_STEPS):
         if not net_annuity > 0:
             break
         better = FairSpread(Estimate(spread), annuity, net_annuity).paying_for(cva)
-        if abs(spread * annuity - cva.value) <= _TOLERANCE * abs(cva.value):
+        if abs(spread * annuity - cva.value) <= _TOLERANCE * max(abs(cva.value), scale):
             return FairSpread(better, annuity, net_annuity)
         following = cva_at(better.value)
         net_annuity = annuity - (following.value - cva.value) / (better.value - spread)

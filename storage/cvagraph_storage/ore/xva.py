@@ -1,11 +1,10 @@
 """What ORE's xva analytic asks for, as a job's settings."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import date
 
 import numpy as np
 
+from cvagraph_core.exposure.grid import calendar_dates
 from cvagraph_core.problems import Problem
 from cvagraph_storage.ore import vocabulary
 from cvagraph_storage.ore.market.yield_curves import YieldCurves
@@ -45,7 +44,7 @@ def read_xva(setup: Setup, sampling: Sampling, curves: YieldCurves, currency: st
     found = Xva(metrics, own_name, xva.is_on("exerciseNextBreak"))
     for key, parameter in (("funding_spread", "fvaBorrowingCurve"), ("lending_spread", "fvaLendingCurve")):
         if xva.find(parameter) and has_funding:
-            metrics[key] = _spread(found, xva, parameter, curves, currency, sampling.dates)
+            metrics[key] = _spread(xva, parameter, curves, currency)
         elif has_funding:
             metrics[key] = 0.0
     for _, analytic in setup.analytics:
@@ -61,10 +60,8 @@ def _level(text: str) -> float:
     return level
 
 
-def _spread(
-    found: Xva, xva: Parameters, name: str, curves: YieldCurves, currency: str, dates: Sequence[date]
-) -> float:
-    """The mean, over the grid, of a funding curve's rate above the discount rate."""
+def _spread(xva: Parameters, name: str, curves: YieldCurves, currency: str) -> float | dict[str, float]:
+    """A funding curve's zero rate above the discount rate, on the pillars of both unless it is flat."""
     sources, named = curves.sources, xva.require(name)
     entry = sources.entries("YieldCurves").get(vocabulary.name(named.text))
     if entry is None:
@@ -76,13 +73,11 @@ def _spread(
     base = sources.entries("DiscountingCurves", "default").get(currency) or sources.entry(
         "DiscountingCurves", currency
     )
-    times = np.array([sources.market.time(day) for day in dates])
-    spreads = (curves.curve(base).log(times) - curves.curve(entry).log(times)) / times
-    if np.ptp(spreads) > _FLAT_SPREAD:
-        found.remarks.append(
-            named.problem(
-                f"Its spread runs from {1e4 * spreads.min():.1f}bp to {1e4 * spreads.max():.1f}bp. FVA takes "
-                f"one, {1e4 * spreads[-1]:.1f}bp, which is the mean over the grid."
-            )
-        )
-    return round(float(spreads[-1]), 10)
+    curve = curves.curve(entry) / curves.curve(base)
+    spreads = curve.zero_rate(curve.times).round(12).tolist()
+    if np.ptp(spreads) < _FLAT_SPREAD:
+        return round(spreads[-1], 10)
+    return {
+        day.isoformat(): spread
+        for day, spread in zip(calendar_dates(curve.times, sources.as_of), spreads, strict=True)
+    }

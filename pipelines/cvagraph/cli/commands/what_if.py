@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 _SHOWN = {
     "running_spread_i": "running spread for CVA_I, bp",
     "running_spread_w": "running spread for CVA_W, bp",
+    "incremental_total_xva": "whole cost (total XVA), upfront",
+    "running_spread_total": "running spread for the whole cost, bp",
     "multilevel_spread": "multilevel spread for CVA_I, bp",
     "npv": "change in value",
     "peak_pfe_before": "peak PFE before",
@@ -85,6 +87,7 @@ def _figures(row: Mapping[str, Any]) -> "pd.DataFrame":
     import pandas as pd
 
     from cvagraph.reporting.pages.overview import shown
+    from cvagraph_core.xva.adjustments import TOTAL
 
     def text(column: str) -> str:
         figure = row.get(column, math.nan) * (1e4 if "spread" in column else 1)
@@ -94,8 +97,9 @@ def _figures(row: Mapping[str, Any]) -> "pd.DataFrame":
     labels = {
         f"{kind}_{each.name}": f"{words} {each.label}"
         for kind, words in (("incremental", "incremental"), ("standalone", "stand-alone"))
-        for each in shown(row, kind + "_{}")
+        for each in shown(row, kind + "_{}", in_full=True)
     }
+    labels.pop(f"incremental_{TOTAL.name}", None)  # it is always shown, beside its running spread
     lines = [
         (label, text(column), text(f"{column}_se"))
         for column, label in (labels | _SHOWN).items()

@@ -103,6 +103,11 @@ class WhatIfView(View):
             incremental,
             *(others[first : first + 2] for first in range(0, len(others), 2)),
             pair("running_spread", "Running spread for CVA_{}", "bp a year", False),
+            *(
+                [[money_tile("running_spread_total", "Running spread for total XVA", figures, "bp a year")]]
+                if others
+                else []
+            ),
             pair("standalone_cva", "Stand-alone CVA_{}", currency, False),
             [
                 money_tile("peak_pfe_change", "Change in peak PFE", figures, currency, signed=True),

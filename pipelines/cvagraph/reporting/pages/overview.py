@@ -13,7 +13,7 @@ from cvagraph.reporting.charts.numbers import amount, counted, decimals_for, sta
 from cvagraph.reporting.pages.tables import Column
 from cvagraph.reporting.run_tables import RunTables
 from cvagraph_core.exposure.grid import iso_dates
-from cvagraph_core.xva.adjustments import ADJUSTMENTS, CVAS, Adjustment
+from cvagraph_core.xva.adjustments import ADJUSTMENTS, CVAS, MEASURES, TOTAL, Measure
 
 _FIGURES = [
     Column("npv", "Value"),
@@ -52,7 +52,7 @@ BREAK_COLUMNS = [
 _TILES = {
     "cva_w": "CVA_W, with wrong-way risk",
     "cva_i": "CVA_I, independent",
-    **{each.name: each.label for each in ADJUSTMENTS if each.name not in CVAS},
+    **{each.name: each.label for each in MEASURES if each.name not in CVAS},
     "peak_pfe": "Peak PFE",
     "npv": "Value today",
 }
@@ -77,16 +77,25 @@ def money_tile(
     return Tile(name, label, amount(value, signed=signed), currency, note)
 
 
-def shown(figures: Mapping[str, Any], pattern: str = "{}") -> list[Adjustment]:
-    """The adjustments to show of a row or a table: the two CVAs, and each other that is not all zero."""
-    return [
-        each for each in ADJUSTMENTS if each.name in CVAS or np.any(figures.get(pattern.format(each.name), 0))
+def shown(figures: Mapping[str, Any], pattern: str = "{}", in_full: bool = False) -> list[Measure]:
+    """What to show of a row or a table: the two CVAs, and any other that is not all zero, with the total.
+
+    `in_full` adds the memo items, which say nothing new unless there is a DVA.
+    """
+
+    def has(name: str) -> bool:
+        return name in CVAS or bool(np.any(figures.get(pattern.format(name), 0)))
+
+    with_memos = in_full and has("dva")
+    found: list[Measure] = [
+        each for each in ADJUSTMENTS if has(each.name) and (with_memos or not each.is_memo)
     ]
+    return [*found, TOTAL] if len(found) > len(CVAS) and has(TOTAL.name) else found
 
 
 def headline(figures: Mapping[str, Any], currency: str) -> list[Tile]:
     """Of the book's totals, or of a row of the summary or the counterparties."""
-    idle = {each.name for each in ADJUSTMENTS} - {each.name for each in shown(figures)}
+    idle = {each.name for each in MEASURES} - {each.name for each in shown(figures, in_full=True)}
     names = [name for name in _TILES if name in figures and name not in idle]
     tiles = [money_tile(name, _TILES[name], figures, currency) for name in names]
     ratio = figures["cva_w"] / figures["cva_i"] if figures["cva_i"] else None
