@@ -16,6 +16,7 @@ from pathlib import Path
 from random import Random
 
 from benchmarks.flat_book import AS_OF, write_table
+from cvagraph.samples.synthetic import basel_classes
 
 Row = dict[str, object]
 
@@ -308,7 +309,22 @@ def write_job(
             {"netting_set": f"SET{number}", "counterparty": name} | (CSA if number % 3 < 2 else {})
             for number, name in enumerate(counterparties)
         ],
-        "counterparties": [{"counterparty": name, "recovery": RECOVERY} for name in counterparties],
+        "counterparties": [
+            {"counterparty": name, "recovery": RECOVERY} | basel_classes(k, k % 3 > 0)
+            for k, name in enumerate(counterparties)
+        ],
+        "classifications": [
+            *(
+                {"name": name, "basel_sector": "3", "basel_rating": ("A", "BB")[k % 2]}
+                for k, name in enumerate(credit_names)
+            ),
+            *(
+                {"name": row["factor"], "equity_bucket": 5 + k % 4}
+                for k, row in enumerate(factors)
+                if row["model"] == "gbm"
+            ),
+            *({"name": row["factor"], "commodity_bucket": 2} for row in factors if row["model"] == "ou"),
+        ],
         "curves": _rate_curves() + _credit_curves(counterparties + credit_names, Random(f"spreads {seed}")),
         "factors": factors,
         "correlations": [_correlation(*pair) for pair in combinations(factors, 2)],

@@ -1,13 +1,10 @@
 """Small synthetic jobs, built in memory."""
 
-from dataclasses import replace
 from datetime import date
-
-import numpy as np
 
 from cvagraph import Job
 from cvagraph_core.valuation.dates import Context
-from cvagraph_core.valuation.mixed import prepare_mixed
+from cvagraph_core.valuation.mixed import values_today_of
 
 AS_OF = date(2025, 1, 15)
 FLAT_INDEX = {"currency": "EUR", "tenor": "3M", "day_count": "ACT/365F", "calendar": "none", "fixing_lag": 0}
@@ -83,5 +80,4 @@ def small_job(trades, simulation=(), metrics=(), **tables):
 
 def values_today(book, plain=False):
     """Of each trade, with nothing simulated."""
-    rows, context = np.zeros(len(book.trades), dtype=int), Context.of(book.simulator, book.timing)
-    return prepare_mixed(book.trades, rows, replace(context, grid=book.grid[:2]), plain).npv
+    return values_today_of(book.trades, Context.of(book.simulator, book.timing), plain)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cvagraph.explain.api import Comparison, compare
-    from cvagraph.pipeline import check, risk, run
+    from cvagraph.pipeline import capital, check, risk, run
     from cvagraph.pretrade.pricing import what_if
     from cvagraph.runs.stored_run import Run, open_run
     from cvagraph_core.problems import CvagraphError, InputError
@@ -17,6 +17,7 @@ __all__ = [
     "InputError",
     "Job",
     "Run",
+    "capital",
     "check",
     "compare",
     "open_run",
@@ -32,6 +33,7 @@ _HOMES = {
     "InputError": "cvagraph_core.problems",
     "Job": "cvagraph_storage.job",
     "Run": "cvagraph.runs.stored_run",
+    "capital": "cvagraph.pipeline",
     "check": "cvagraph.pipeline",
     "compare": "cvagraph.explain.api",
     "open_run": "cvagraph.runs.stored_run",

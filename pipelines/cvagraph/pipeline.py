@@ -18,6 +18,7 @@ from cvagraph.engine.engine import Engine
 from cvagraph.engine.limits import refuse_oversized
 from cvagraph.engine.plan import make_plan, split
 from cvagraph.engine.stages.inherit import BaseRun
+from cvagraph.regulatory.step import regulatory_capital
 from cvagraph.reporting.live.publisher import live_page
 from cvagraph.runs import lifecycle
 from cvagraph.runs.provenance import describe
@@ -27,6 +28,7 @@ from cvagraph.sensitivity.routes import sensitivities
 from cvagraph.sensitivity.stress import scenarios, stress
 from cvagraph_storage.cube import Cube
 from cvagraph_storage.folder import RunFolder
+from cvagraph_storage.job import Job
 from cvagraph_storage.job.job_file import read_settings
 from cvagraph_storage.lease import hold
 from cvagraph_storage.manifest import Manifest, read_manifest
@@ -89,7 +91,7 @@ def execute(
         with live_page(client, book, plan) as live:
             engine = Engine(ClusterExecutor(client, [*watchers, live]), book, plan, Cube(draft), base_run)
             engine.executor.timings |= timings
-            results = apply([*STEPS, sensitivities, stress], engine, engine.measure())
+            results = apply([*STEPS, regulatory_capital, sensitivities, stress], engine, engine.measure())
         lease.confirm()
         tables = publish(draft, manifest, engine, results, xlsx)
         if draft != folder:
@@ -138,6 +140,17 @@ def risk(
     book = risk_book(job, only)
     with connect(client) as connected:
         return execute(book, RunFolder(out), connected, overwrite=overwrite)
+
+
+def capital(
+    job: JobLike, out: str | PathLike[str], client: Client | None = None, *, overwrite: bool = False
+) -> Run:
+    """As `run`, with KVA and the tables of SA-CCR, BA-CVA and SA-CVA."""
+    return run(with_capital(as_job(job)), out, client, overwrite=overwrite)
+
+
+def with_capital(job: Job) -> Job:
+    return job.with_settings({"capital": {"enabled": True}})
 
 
 def risk_book(job: JobLike, only: Iterable[str] | None) -> Book:

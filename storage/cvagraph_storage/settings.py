@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from cvagraph_core.capital.settings import CapitalSettings
 from cvagraph_core.estimators.budget import ESTIMATORS, EstimatorName, Stepping
 from cvagraph_core.estimators.control import FEWEST_PATHS_TO_FIT
 from cvagraph_core.estimators.estimator import Precision
@@ -226,6 +227,7 @@ class Settings(Record):
     metrics: Metrics = Metrics()
     market: Conventions = Conventions()
     risk: RiskSettings = RiskSettings()
+    capital: CapitalSettings = CapitalSettings()
     reconciliation: Reconciliation = Reconciliation()
     indices: dict[str, Index] = Field(default_factory=dict)
     """Rate indices beyond the built-in ones."""

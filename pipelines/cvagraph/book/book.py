@@ -9,6 +9,7 @@ from os import PathLike
 from typing import Any, Self
 
 from cvagraph.book import checks
+from cvagraph.book.capital import check_capital
 from cvagraph.book.credit import counterparties_of, spread_caveats
 from cvagraph.book.findings import Findings, in_reading_order
 from cvagraph.book.grid import job_grid
@@ -17,6 +18,11 @@ from cvagraph.book.omissions import omitted_risks, open_conventions
 from cvagraph.book.sizes.trades import balance_slips
 from cvagraph.book.surfaces import uncovered_trades, with_surfaces
 from cvagraph_core.arrays import Floats
+from cvagraph_core.capital.classification import Classifier
+from cvagraph_core.capital.netting_set import SetCapital
+from cvagraph_core.capital.positions import Position
+from cvagraph_core.capital.products import positions_of
+from cvagraph_core.capital.underlyings import Underlyings
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.exposure.csa import Csa
 from cvagraph_core.exposure.dates import ExposureDates
@@ -126,6 +132,35 @@ class Book:
         own = self.counterparties.get(self.settings.metrics.own_name or "")
         return metric_settings(self.settings, self.grid, own, own.survival(self.market) if own else None)
 
+    @cached_property
+    def underlyings(self) -> Underlyings:
+        """As the capital rules see them."""
+        classifier = Classifier.of(self.tables.classifications.records, self.counterparties.values())
+        return Underlyings(self.model, classifier, self.settings.capital.rate_shifts)
+
+    @cached_property
+    def capital(self) -> Mapping[str, SetCapital]:
+        """By netting set; none unless the job asks for capital."""
+        if not self.settings.capital.enabled:
+            return {}
+        positions = positions_of(self.trades, self.requirements, self.underlyings)
+        return {
+            name: self.set_capital(self.csas[name], [positions[k] for k in own])
+            for name, own in self.trades_of.items()
+        }
+
+    def set_capital(self, csa: Csa, positions: Sequence[Sequence[Position]]) -> SetCapital:
+        party = self.counterparties[csa.terms.counterparty]
+        return SetCapital.of(csa, positions, party, self.underlyings.classifier, self.settings.capital)
+
+    def life(self, netting_set: str) -> float:
+        """To its last maturity. A trade that settles early, as a FRA does, ends with its payment."""
+        own = self.trades_of[netting_set]
+        ends = (
+            min(self.market.time(self.trades[k].final_day), self.requirements[k].last_payment) for k in own
+        )
+        return float(max(ends, default=0.0))
+
     def trades_in(self, netting_set: str) -> list[Trade]:
         return [self.trades[k] for k in self.trades_of.get(netting_set, ())]
 
@@ -144,7 +179,8 @@ class Book:
         return replace(self.csas[netting_set], dates=self.dates.get(netting_set))
 
     def portfolios(self, counterparty: str) -> list[Portfolio]:
-        csas = [self.dated(terms.netting_set) for terms in self.sets_of[counterparty]]
+        names = (terms.netting_set for terms in self.sets_of[counterparty])
+        csas = [replace(self.dated(name), capital=self.capital.get(name)) for name in names]
         return Portfolio.split(self.credit(counterparty), csas)
 
     def narrowed(self, sets: Iterable[str], trades: Collection[int] | None = None) -> Self:
@@ -195,6 +231,7 @@ def metric_settings(
         borrowing=spread_curve(metrics.funding_spread, settings.as_of),
         lending=spread_curve(metrics.lending, settings.as_of),
         counts_dva=metrics.counts_dva,
+        cost_of_capital=settings.capital.cost_of_capital,
         initial_margin_spread=metrics.initial_margin_spread,
     )
 
@@ -206,7 +243,11 @@ def as_job(job: JobLike) -> Job:
 def load_book(job: JobLike) -> Book:
     """Raises InputError with every problem that can be found."""
     began, job = time.perf_counter(), as_job(job)
-    return replace(book_of(job, read_job(job)), seconds_to_read=time.perf_counter() - began)
+    book = book_of(job, read_job(job))
+    vars(book)["seconds_to_read"] = (
+        time.perf_counter() - began
+    )  # a copy would lose what the checks worked out
+    return book
 
 
 def load_market(job: JobLike) -> tuple[Market, Sequence[Quote], list[str]]:
@@ -257,7 +298,7 @@ def book_of(job: Job, tables: JobTables) -> Book:
     counterparties = counterparties_of(tables, settings)
     in_use = {name: counterparties[name] for name in (terms.counterparty for terms in sets.values())}
     findings.warnings += spread_caveats(trades, in_use, model)
-    return Book(
+    book = Book(
         job,
         tables,
         settings,
@@ -272,6 +313,11 @@ def book_of(job: Job, tables: JobTables) -> Book:
         [*left_out.values(), *tables.left_out.records],
         findings.warnings,
     )
+    if settings.capital.enabled:
+        check_capital(book.capital, book.underlyings, trades, tables, findings)
+        if findings.problems:
+            raise InputError(in_reading_order(findings.problems))
+    return book
 
 
 def under_collateral(trades: Iterable[Trade], sets: Mapping[str, NettingSet], market: Market) -> list[Trade]:

@@ -1,6 +1,7 @@
 """The Dask graph that fills a run's cube and reduces it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from itertools import chain, product
@@ -26,6 +27,7 @@ from cvagraph.engine.stages.value import store_scenarios, value
 from cvagraph_core.arrays import Floats
 from cvagraph_core.exposure.block import PreparedTrades
 from cvagraph_core.exposure.dates import ExposureDates
+from cvagraph_core.models.model import Model
 from cvagraph_core.xva.reduction import Portfolio
 from cvagraph_core.xva.result import CounterpartyResult
 from cvagraph_storage.cube import Cube
@@ -45,6 +47,13 @@ class Engine(ScenarioRunner):
         """The names of those that account for the cube."""
         self.resumed = 0
         """How many tasks an earlier attempt had finished."""
+
+    def restated(self, model: Model) -> "Engine":
+        """On the same cube, with a model that gives the same values."""
+        other = copy(self)
+        other.book = replace(self.book, model=model)
+        vars(other).pop("simulator", None)
+        return other
 
     def measure(self) -> Results:
         """What the cube alone says."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from cvagraph.explain.version import Version
+from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.market.index import BUILT_IN_INDICES
 from cvagraph_core.market.inflation_index import last_month_due, month_number
 from cvagraph_core.market.quotes import Quote, Risk
@@ -21,6 +22,7 @@ from cvagraph_core.trades.trade import Trade
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
 
+_BASEL = ("credit_quality", *(name for name in Counterparty.model_fields if name.startswith("basel_")))
 DRAWS = ("seed", "paths", "sampler")
 """The keys of `[simulation]` that change nothing but the noise."""
 
@@ -196,11 +198,12 @@ class Causes:
         return replace(now, settings=settings, correlations=kept | dict(after.correlations))
 
     def credit(self, now: Version) -> Version:
-        """Credit curves, recoveries, proxies, pools and intensity factors."""
+        """Credit curves, recoveries, proxies, pools, intensity factors, and what the capital rules know of
+        names."""
         after = self.after
         kept = {name: rows for name, rows in now.curves.items() if name not in after.counterparties}
         counterparties = {
-            name: _taking(now.counterparties.get(name, row), row, "recovery", "proxy", "a")
+            name: _taking(now.counterparties.get(name, row), row, "recovery", "proxy", "a", *_BASEL)
             for name, row in after.counterparties.items()
         }
         intensities = {
@@ -210,6 +213,7 @@ class Causes:
             now,
             curves=kept | _curves_of(after, "credit"),
             counterparties={**now.counterparties, **counterparties},
+            classifications={**now.classifications, **after.classifications},
             pools={**now.pools, **after.pools},
             factors={**now.factors, **intensities},
         )

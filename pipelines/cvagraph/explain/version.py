@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from cvagraph.book.book import Book, book_of
 from cvagraph.book.model import unbuilt_market
+from cvagraph_core.capital.classification import Classification
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.credit.joint_defaults import PoolMember, Shock
 from cvagraph_core.exposure.netting import NettingSet
@@ -40,6 +41,7 @@ class Version:
     pools: Mapping[str, tuple[PoolMember, ...]]
     shocks: Mapping[str, tuple[Shock, ...]]
     vol_surfaces: Mapping[SurfaceName, tuple[VolQuote, ...]]
+    classifications: Mapping[str, Classification]
 
     @classmethod
     def of(cls, book: Book, settings: Settings) -> Self:
@@ -66,13 +68,14 @@ class Version:
             _grouped(tables.pools.records, "pool"),
             _grouped(tables.shocks.records, "shock"),
             _grouped(tables.vol_surfaces.records, "surface"),
+            {row.name: row for row in tables.classifications.records},
         )
 
     def book(self, like: Book) -> Book:
         """Raises InputError if the mixture is no valid job."""
         records: dict[str, Iterable[Any]] = {
             name: getattr(self, name).values()
-            for name in ("trades", "netting_sets", "counterparties", "fixings", "factors")
+            for name in ("trades", "netting_sets", "counterparties", "fixings", "factors", "classifications")
         }
         records |= {
             name: [row for rows in getattr(self, name).values() for row in rows]
@@ -87,7 +90,8 @@ class Version:
         tables: dict[str, Any] = {
             name: _table(name, tuple(rows))
             for name, rows in (
-                records | {"stress": (), "legs": (), "left_out": (), "holidays": self.holidays}
+                records
+                | {"stress": (), "legs": (), "left_out": (), "cva_hedges": (), "holidays": self.holidays}
             ).items()
         }
         mixed = replace(like.tables, settings=self.settings, problems=[], warnings=[], **tables)

@@ -14,6 +14,7 @@ from cvagraph_core.risk.dependencies import differing, moves_between
 from cvagraph_core.xva.adjustments import Xva
 
 NOISE, UNEXPLAINED = "noise", "unexplained"
+_REACHING_ALL = ("settings", "fixings", "pools", "shocks", "classifications")
 
 
 @dataclass(frozen=True)
@@ -103,12 +104,7 @@ def _reached(first: Stop, second: Stop) -> set[str]:
     """The counterparties whose true CVA may differ."""
     old, new = first.version, second.version
     everyone = {*first.book.sets_of, *second.book.sets_of}
-    if (old.settings, old.fixings, old.pools, old.shocks) != (
-        new.settings,
-        new.fixings,
-        new.pools,
-        new.shocks,
-    ):
+    if any(vars(old)[name] != vars(new)[name] for name in _REACHING_ALL):
         return everyone
     moves, trades = (
         moves_between(market_state_of(first.book), market_state_of(second.book)),

@@ -12,6 +12,7 @@ import pandas as pd
 
 from cvagraph.book.book import Book
 from cvagraph.book.grid import outlives
+from cvagraph.pretrade.capital import capital_changes, with_capital
 from cvagraph.pretrade.change import Change, DealValuer
 from cvagraph.pretrade.proposal import Deal, deal_in, read_deals
 from cvagraph.pretrade.revalued import jointly, multilevel_spread
@@ -71,7 +72,9 @@ def what_if(
         rows = [
             row
             for together in _linked(session.book, deals)
-            for row in DealPricer(session, together, multilevel).rows()
+            for row in DealPricer(
+                session, [with_capital(session.book, each) for each in together], multilevel
+            ).rows()
         ]
     columns = sorted(in_published_order(rows[0]), key=lambda name: name.startswith("running_spread_total"))
     return pd.DataFrame(rows, columns=columns)
@@ -142,9 +145,16 @@ class DealPricer:
                 "peak_pfe_before": before.peak_pfe,
                 "peak_pfe_after": after.peak_pfe,
                 "peak_pfe_change": after.peak_pfe - before.peak_pfe,
+                **self._capital(deal),
                 "note": " ".join(filter(None, notes)),
                 **{f"{side}_change": _today(after, side) - _today(before, side) for side in MARGIN_SIDES},
             }
+
+    def _capital(self, deal: Deal) -> dict[str, float]:
+        if not deal.after.capital:
+            return {}
+        stored = self.session.run.table("counterparty_capital")
+        return capital_changes(self.session.book, stored, deal, self._before, self._after)
 
     @cached_property
     def _later(self) -> tuple[float, ...]:

@@ -9,6 +9,7 @@ import pandas as pd
 from cvagraph.book.book import Book
 from cvagraph.engine.results import Results
 from cvagraph_core.arrays import Floats
+from cvagraph_core.capital.classification import BASEL_WORDS
 from cvagraph_core.exposure.allocation import add_up
 from cvagraph_core.exposure.grid import iso_dates
 from cvagraph_core.exposure.netting import MARGIN_SIDES
@@ -32,7 +33,7 @@ def result_tables(book: Book, results: Results) -> dict[str, pd.DataFrame]:
     members = book.rollups["counterparty"]
     sets = {name: results.netting_sets[name].summary for name in book.netting_sets}
     counterparties = {name: results.of_counterparty(name, names) for name, names in members.items()}
-    eepes = {name: results.netting_sets[name].eepe(min(_life(book, name), 1.0)) for name in sets}
+    eepes = {name: results.netting_sets[name].eepe(min(book.life(name), 1.0)) for name in sets}
     summary = [
         {"netting_set": name, "counterparty": book.netting_sets[name].counterparty}
         | _headline(book, results, result, [name], eepes)
@@ -62,7 +63,7 @@ def _headline(
         [results.netting_sets[name] for name in sets],
         [k for name in sets for k in book.trades_of[name]],
     )
-    days, lives = max((part.dates.days for part in parts), key=len), [_life(book, name) for name in sets]
+    days, lives = max((part.dates.days for part in parts), key=len), [book.life(name) for name in sets]
     ee, effective_ee = (
         np.array([part.profile(name, days) for part in parts]) for name in ("ee", "effective_ee")
     )
@@ -83,13 +84,6 @@ def _headline(
         "eepe_se": eepe.error,
         "peak_pfe_se": result.peak_pfe_se,
     }
-
-
-def _life(book: Book, netting_set: str) -> float:
-    """To the last maturity. A trade that settles early, as a FRA does, ends with its payment."""
-    own = book.trades_of[netting_set]
-    ends = (min(book.market.time(book.trades[k].final_day), book.requirements[k].last_payment) for k in own)
-    return float(max(ends, default=0.0))
 
 
 def _profiles(book: Book, key: str, rows: Mapping[str, Summary]) -> pd.DataFrame:
@@ -145,7 +139,10 @@ def _labelled(frame: pd.DataFrame, book: Book, table_name: str, key: str) -> pd.
     """With the user's own columns of an input table."""
     table = getattr(book.tables, table_name)
     names = [getattr(record, key) for record in table.records]
-    for label, texts in table.labels.items():
+    classes = {column: [vars(record).get(column) or "" for record in table.records] for column in BASEL_WORDS}
+    for label, texts in (
+        {name: cells for name, cells in classes.items() if any(cells)} | dict(table.labels)
+    ).items():
         frame[_free_name(label, frame)] = frame[key].map(dict(zip(names, texts, strict=True)))
     return frame
 

@@ -27,6 +27,7 @@ _ABOUT_READING = ("inputs", "columns", "reading", "tables")
 _FREE_SETTINGS = (
     *_ABOUT_READING,
     "risk",
+    "capital",
     "reconciliation",
     "market.assume",
     "simulation.paths",
@@ -111,7 +112,9 @@ def _value_changes(before: Book, after: Book) -> Iterator[Problem]:
     for key, old, new in _differing(next(settings), next(settings)):
         if not any(f"{key}.".startswith(f"{free}.") for free in _FREE_SETTINGS):
             yield Problem(JOB_FILE, None, key, f"was {old} in the stored run, and is now {new}. {_REMEDY}")
-    for name in sorted(TABLES.keys() - {"counterparties", "curves", "stress"}):
+    for name in sorted(
+        TABLES.keys() - {"counterparties", "curves", "stress", "classifications", "cva_hedges"}
+    ):
         table = getattr(after.tables, name)
         if _terms(table.records) != _terms(getattr(before.tables, name).records):
             yield Problem(table.file, None, None, f"differs from the stored run's. {_REMEDY}")

@@ -22,7 +22,7 @@ class RunSession(ScenarioRunner):
     """Raises CvagraphError unless the scenarios that it draws are those of the stored cube."""
 
     def __init__(self, run: Run) -> None:
-        self.cube = CubeReader(cube_of(run))
+        self.run, self.cube = run, CubeReader(cube_of(run))
         book = book_of_run(run)
         super().__init__(Executor(), book, len(self.cube.paths))
         self.sums = BatchSums(self.simulator.sampler, self.cube.paths)

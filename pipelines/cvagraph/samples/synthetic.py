@@ -10,6 +10,7 @@ import numpy as np
 
 from cvagraph.samples.random_trades import AS_OF, SHARES, Row, bermudans, european_options, fx_forwards, swaps
 from cvagraph_core.arrays import Floats, Ints
+from cvagraph_core.capital.classification import BASEL_WORDS
 from cvagraph_core.problems import CvagraphError
 
 _SAMPLE = files("cvagraph.samples") / "sample"
@@ -79,6 +80,8 @@ def write_synthetic(
         for name, owner in zip(set_names, owner_of_set, strict=True)
     ]
     counterparties: list[Row] = [{"counterparty": name, "recovery": 0.4} for name in (*names, _OWN_NAME)]
+    for number, (row, spread) in enumerate(zip(counterparties, spreads, strict=False)):
+        row |= basel_classes(number, spread < 0.015)
     if mixed:
         for number in structure.permutation(sets)[: (sets + 1) // 2]:
             agreements[number] |= _collateral(structure)
@@ -91,6 +94,13 @@ def write_synthetic(
     _write_market(folder, names, spreads, with_shares=mixed)
     for name, table in {"trades": rows, "netting_sets": agreements, "counterparties": counterparties}.items():
         _write(folder / f"{name}.csv", table)
+
+
+def basel_classes(number: int, is_good: bool) -> Row:
+    """For a synthetic counterparty of investment grade or not. Sectors go in turn."""
+    sectors = BASEL_WORDS["basel_sector"]
+    quality = {"credit_quality": "IG" if is_good else "HY", "basel_risk_weight": 0.75 if is_good else 1.0}
+    return {"basel_sector": sectors[number % len(sectors)], **quality}
 
 
 def _trades(random: np.random.Generator, count: int, mixed: bool) -> list[Row]:

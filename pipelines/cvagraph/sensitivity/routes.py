@@ -21,22 +21,85 @@ from cvagraph.sensitivity.bumps import RiskLabel, Sides, bumps
 from cvagraph.sensitivity.credit import CreditDerivatives
 from cvagraph.sensitivity.revalue import Bumped, bump_and_revalue
 from cvagraph.sensitivity.table import SensitivityTable
+from cvagraph_core.arrays import Floats
 from cvagraph_core.risk.dependencies import DependencyIndex, MarketMoves, moves_between
 from cvagraph_core.risk.error_batches import as_totals
+from cvagraph_core.risk.gradient import MarketAxis
 from cvagraph_core.risk.other_vols import stretches
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.xva.adjustments import CVAS
+
+
+class Differences:
+    """The changes in CVA between the sides of many bumps. Routes that share work wait for `finish`."""
+
+    def __init__(self, engine: Engine, results: Results) -> None:
+        self._engine, self._results, self._traceable = engine, results, traceable_trades(engine)
+        self.index, self._credit = dependency_index(engine.book), CreditDerivatives.of(engine, results)
+        self.table = SensitivityTable(engine.book, self._credit.sizes)
+        self._directions: dict[RiskLabel, dict[MarketAxis, Floats]] = {}
+        self._bumped: list[Bumped] = []
+        self._margined, self._whole = _revalued_whole(engine.book), list[Bumped]()
+        self._reruns: list[tuple[RiskLabel, Sides, set[str]]] = []
+
+    def add(self, row: RiskLabel, sides: Sides, keeps_paths: bool, of_counterparties: bool = True) -> None:
+        """Without `of_counterparties`, a credit curve counts only where it moves the values of trades."""
+        book, index, moves = self._engine.book, self.index, moves_between(sides.up, sides.down)
+        self.table.open(row, sides.note)
+        for name in sorted(index.obligors(moves) & self._credit.obligors.keys()) if of_counterparties else ():
+            self.add_own_credit(row, sides, name)
+        if not keeps_paths:
+            self._bumped.append(_of_factors(book, index, row, sides, moves))
+            self._whole.append(_on_whole_sets(book, self._bumped[-1], self._margined))
+        else:
+            if self._margined:
+                reach = Bumped(row, sides, index.exposures(moves), frozenset(), moves_factors=True)
+                self._whole.append(_on_whole_sets(book, reach, self._margined))
+            if moves.market:
+                self._directions[row] = direction(book, sides)
+            reached = index.trades(moves)
+            if (others := reached[~self._traceable[reached]]).size:
+                sets, trades = index.sets_of_trades(others), frozenset(others.tolist())
+                self._bumped.append(Bumped(row, sides, sets, trades, False))
+        if len(self._credit.obligors) < len(book.sets_of):
+            sets = index.sets(moves) if of_counterparties else index.exposures(moves)
+            if (
+                apart := {book.netting_sets[name].counterparty for name in sets}
+                - self._credit.obligors.keys()
+            ):
+                self._reruns.append((row, sides, apart))
+
+    def add_own_credit(self, row: RiskLabel, sides: Sides, counterparty: str) -> None:
+        """To an open row: what the counterparty's curve and recovery do to its own CVA."""
+        if counterparty not in self._credit.obligors:
+            self._reruns.append((row, sides, {counterparty}))
+            return
+        for netting_set, change in self._credit.changes(counterparty, sides):
+            self.table.add(row, netting_set, change, "cube")
+
+    def finish(self) -> SensitivityTable:
+        engine, table = self._engine, self.table
+        usual = [each.only(engine.book.netting_sets.keys() - self._margined) for each in self._credit.every]
+        adjoint_pass(engine, usual, self._traceable, self._directions, table)
+        bump_and_revalue(engine, usual, self._bumped, table)
+        bump_and_revalue(engine, self._credit.every, [each for each in self._whole if each.sets], table)
+        for row, sides, counterparties in engine.executor.counted("rerun", self._reruns):
+            up, down = (
+                rerun_in(side, engine, self._results, counterparties).netting_sets
+                for side in (sides.up, sides.down)
+            )
+            for name in up:
+                changes = [as_totals(up[name].xva[cva] - down[name].xva[cva], table.sizes) for cva in CVAS]
+                table.add(row, name, np.array(changes) / sides.span, "rerun")
+        return table
 
 
 def sensitivities(engine: Engine, results: Results) -> Results:
     book = engine.book
     if not (risks := book.settings.risk.sensitivities):
         return results
-    inputs, index, traceable = inputs_of(book), dependency_index(book), traceable_trades(engine)
-    credit = CreditDerivatives.of(engine, results)
-    table = SensitivityTable(book, credit.sizes)
-    directions, bumped, whole, reruns = {}, [], [], []
-    margined = _revalued_whole(book)
+    inputs, differences = inputs_of(book), Differences(engine, results)
+    index, table = differences.index, differences.table
     for bump in engine.executor.counted("bootstrap", bumps(book, risks)):
         row = bump.row
         if (
@@ -51,41 +114,8 @@ def sensitivities(engine: Engine, results: Results) -> Results:
             table.open(row)
             table.lacks(row, index.sets(bump.likely_moves), str(reason))
             continue
-        table.open(row, sides.note)
-        moves = moves_between(sides.up, sides.down)
-        for name in sorted(index.obligors(moves) & credit.obligors.keys()):
-            for netting_set, change in credit.changes(name, sides):
-                table.add(row, netting_set, change, "cube")
-        if not bump.keeps_paths:
-            bumped.append(_of_factors(book, index, row, sides, moves))
-            whole.append(_on_whole_sets(book, bumped[-1], margined))
-        else:
-            if margined:
-                reach = Bumped(row, sides, index.exposures(moves), frozenset(), moves_factors=True)
-                whole.append(_on_whole_sets(book, reach, margined))
-            if moves.market:
-                directions[row] = direction(book, sides)
-            reached = index.trades(moves)
-            if (others := reached[~traceable[reached]]).size:
-                bumped.append(
-                    Bumped(row, sides, index.sets_of_trades(others), frozenset(others.tolist()), False)
-                )
-        if len(credit.obligors) < len(book.sets_of):
-            owners = {book.netting_sets[name].counterparty for name in index.sets(moves)}
-            reruns += [(row, sides, apart)] if (apart := owners - credit.obligors.keys()) else []
-
-    usual = [each.only(book.netting_sets.keys() - margined) for each in credit.every]
-    adjoint_pass(engine, usual, traceable, directions, table)
-    bump_and_revalue(engine, usual, bumped, table)
-    if margined:
-        bump_and_revalue(engine, credit.every, [each for each in whole if each.sets], table)
-    for row, sides, counterparties in engine.executor.counted("rerun", reruns):
-        up, down = (
-            rerun_in(side, engine, results, counterparties).netting_sets for side in (sides.up, sides.down)
-        )
-        for name in up:
-            changes = [as_totals(up[name].xva[cva] - down[name].xva[cva], table.sizes) for cva in CVAS]
-            table.add(row, name, np.array(changes) / sides.span, "rerun")
+        differences.add(row, sides, bump.keeps_paths)
+    differences.finish()
     if "credit" in risks:
         _without_curves(book, table)
     if "default" in risks:

@@ -1,7 +1,7 @@
 """Sensitivities as they come in, and their tables."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -58,6 +58,10 @@ class SensitivityTable:
         """These sets have no such figure, and so neither has any sum that they are part of."""
         for name in sets:
             self._entries[row][name] = _Entry(np.full(_SHAPE, np.nan), notes={reason})
+
+    def total(self, row: RiskLabel, measure: str, sets: Container[str]) -> Estimate:
+        own = (entry.totals for name, entry in sorted(self._entries[row].items()) if name in sets)
+        return Estimate.of_batches(sum(own, np.zeros(_SHAPE))[CVAS.index(measure)], self.sizes)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         levels = self._book.rollups.items()

@@ -1,7 +1,7 @@
 """A row of the counterparties table."""
 
 from collections.abc import Collection
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -46,6 +46,38 @@ class Counterparty(Record):
     """A currency or an equity that falls when the counterparty defaults."""
     jump_at_default: Annotated[Fraction, Field(lt=1)] | None = None
     """The share by which it falls: 0.3 or 30%. A currency falls against all the others."""
+
+    basel_sector: str | None = None
+    """For capital (MAR50.16): `1a` sovereigns, `1b` local government, `2` financials, `3` materials, energy
+    and industrials, `4` consumer goods, services and transport, `5` technology and telecoms, `6` health,
+    utilities and professional services, `7` other."""
+    credit_quality: str | None = None
+    """For capital: `IG` (investment grade), `HY` (high yield) or `NR` (not rated)."""
+    basel_group: str | None = None
+    """For SA-CVA: the same for counterparties that are legally related."""
+    basel_role: Literal["bilateral", "central", "client"] = "bilateral"
+    """A qualifying `central` counterparty bears no CVA capital. A `client` is one that we clear for."""
+    basel_risk_weight: Annotated[float, Field(ge=0, le=12.5)] | None = None
+    """For default capital under the standardised approach. Default: 100% with a warning, or 2% if
+    `central`."""
+    basel_pd: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """In its place, under the IRB approach: our own estimate of the chance of default in a year."""
+    basel_lgd: Fraction | None = None
+    """With `basel_pd`. Default: 45% for sovereigns and financials, and otherwise 40%."""
+    basel_large_financial: bool = False
+    """With `basel_pd`: whether it is an unregulated financial, or one with assets of USD 100 billion."""
+
+    @property
+    def is_central(self) -> bool:
+        return self.basel_role == "central"
+
+    @model_validator(mode="after")
+    def _has_one_approach(self) -> Self:
+        if self.basel_pd is not None and self.basel_risk_weight is not None:
+            raise ColumnError("basel_pd", "give either this or a basel_risk_weight")
+        if self.basel_pd is None and self.basel_lgd is not None:
+            raise ColumnError("basel_pd", "is needed with a basel_lgd")
+        return self
 
     @model_validator(mode="after")
     def _jump_is_whole(self) -> Self:

@@ -154,6 +154,7 @@ class Csa:
         """The terms in force that are not among those that a route can serve. It must then refuse."""
         columns = NettingSet.model_fields.items()
         served = {*served, "collateral_currency"}  # it reaches every route through the trades' values
+        served |= {"hard_to_replace", "margin_disputes"}  # they change capital alone
         return [
             name
             for name, column in columns

@@ -90,6 +90,11 @@ class NettingSet(Record):
     initial_margin_multiplier: Positive = 1.0
     """Scales `dynamic` margin, as for a stressed calibration or another quantile."""
 
+    hard_to_replace: bool = False
+    """For SA-CCR: whether it holds illiquid collateral or such a trade, which raises the least MPoR."""
+    margin_disputes: bool = False
+    """For SA-CCR: whether over two disputes outlasted the MPoR in the last two quarters, which doubles it."""
+
     @model_validator(mode="after")
     def _terms_belong_to_an_agreement(self) -> Self:
         if self.collateral is None:

@@ -107,9 +107,11 @@ def time_average(grid: Floats, profile: Floats, horizon: float) -> float:
     return float(spans @ profile[1:] / spans.sum()) if horizon > INSTANT else 0.0
 
 
-def effective_maturity(grid: Floats, ee: Floats, effective_ee: Floats, discount: Floats) -> float:
-    """Basel's M: 1 + later discounted EE over the first year's effective EE, and at most five years."""
+def effective_maturity(
+    grid: Floats, ee: Floats, effective_ee: Floats, discount: Floats, most: float = 5.0
+) -> float:
+    """Basel's M: 1 + later discounted EE over the first year's effective EE, and at `most` so many years."""
     early = np.diff(np.minimum(grid, 1.0))
     first_year = early @ (effective_ee * discount)[1:]
     later = (np.diff(grid) - early) @ (ee * discount)[1:]
-    return 5.0 if later > 4 * first_year else float(1 + later / first_year) if later else 1.0
+    return most if later > (most - 1) * first_year else float(1 + later / first_year) if later else 1.0

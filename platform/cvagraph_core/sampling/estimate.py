@@ -27,6 +27,16 @@ class Estimate:
         deviations[: len(totals)] = (totals - sizes * mean) * scale
         return cls(float(mean), deviations)
 
+    @classmethod
+    def of_cases(cls, cases: Floats) -> "Estimate":
+        """From what a smooth function makes of the `cases` of its arguments: its error to first order."""
+        return cls(float(cases[0]), cases[1:] - cases[0])
+
+    @property
+    def cases(self) -> Floats:
+        """The value, and then the value moved by each deviation."""
+        return self.value + np.append(0.0, np.nan_to_num(self.deviations))
+
     @property
     def error(self) -> float:
         """The standard error."""

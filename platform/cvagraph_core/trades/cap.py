@@ -9,8 +9,8 @@ from cvagraph_core.market.market import Market
 from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.records import Rate
 from cvagraph_core.trades.flows import AnyFlows
-from cvagraph_core.trades.legs.batch import leg_batches
-from cvagraph_core.trades.legs.interest import caplets, notionals
+from cvagraph_core.trades.legs.batch import LegBatch, leg_batches
+from cvagraph_core.trades.legs.interest import CouponOptions, caplets, notionals
 from cvagraph_core.trades.legs.leg import Leg
 from cvagraph_core.trades.swap import FloatingTerms
 from cvagraph_core.trades.trade import PRODUCTS, FlowTrade, LongOrShort
@@ -47,11 +47,10 @@ class Cap(FloatingTerms, FlowTrade):
 
     @classmethod
     def flows(cls, trades: Sequence[Self], market: Market) -> list[AnyFlows]:
-        flows: list[AnyFlows] = []
-        for batch in leg_batches(trades, market):
-            periods, is_cap = batch.unpaid_periods(), vars(batch.owners.records[0])["type"] == "cap"
-            sign = np.full(len(periods.leg), 1.0 if is_cap else -1.0)
-            flows += caplets(
-                batch, periods, notionals(batch, periods), batch.stepped("strike", periods), sign
-            )
-        return flows
+        return [some for batch in leg_batches(trades, market) for some in caplets(batch, cls.options(batch))]
+
+    @staticmethod
+    def options(batch: LegBatch) -> CouponOptions:
+        periods, is_cap = batch.unpaid_periods(), vars(batch.owners.records[0])["type"] == "cap"
+        sign = np.full(len(periods.leg), 1.0 if is_cap else -1.0)
+        return CouponOptions(periods, notionals(batch, periods), batch.stepped("strike", periods), sign)

@@ -174,3 +174,10 @@ class _Collateralised:
 
     def deltas(self, scenarios: Scenarios, dates: Dates, drivers: Collection[int]) -> Deltas:
         return deltas(self.valuer, scenarios.under_collateral(self.currency), dates, drivers)
+
+
+def values_today_of(trades: Sequence[Trade], context: Context, plain: bool = False) -> Floats:
+    """(trade,), with nothing simulated."""
+    return prepare_mixed(
+        trades, np.zeros(len(trades), dtype=int), replace(context, grid=context.grid[:2]), plain
+    ).npv

@@ -29,6 +29,7 @@ class MetricSettings:
     counts_dva: bool = True
     """Whether the total counts DVA, or else the funding benefit."""
     initial_margin_spread: float = 0.0
+    cost_of_capital: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cvagraph_core.capital.classification import Classification
+from cvagraph_core.capital.settings import CvaHedge
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.credit.joint_defaults import PoolMember, Shock
 from cvagraph_core.exposure.netting import NettingSet
@@ -58,6 +60,8 @@ TABLES = {
     "holidays": TableKind("a holiday that a calendar lacks", Holiday),
     "pools": TableKind("a name in the pool of an index or tranche", PoolMember),
     "shocks": TableKind("a common cause of default", Shock),
+    "classifications": TableKind("a name's sector, rating or bucket, for `cvagraph capital`", Classification),
+    "cva_hedges": TableKind("a trade that hedges CVA, for `cvagraph capital`", CvaHedge),
     "stress": TableKind("a shift in a scenario for `cvagraph risk`", Stress),
     "left_out": TableKind("a trade that the job lacks, so that every run exits with status 3", LeftOut),
 }

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
+from cvagraph_core.capital.classification import Classification
+from cvagraph_core.capital.settings import CvaHedge
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.credit.joint_defaults import PoolMember, Shock
 from cvagraph_core.exposure.netting import NettingSet
@@ -53,6 +55,8 @@ class JobTables:
     holidays: Table[Holiday]
     pools: Table[PoolMember]
     shocks: Table[Shock]
+    classifications: Table[Classification]
+    cva_hedges: Table[CvaHedge]
     stress: Table[Stress]
     left_out: Table[LeftOut]
 

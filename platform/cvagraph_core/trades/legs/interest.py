@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,15 @@ PerPeriod = tuple[Cash, Bools]
 """Flows, and the periods that they come from."""
 
 
+class CouponOptions(NamedTuple):
+    """Each period pays amount × max(sign × (rate − strike), 0) × accrual."""
+
+    periods: Periods
+    amount: Floats
+    strike: Floats
+    sign: Floats
+
+
 def interest_flows(batch: LegBatch) -> Iterator[AnyFlows]:
     """Those paid today or later."""
     leg, periods = batch.leg, batch.periods() if batch.leg.exchange else batch.unpaid_periods()
@@ -26,7 +36,8 @@ def interest_flows(batch: LegBatch) -> Iterator[AnyFlows]:
     parts = list(_exchanges(batch, periods, notional))
     if is_unpaid.any():
         unpaid = periods if is_unpaid.all() else periods[is_unpaid]
-        yield from _options(batch, unpaid, notional[is_unpaid])
+        for options in coupon_options(batch, unpaid, notional[is_unpaid]):
+            yield from caplets(batch, options)
         for flows, own in _coupons(batch, unpaid, notional[is_unpaid]) if leg.pays == "interest" else ():
             chosen = is_unpaid.copy()
             chosen[is_unpaid] = own
@@ -56,10 +67,9 @@ def notionals(batch: LegBatch, periods: Periods) -> Floats:
     return size * batch.signs(periods)
 
 
-def caplets(
-    batch: LegBatch, periods: Periods, amount: Floats, strike: Floats, sign: Floats
-) -> Iterator[Payments | Caplets]:
-    """Each pays amount × max(sign × (rate − strike), 0) × accrual. Those that have fixed are payments."""
+def caplets(batch: LegBatch, options: CouponOptions) -> Iterator[Payments | Caplets]:
+    """Those that have fixed are payments."""
+    periods, amount, strike, sign = options
     for index, chosen, _ in batch.by_index(periods):
         yield from _caplets(batch, index, periods[chosen], amount[chosen], strike[chosen], sign[chosen])
     if batch.has("stub_rate") and (given := ~np.isnan(rate := batch.given_rates(periods))).any():
@@ -79,7 +89,7 @@ def _caplets(
         yield only(batch.payments(periods, amount * np.maximum(sign * excess, 0.0)), ~floating)
 
 
-def _options(batch: LegBatch, periods: Periods, notional: Floats) -> Iterator[Payments | Caplets]:
+def coupon_options(batch: LegBatch, periods: Periods, notional: Floats) -> Iterator[CouponOptions]:
     """Whoever receives a coupon has bought its floor and sold its cap."""
     for column, sign in (("cap", 1.0), ("floor", -1.0)):
         if not (batch.leg.index and batch.has(column)):
@@ -88,7 +98,7 @@ def _options(batch: LegBatch, periods: Periods, notional: Floats) -> Iterator[Pa
         strike = (batch.stepped(column, periods) - batch.stepped(batch.leg.rate_column, periods)) / gearing
         if (own := ~np.isnan(strike)).any():
             amount, on_index = -sign * notional * np.abs(gearing), sign * np.sign(gearing)
-            yield from caplets(batch, periods[own], amount[own], strike[own], on_index[own])
+            yield CouponOptions(periods[own], amount[own], strike[own], on_index[own])
 
 
 def _coupons(batch: LegBatch, periods: Periods, notional: Floats) -> Iterator[PerPeriod]:

@@ -1,0 +1,1 @@
+"""Today's regulatory capital, as tables of a run."""

@@ -1,0 +1,1 @@
+"""Regulatory capital under the Basel Framework. Paragraphs are cited by its chapters, CRE and MAR."""
