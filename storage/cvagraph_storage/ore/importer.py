@@ -10,6 +10,7 @@ from pathlib import Path
 
 from cvagraph_core.problems import InputError, Problem
 from cvagraph_storage.job.job_file import JOB_FILE
+from cvagraph_storage.ore.initial_margin import read_margin_run
 from cvagraph_storage.ore.job_market import JobMarket, MarketTables
 from cvagraph_storage.ore.job_surfaces import JobSurfaces
 from cvagraph_storage.ore.margin_periods import with_margin_periods
@@ -153,7 +154,8 @@ class OreRun:
         with self._noting():
             definitions = self._one_file(setup.xva, "csaFile")
             balances = self._one_file(setup.xva, "collateralBalancesFile")
-            sets = read_netting_sets(definitions, balances, parties, market.currency, market.spot)
+            margin = read_margin_run(setup.xva)
+            sets = read_netting_sets(definitions, balances, parties, market.currency, market.spot, margin)
             self.refuse(
                 {
                     each.trade_id: sets.refused[each.netting_set]
@@ -165,8 +167,8 @@ class OreRun:
             self._sets = rows + [
                 {"netting_set": name, "counterparty": parties[name]} for name in sets.refused
             ]
-            self._set_remarks = sets.warnings + remarks
-            self.unsupported += unsupported
+            self._set_remarks = sets.warnings + remarks + margin.remarks
+            self.unsupported += unsupported + margin.unsupported
 
     def job(self) -> ImportedJob:
         """Of the trades that are not refused."""

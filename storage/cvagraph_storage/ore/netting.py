@@ -6,6 +6,7 @@ from pathlib import Path
 
 from cvagraph_core.problems import InputError, Problem
 from cvagraph_storage.ore import vocabulary as words
+from cvagraph_storage.ore.initial_margin import MarginRun
 from cvagraph_storage.ore.portfolio.draft import Cells, Row, as_row, insist
 from cvagraph_storage.ore.xml import Element, LineProblem, stream_xml
 
@@ -32,6 +33,7 @@ def read_netting_sets(
     counterparties: Mapping[str, str],
     currency: str,
     spot: Callable[[str], float],
+    margin: MarginRun | None = None,
 ) -> NettingSets:
     """For the sets in `counterparties`. Raises InputError only for a file that cannot be read at all.
 
@@ -41,7 +43,7 @@ def read_netting_sets(
     held = _by_name(balances, "CollateralBalances", counterparties)
     result = NettingSets()
     for name, counterparty in counterparties.items():
-        terms = _Terms(currency, spot)
+        terms = _Terms(currency, spot, margin or MarginRun())
         try:
             cells = terms.cells(defined.get(name), held.get(name))
             problems = [each for found in (defined, held) if name in found for each in found[name].unread()]
@@ -90,6 +92,7 @@ def _amount(text: str) -> float:
 class _Terms:
     currency: str
     spot: Callable[[str], float]
+    margin: MarginRun
     warnings: list[Problem] = field(default_factory=list)
 
     def cells(self, definition: Element | None, balance: Element | None) -> Cells:
@@ -105,7 +108,6 @@ class _Terms:
                 )
             return {}
         csa = definition.require("CSADetails")
-        self._check_initial_margin(csa, balance)
         self._check_calls(csa)
         amounts = self._amounts(csa)
         rate = self._rate(csa, "CSACurrency", any(0 < abs(each) < _NEVER for each in amounts.values()))
@@ -116,7 +118,7 @@ class _Terms:
             held = balance.get("VariationMargin", words.number)
             cells["balance"] = held and held * self._rate(balance, "Currency", True)
             balance.waive("Currency")
-        return cells
+        return cells | self._initial_margin(csa, balance)
 
     def _amounts(self, csa: Element) -> dict[str, float]:
         """ORE adds the independent amount to the value before the thresholds, which shifts them both."""
@@ -178,9 +180,23 @@ class _Terms:
         # Collateral earns interest for a day at most between calls, and ORE holds it in the CSA's currency.
         csa.waive("Index", "EligibleCollaterals")
 
-    def _check_initial_margin(self, csa: Element, balance: Element | None) -> None:
-        """It counts only in a run that asks for `dim`, and such a run is refused."""
+    def _initial_margin(self, csa: Element, balance: Element | None) -> Cells:
         held = None if balance is None else balance.get("InitialMargin", words.number)
-        if csa.get("ApplyInitialMargin", words.boolean) or held:
-            self.warnings.append(csa.problem("As in ORE's run, initial margin does not lower its exposure."))
+        applies, run = csa.get("ApplyInitialMargin", words.boolean), self.margin
         csa.waive("InitialMarginType", "CalculateIMAmount", "CalculateVMAmount", "NonExemptIMRegulations")
+        if not (applies and run.sides):
+            if applies or held:
+                message = "As in ORE's run, initial margin does not lower its exposure. It has no MVA."
+                self.warnings.append(csa.problem(message))
+            return {}
+        if run.needs_balance and balance is not None and held is not None:
+            held = balance.need("InitialMargin", _amount) * self._rate(balance, "Currency", True)
+        elif run.is_flat:
+            raise csa.error("Flat initial margin needs an InitialMargin in the collateral balances. Add one.")
+        elif run.needs_balance:
+            message = "There is no dimScaling and no InitialMargin balance, so its margin is not scaled."
+            self.warnings.append(csa.problem(message))
+        posts = csa.get("InitialMarginType", _direction, "both")
+        if posts == "they":
+            self.warnings.append(csa.problem("We post no initial margin, so it has no MVA, unlike in ORE."))
+        return run.cells(posts, held)

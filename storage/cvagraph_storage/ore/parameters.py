@@ -17,8 +17,6 @@ _SERVED = ("npv", "cashflow", "curves", "calibration", "simulation", "xva", "pfe
 """The first four only report on what the job holds."""
 
 _UNSUPPORTED = {
-    "dim": "Dynamic initial margin",
-    "mva": "MVA",
     "dynamicCredit": "XVA on simulated credit spreads",
     "flipViewXVA": "XVA as the counterparty sees it",
     "creditMigration": "Credit migration",

@@ -27,7 +27,7 @@ class Xva:
 def read_xva(setup: Setup, sampling: Sampling, curves: YieldCurves, currency: str) -> Xva:
     xva = setup.xva
     named = xva.get("dvaName", vocabulary.name, None)
-    has_dva, has_funding = xva.is_on("dva"), xva.is_on("fva")
+    has_dva, has_funding = xva.is_on("dva"), xva.is_on("fva") | xva.is_on("mva")
     own_name = named if has_dva or has_funding else None
     is_sticky = sampling.close_out is not None and not sampling.ages_trades
     flows = xva.get("mporCashFlowMode", _FLOWS, "") or ("returned" if is_sticky else "paid")

@@ -39,9 +39,11 @@ def test_the_job_gives_ores_values_and_cva(import_ore, job, tmp_path):
 
 
 def test_all_that_is_unsupported_is_listed_and_nothing_written(import_ore, job, capsys):
-    assert import_ore(PARTLY.with_xva(mva="Y")) == 2
+    assert import_ore(PARTLY.with_xva(dim="Y", dimModel="DynamicIM")) == 2
     message = capsys.readouterr().err
-    assert all(words in message for words in ("ConvertibleBond", "BALLOON", "simm", "MVA", "ore.xml line"))
+    assert all(
+        words in message for words in ("ConvertibleBond", "BALLOON", "simm", "DynamicIM", "ore.xml line")
+    )
     assert not job.exists()
 
 
