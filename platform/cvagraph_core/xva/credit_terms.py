@@ -103,3 +103,8 @@ class CreditTerms:
     def durations(self) -> Floats:
         """The years that each date stands for."""
         return onto_dates(np.diff(self.metrics.grid), self.metrics.cva_rule)
+
+    def share_between_calls(self, mpor: float) -> Floats:
+        """Of the `durations`, for an amount that is funded from its call, a margin period earlier."""
+        spans = onto_dates(np.diff(np.maximum(self.metrics.grid - mpor, 0.0)), self.metrics.cva_rule)
+        return np.divide(spans, self.durations, out=np.zeros(len(spans)), where=self.durations > 0)

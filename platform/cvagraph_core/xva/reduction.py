@@ -231,6 +231,8 @@ class _Reducer:
                 self._totals[netting_set][self._distinct(adjustment.profile)],
             )
             discounted = totals[1] * csa.multiplier(amount)[:, None]
+            if adjustment.profile in MARGINS:
+                discounted *= credit.share_between_calls(csa.mpor or 0.0)[:, None]
             by_batch = adjustment.weights(credit) @ discounted
             if self._survival:
                 by_batch += self._default_noise(adjustment, credit, discounted.sum(axis=1))

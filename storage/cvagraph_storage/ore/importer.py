@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cvagraph_core.problems import InputError, Problem
 from cvagraph_storage.job.job_file import JOB_FILE
-from cvagraph_storage.ore.initial_margin import read_margin_run
+from cvagraph_storage.ore.initial_margin import on_close_out_dates, read_margin_run
 from cvagraph_storage.ore.job_market import JobMarket, MarketTables
 from cvagraph_storage.ore.job_surfaces import JobSurfaces
 from cvagraph_storage.ore.margin_periods import with_margin_periods
@@ -167,7 +167,8 @@ class OreRun:
             self._sets = rows + [
                 {"netting_set": name, "counterparty": parties[name]} for name in sets.refused
             ]
-            self._set_remarks = sets.warnings + remarks + margin.remarks
+            self._sampling, moved = on_close_out_dates(self._sampling, rows, setup.xva)
+            self._set_remarks = sets.warnings + remarks + margin.remarks + moved
             self.unsupported += unsupported + margin.unsupported
 
     def job(self) -> ImportedJob:

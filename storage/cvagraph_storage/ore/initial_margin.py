@@ -1,6 +1,7 @@
 """The initial margin that ORE's xva analytic asks for, as columns of the `netting_sets` table."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 
 from cvagraph_core.exposure.initial_margin.dynamic import QUANTILE
@@ -8,7 +9,8 @@ from cvagraph_core.exposure.netting import MARGIN_SIDES
 from cvagraph_core.problems import Problem
 from cvagraph_storage.ore import vocabulary as words
 from cvagraph_storage.ore.parameters import Parameters
-from cvagraph_storage.ore.portfolio.draft import Cells
+from cvagraph_storage.ore.portfolio.draft import Cells, Row
+from cvagraph_storage.ore.simulation import Sampling
 
 _FLAT = "Flat"
 _WITH_GAMMA = ("DeltaGammaNormalVaR", "DeltaGammaVaR")
@@ -45,6 +47,19 @@ class MarginRun:
         return cells | {"initial_margin_multiplier": None if self.multiplier == 1 else self.multiplier}
 
 
+def on_close_out_dates(
+    sampling: Sampling, sets: Sequence[Row], xva: Parameters
+) -> tuple[Sampling, list[Problem]]:
+    """ORE calls margin on its dates, and closes out later. Margin steps at each fixing, so MVA is ORE's only
+    if the calls fall on the same days. A set without collateral keeps the grid where it is."""
+    has_margin = any(side in row for row in sets for side in MARGIN_SIDES)
+    if not (has_margin and (lag := sampling.close_out) and all("collateral" in row for row in sets)):
+        return sampling, []
+    message = f"The grid holds ORE's close-out dates, {lag} after its own, so that margin is called on those."
+    dates = list(dict.fromkeys(map(lag.after, sampling.dates)))
+    return replace(sampling, dates=dates), [xva.section.problem(message)]
+
+
 def read_margin_run(xva: Parameters) -> MarginRun:
     lowers_exposure, has_mva = xva.is_on("dim"), xva.is_on("mva")
     if not (lowers_exposure or has_mva):
@@ -56,9 +71,7 @@ def read_margin_run(xva: Parameters) -> MarginRun:
     if model in _WITH_GAMMA:
         remarks.append(xva.require("dimModel").problem("Dynamic margin follows the deltas alone here."))
     if not lowers_exposure:
-        message = (
-            "Without dim, no margin is received, as in ORE's run. That which we post does lower DVA here."
-        )
+        message = "Without dim, no margin is received, as in ORE's run. What we post lowers DVA here."
         remarks.append(xva.require("mva").problem(message))
     quantile, scaling = xva.get("dimQuantile", _quantile, 0.99), xva.get("dimScaling", _positive, None)
     return MarginRun(
