@@ -64,8 +64,9 @@ def year_on_year_leg(leg: Element, draft: Draft) -> list[Cells]:
     warn_of_february(leg, terms.dates, draft)
     draft.warn(
         data,
-        "It is valued on the zero-coupon curve, with the model's convexity. ORE's value today is from its "
-        "year-on-year curve, without that.",
+        "It is valued on the zero-coupon curve, with the model's convexity. ORE's value today is from a "
+        "year-on-year curve, without that. That curve also passes over the published print from which a "
+        "running coupon grows, and over the seasons, so the two can be 0.5% of notional apart.",
     )
     fixing_days, legs = data.get("FixingDays", words.business_days, 0), []
     lags = [_lag(data, draft).months + (end.day <= fixing_days) for end in terms.dates.days[1:]]
