@@ -16,6 +16,8 @@ from cvagraph_core.market.quotes import FX_KINDS, Quote
 from cvagraph_core.market.stubs import lacking_neighbours
 from cvagraph_core.market.tenor import Tenor
 from cvagraph_core.models.model import Model
+from cvagraph_core.trades.asian import Asian
+from cvagraph_core.trades.barrier import Barrier
 from cvagraph_core.trades.credit import CreditTrade
 from cvagraph_core.trades.forward import Forward
 from cvagraph_core.trades.general_swap import ComposedTrade, scheduled_legs
@@ -24,10 +26,14 @@ from cvagraph_core.trades.legs.batch import leg_batches
 from cvagraph_core.trades.trade import Requirements, Trade
 from cvagraph_core.trades.underlying import currency_pair
 from cvagraph_core.valuation.credit import is_on_moving_spreads
+from cvagraph_core.valuation.fourier.single_price import inexact_reduction
 
 _MOST_NAMED, _A_WEEK, _A_QUARTER = 6, 7 / 365, 0.25
 _NEAR_FUTURES = 1.25
 """Years. The convexity of a future that ends sooner is a fraction of a basis point."""
+
+_LONG_EXOTIC = 3.0
+"""Years. The approximations in a barrier or an Asian grow with its life, and are small in a shorter one."""
 
 
 def omitted_risks(
@@ -88,6 +94,7 @@ def omitted_risks(
             )
     yield from _outlived_forwards([needs for _, needs in live], model)
     yield from _outlived_inflation([needs for _, needs in live], market)
+    yield from _roughly_priced(live, model)
     with_stubs = [trade for trade, needs in live if len(needs.names.indices) > 1]
     yield from _stubs_without_neighbours(with_stubs, market)
 
@@ -190,6 +197,24 @@ def _outlived_inflation(requirements: Sequence[Requirements], market: Market) ->
         if needs.last_payment > market.inflation[name].trend.times[-1] + _A_QUARTER
     }:
         yield f"Trades outlive the quotes of {listed(outlived)}, which are extrapolated. Add later ones."
+
+
+def _roughly_priced(live: Sequence[tuple[Trade, Requirements]], model: Model) -> Iterator[str]:
+    if rough := {
+        trade.trade_id
+        for trade, needs in live
+        if isinstance(trade, Asian | Barrier)
+        and needs.last_payment > _LONG_EXOTIC
+        and (
+            inexact_reduction(model, [trade.underlying])
+            or (isinstance(trade, Asian) and not model.is_storable(trade.underlying))
+        )
+    }:
+        yield (
+            f"The values of {listed(rough)} are approximate. A barrier or an Asian follows only one driver "
+            "of rates, and an Asian on a commodity fixes its weights. At ten years that can cost 1% to 2% of "
+            "the price. Compare with a booked_value."
+        )
 
 
 def _stubs_without_neighbours(trades: Sequence[Trade], market: Market) -> Iterator[str]:

@@ -103,3 +103,11 @@ def test_with_no_second_vol_a_path_is_worth_what_one_factor_makes_of_it():
         context = Context(book.model, book.grid, 1)
         found.append(prepare_mixed(book.trades, np.arange(2), context).values(paths, context.on_grid))
     np.testing.assert_allclose(*found, atol=1e-7 * 1e7)
+
+
+def test_a_long_barrier_or_asian_is_said_to_be_approximate():
+    asian = {"type": "asian", "observations": 4, "maturity": "2035-01-15"}
+    barrier = {"type": "barrier", "barrier": 200, "knock": "up-and-out", "observations": 4}
+    trades = [option("ASIAN") | asian, option("SHORT") | barrier, option("LONG") | asian | barrier]
+    book = load_book(job_of(trades, TWO, PAIRS, (DOLLARS, DOLLAR, SHARE)))
+    assert any("The values of ASIAN, LONG are approximate" in warning for warning in book.warnings)
