@@ -34,6 +34,8 @@ class Exposed:
 
     def prepare(self, simulator: Simulator) -> Closeout:
         context = Context.of(simulator, self.portfolio.csas[0].timing)
+        if jump := DefaultJump.of(self.portfolio.credit.counterparty, context.model):
+            context = replace(context, model=context.model.displaced_by(jump.displacement(self.horizon)))
         return Closeout.prepare(self.portfolio, self.horizon, self.trades, context, self.plain)
 
 

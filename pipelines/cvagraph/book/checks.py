@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from cvagraph.book.credit import default_flaws
+from cvagraph.book.credit import closeout_faults, default_flaws
 from cvagraph.book.findings import Findings
 from cvagraph.book.sizes.market import fixing_slips
 from cvagraph.book.sizes.trades import doubtful_rates, trade_slips
@@ -232,6 +232,8 @@ def trades(table: Table[Trade], tables: JobTables, model: Model, findings: Findi
             taken[name].append(position)
     for name, positions in taken.items():
         faults += _placed(METHODS[name]().faults([records[k] for k in positions], model), positions)
+    valued = sorted(set(sound) - {fault.position for fault in faults})
+    faults += _placed(closeout_faults([records[k] for k in valued], tables, model), valued)
     findings.refuse(table, faults)
     return methods
 

@@ -7,11 +7,15 @@ import numpy as np
 from cvagraph.book.omissions import listed
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.models.cir import CoxIngersollRoss
-from cvagraph_core.models.default_jump import jump_flaw
+from cvagraph_core.models.default_jump import DefaultJump, jump_flaw
 from cvagraph_core.models.model import Model
+from cvagraph_core.problems import Fault
 from cvagraph_core.trades.credit import CreditTrade
+from cvagraph_core.trades.option import Option
 from cvagraph_core.trades.trade import Trade
-from cvagraph_core.xva.joint_default import is_closed_out
+from cvagraph_core.valuation.bermudan import OptionRegression, best_method
+from cvagraph_core.valuation.regression.fit import SCHEMES
+from cvagraph_core.xva.joint_default import falls_with, is_closed_out
 from cvagraph_storage.job import JobTables
 from cvagraph_storage.settings import Settings
 
@@ -47,6 +51,45 @@ def default_flaws(record: Counterparty, model: Model) -> Iterator[tuple[str, str
             f"{record.wrong_way} cannot be combined with a jump at default. Empty this cell. For a hazard "
             f'that moves too, give "{name}" a credit curve and a cir factor, both under its own name.',
         )
+
+
+def closeout_faults(trades: Sequence[Trade], tables: JobTables, model: Model) -> Iterator[Fault]:
+    """For sound trades that have no value at a default's own time, in netting sets that need one."""
+    on_dates_only = {
+        position: trade.netting_set
+        for position, trade in enumerate(trades)
+        if isinstance(trade, Option) and _is_valued_on_dates_only(trade, model)
+    }
+    owners = {row.netting_set: row.counterparty for row in tables.netting_sets.records}
+    rows = counterparties_of(tables, tables.settings) if on_dates_only and tables.settings else {}
+    closed_out = {
+        name
+        for name in set(on_dates_only.values())
+        if (row := rows.get(owners.get(name, "")))
+        and is_closed_out(row, model)
+        and _is_changed_by_default(row, [trade for trade in trades if trade.netting_set == name], model)
+    }
+    for position, name in on_dates_only.items():
+        if name in closed_out:
+            yield Fault(
+                position,
+                "method",
+                f"CVA_W of {name} is taken at the exact default time, where lsm, srm and srbm give no value. "
+                "Use cos or sgbm, or move the option to another netting set.",
+            )
+
+
+def _is_valued_on_dates_only(option: Option, model: Model) -> bool:
+    is_regressed = OptionRegression().accepts(option, model)
+    return is_regressed and not SCHEMES[option.method or best_method(option, model)].later
+
+
+def _is_changed_by_default(row: Counterparty, trades: Sequence[Trade], model: Model) -> bool:
+    is_sound = not (row.jump_underlying and jump_flaw(row.jump_underlying, model))
+    jump = DefaultJump.of(row, model) if is_sound else None
+    names = {trade.requirements(model.market).names for trade in trades}
+    is_jumping = jump is not None and any(jump.reaches(each, model) for each in names)
+    return is_jumping or falls_with(row.counterparty, trades, model)
 
 
 def spread_caveats(

@@ -11,13 +11,15 @@ from typing import Self
 
 import numpy as np
 
-from cvagraph_core.arrays import INSTANT, Floats, Time
+from cvagraph_core.arrays import INSTANT, Floats, Ints, Time
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.market.curve import Curve
 from cvagraph_core.models.model import Model
+from cvagraph_core.models.paths import GaussianPaths
 from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.models.spreads import Spread
 from cvagraph_core.problems import unknown
+from cvagraph_core.sampling.sampler import Sampler
 from cvagraph_core.trades.trade import MarketNames
 from cvagraph_core.trades.underlying import currency_pair
 
@@ -52,15 +54,14 @@ class DefaultJump:
     def reaches(self, names: MarketNames, model: Model) -> bool:
         return not self.movers.isdisjoint({*model.currencies(names), *names.factors})
 
+    def displacement(self, horizon: float) -> dict[int, float]:
+        """As `Model.displacement`. It is the jump's, unless the drift before that goes further."""
+        most = max(math.log1p(self.size), -self.size * float(self.curve.log(horizon)), key=abs)
+        return {k: power * most for k, power in self.powers.items() if power}
+
     def on(self, scenarios: Scenarios, default: Time = np.inf) -> Scenarios:
         """The same paths, given that the counterparty defaults at this time on each, or has not yet."""
-        return _Jumped(
-            *(scenarios.model, scenarios.grid, scenarios.sampler, scenarios.seed),
-            *(scenarios.paths, scenarios.gaussian),
-            jump=self,
-            default=default,
-            plain=scenarios,
-        )
+        return _Jumped(*_draws_of(scenarios), jump=self, default=default, plain=scenarios)
 
 
 def jump_flaw(name: str, model: Model) -> str | None:
@@ -75,6 +76,27 @@ def jump_flaw(name: str, model: Model) -> str | None:
     if name in model.factors:
         return f"{name} is a {model.factors[name].model} factor. Only a currency or an equity can fall."
     return unknown(name, [*model.routes, *equities], "Name a currency or an equity of the job.")
+
+
+def displaced(scenarios: Scenarios, displacement: Mapping[int, float]) -> Scenarios:
+    """The same paths, as if they had jumped today."""
+    return _Displaced(*_draws_of(scenarios), displacement=displacement)
+
+
+def _draws_of(some: Scenarios) -> tuple[Model, Floats, Sampler, int, Ints, GaussianPaths]:
+    return some.model, some.grid, some.sampler, some.seed, some.paths, some.gaussian
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Displaced(Scenarios):
+    displacement: Mapping[int, float]
+
+    def state(self, time: Time, components: Sequence[int] | None = None) -> Floats:
+        wanted = range(self.model.state.size) if components is None else components
+        state = super().state(time, wanted)
+        for row, k in zip(state, wanted, strict=True):
+            row += self.displacement.get(k, 0.0)
+        return state
 
 
 @dataclass(frozen=True, kw_only=True)

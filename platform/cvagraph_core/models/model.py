@@ -63,6 +63,8 @@ class Model:
         self.routes = exchange_routes(market, factors)
         self._collateralised: dict[str, Model] = {}
         self._origin: Model | None = None
+        self.displacement: Mapping[int, float] = {}
+        """By component: how far a jump at default can move it. A pricer's mesh must reach so much further."""
 
     @property
     def without_collateral(self) -> "Model":
@@ -77,6 +79,12 @@ class Model:
             model._origin = self.without_collateral
             self._collateralised.setdefault(currency, model)
         return self._collateralised[currency]
+
+    def displaced_by(self, displacement: Mapping[int, float]) -> "Model":
+        """The same, for preparing pricers that will be asked about such a `displacement`."""
+        model = copy(self)
+        model.displacement, model._collateralised, model._origin = displacement, {}, self.without_collateral
+        return model
 
     @cached_property
     def spreads(self) -> Mapping[str, Spread]:

@@ -7,7 +7,7 @@ from scipy.stats import norm
 from cvagraph.book.book import load_book
 from cvagraph_core.models.default_jump import DefaultJump
 from cvagraph_core.problems import InputError
-from tests.jobs import ALL_FACTORS, CORRELATIONS, DOLLAR, SHARE, flat, forward, small_job
+from tests.jobs import ALL_FACTORS, CORRELATIONS, DOLLAR, SHARE, flat, forward, option, small_job
 
 HAZARD, FALL, MPOR = 0.1, 0.3, 14 / 365
 CURVES = [flat("EUR", 0.03), flat("USD", 0.04), flat("GBP", 0.05), flat("CPTY", HAZARD, "hazard")]
@@ -103,3 +103,41 @@ def test_only_what_is_named_falls_and_every_tradable_stays_a_martingale(falls):
 def test_a_jump_that_cannot_be_is_refused(falls, cells, message):
     with pytest.raises(InputError, match=message):
         load_book(jump_job([forward(netting_set="OPEN")], falls, **cells))
+
+
+def after_a_crash(run_job, trades):
+    """Each trade's CVA_W and its error, in a set of its own, when a quiet equity loses nine tenths."""
+    quiet = {"factor": "S", "model": "gbm", "currency": "EUR", "spot": 100, "vol": 0.1, "dividend": 0}
+    rows = [each | {"netting_set": each["trade_id"], "maturity": "2025-07-15"} for each in trades]
+    sets = [{"netting_set": each["trade_id"], "counterparty": "CPTY"} for each in trades]
+    job = jump_job(rows, "S", [quiet, quiet | {"factor": "U"}], jump_at_default=0.9)
+    job = job.with_tables(netting_sets=sets).with_settings({"simulation": {"paths": 256, "grid": "2x3M"}})
+    summary = run_job(job).summary.set_index("netting_set")
+    return summary["cva_w"], summary["cva_w_se"]
+
+
+def test_options_by_induction_or_regression_hold_far_beyond_the_usual_paths(run_job):
+    put, call = {"payoff": "put", "strike": 100}, {"payoff": "call", "strike": 100}
+    knock_in = {"type": "barrier", "barrier": 80, "knock": "down-and-in", "observations": "continuous"}
+    best = {"underlying": "S U", "basket": "max", "method": "sgbm", "training_paths": 4096}
+    trades = [option("BLACK", **put), option("COS", method="cos", **put), option("IN", **put) | knock_in]
+    cva, error = after_a_crash(run_job, [*trades, option("BEST", **call | best)])
+    assert [cva["COS"], cva["IN"]] == pytest.approx([cva["BLACK"]] * 2, rel=1e-5)
+
+    # Once one of two equities has gone, a call on the better is a call on the other.
+    term = 181 / 365
+    alone = (
+        trades[0]["notional"]
+        * np.exp(-0.03 * term)
+        * black(1, 100 * np.exp(0.03 * term), 100, 0.1 * term**0.5)
+    )
+    assert cva["BEST"] == pytest.approx(0.6 * -np.expm1(-HAZARD * term) * alone, abs=4 * error["BEST"])
+
+
+def test_an_option_that_has_values_only_on_the_dates_is_refused_where_a_jump_reaches_its_set():
+    fitted = {"exercises": 4, "method": "lsm"}
+    trades = [option(name, netting_set=name, **fitted) for name in ("OPEN", "OTHER")]
+    trades.append(forward(netting_set="OPEN", underlying="USDEUR", strike=0.9))
+    with pytest.raises(InputError, match="CVA_W of OPEN is taken at the exact default time") as refusal:
+        load_book(jump_job(trades, "USD"))
+    assert len(refusal.value.problems) == 1

@@ -62,13 +62,13 @@ class SinglePrice(Remembering):
         return bool(self.coordinates(self.maturity).carry.weights.any())
 
     def half_width(self) -> float:
-        """How far y can stray by maturity, under either measure."""
+        """How far y can stray by maturity, under either measure and with a jump at default."""
         # Only under mean reversion can y be spread more widely before maturity than at it.
         times = np.linspace(0.0, self.maturity, 9)[1:].tolist() if self._reversion else [self.maturity]
-        shift = self.prices.model.real_world_shift(self.maturity)
-        moved = np.array([shift.get(k, 0.0) for k in self.prices.components])
-        drift = abs(float(self.coordinates(self.maturity).price.weights[0] @ moved))
-        return drift + max(self.move(0.0, time).half_width() for time in times)
+        model, weights = self.prices.model, self.coordinates(self.maturity).price.weights[0]
+        shifts = (model.real_world_shift(self.maturity), model.displacement)
+        moved = np.array([[shift.get(k, 0.0) for k in self.prices.components] for shift in shifts])
+        return float(np.abs(moved @ weights).sum()) + max(self.move(0.0, time).half_width() for time in times)
 
     def observe(self, scenarios: Scenarios, time: Time) -> tuple[Floats, Floats]:
         """y and z on each path."""

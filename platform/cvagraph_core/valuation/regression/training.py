@@ -7,6 +7,7 @@ from itertools import cycle, islice, pairwise
 import numpy as np
 
 from cvagraph_core.arrays import INSTANT, Floats
+from cvagraph_core.models.default_jump import displaced
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios, Simulator
 from cvagraph_core.sampling.draws import stream
@@ -35,6 +36,8 @@ def fit_option(
     times = _later_times(rights) if scheme.later else _with_rights(context.times, rights)
     paths = option.training_paths or _affordable(len(times) * own.prices.model.tiers(context.draws).width)
     blocks = simulate(own.prices.model, times, stream(context.seed, "training"), paths, context.draws)
+    if displacement := _own_displacement(basis.prices.model, own.prices.model):
+        blocks += [displaced(block, displacement) for block in blocks]
     keys = bundle_keys(option, basis) if scheme.bundled else []
     return replace(train(own, scheme, blocks, rights, option.is_european, keys), basis=basis)
 
@@ -66,6 +69,12 @@ def _own_model(prices: Prices) -> Model:
     kept = [k for name in names for k in model.components[name]]
     correlation = model.state.correlation[np.ix_(kept, kept)]
     return Model(model.market, [model.factors[name] for name in names], correlation, model.defaults)
+
+
+def _own_displacement(model: Model, own: Model) -> dict[int, float]:
+    """A fit holds only where it has seen paths, so it must see some after a jump at default."""
+    moves = {k: model.displacement.get(model.component[name]) for name, k in own.component.items()}
+    return {k: move for k, move in moves.items() if move}
 
 
 def _later_times(rights: Sequence[float]) -> Floats:
