@@ -13,6 +13,7 @@ from cyclopts import App, Argument, Parameter
 from pydantic.fields import FieldInfo
 
 from cvagraph.cli.commands import COMMANDS
+from cvagraph_core.market.business_days import BusinessDays
 from cvagraph_core.market.index import BUILT_IN_INDICES
 from cvagraph_core.market.inflation_index import BUILT_IN_INFLATION_INDICES
 from cvagraph_core.records import Record
@@ -26,7 +27,14 @@ MARKER = "<!-- What follows is generated from the records' docstrings by `python
 COMMANDS_PAGE = PAGE.with_name("commands.md")
 COMMANDS_MARKER = "<!-- What follows is generated from the commands' help by `python -m docs.reference`. -->"
 
-_TYPE_NAMES = {str: "text", float: "number", int: "whole number", bool: "true or false", date: "date"}
+_TYPE_NAMES = {
+    BusinessDays: "business days",
+    str: "text",
+    float: "number",
+    int: "whole number",
+    bool: "true or false",
+    date: "date",
+}
 _LEADING = ("swap", "forward", "option", "swaption", "hull-white", "fx", "gbm")
 """Listed before the other products and models, which refer back to them."""
 

@@ -9,7 +9,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from tests.jobs import AS_OF, SHARE, flat, forward, small_job
+from tests.jobs import AS_OF, DOLLAR, SHARE, flat, forward, small_job
 
 PATHS = 512
 """Routes that share their paths need few."""
@@ -18,6 +18,8 @@ STEP, STEPS = 21, 12
 GRID = STEP * np.arange(STEPS + 1.0)
 RECOVERY, OWN_RECOVERY, OWN_HAZARD = 0.4, 0.3, 0.08
 PFE_LEVEL = 0.95
+MORE_FX_VOL = 0.3
+"""The dollar has the share's vol and this much more, and the same rate as the euro."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ OUTLIVING = (Forward(3e3, 10, 56), Forward(-4e3, 70, 119), Forward(1e4, 100, 365
 # Day 133 is 14 days before a grid date, and day 147 is one, so agreements end exactly on the grid.
 MATURING = (Forward(3e3, 10, 56), Forward(-1e4, 90, 133))
 MATURING_ON_THE_GRID = (Forward(3e3, 10, 56), Forward(-1e4, 90, 147))
+IN_THE_MONEY = (Forward(3e3, 10, 56), Forward(1e4, 10, 365))
 BACK_TO_BACK = tuple(Forward(units, 100, day) for day in (77, 365) for units in (1e4, -1e4))
 BACK_TO_BACK_MATURING = tuple(Forward(units, 100, day) for day in (77, 140) for units in (1e4, -1e4))
 
@@ -64,7 +67,9 @@ class Case:
 
     @property
     def mpor(self):
-        return int(self.terms.get("margin_period", "0D").removesuffix("D"))
+        period = self.terms.get("margin_period", "0D")
+        days = 7 * int(period[:-2]) // 5 if period.endswith("BD") else int(period[:-1])
+        return days + {None: 0, "weekly": 6}[self.terms.get("call_frequency")]  # 4 business days more
 
     @property
     def sums_to_zero(self):
@@ -80,6 +85,8 @@ TWO_WAY = AT_ONCE | {"margin_period": "14D"}
 SLOW = AT_ONCE | {"margin_period": "49D"}
 POSTED = {"independent_amount": -8e4}
 AMOUNTS = {"threshold": 1.5e5, "own_threshold": 5e4, "minimum_transfer": 6e4, "balance": -4e4} | POSTED
+SPREADS = {"collateral_spread": 0.01, "own_collateral_spread": -0.02}
+"""They change no exposure."""
 STUCK = {"balance": -1e5, "minimum_transfer": 1.5e5}
 """A balance too small to be called back."""
 GIVEN_AND_SCHEDULE = {
@@ -110,6 +117,14 @@ CASES = [
     Case("threshold", "two-way", TWO_WAY | {"threshold": 1.5e5}),
     Case("own-threshold", "two-way", TWO_WAY | {"own_threshold": 2e5}),
     Case("minimum-transfer", "two-way", TWO_WAY | {"minimum_transfer": 2.5e5}),
+    Case(
+        "own-minimum", "minimum-transfer", TWO_WAY | {"minimum_transfer": 2.5e5, "own_minimum_transfer": 3e4}
+    ),
+    Case("post-only", "two-way", {"collateral": "post-only", "margin_period": "10BD"}),
+    Case("weekly-calls", "two-way", TWO_WAY | {"call_frequency": "weekly"}),
+    Case("haircut", "two-way", TWO_WAY | {"haircut": 0.2} | SPREADS),
+    Case("much-margin", "long-margin-period", SLOW, IN_THE_MONEY),
+    Case("dollar-margin", "much-margin", SLOW | {"margin_currency": "USD"}, IN_THE_MONEY),
     Case("amount-held", "two-way", TWO_WAY | {"independent_amount": 5e4}),
     Case("amount-posted", "two-way", TWO_WAY | POSTED),
     Case("no-margin-period", "two-way", AT_ONCE),
@@ -167,8 +182,15 @@ def job(cases, market=MARKET, simulation=(), joint_default=False, **tables):
         trades,
         {"paths": PATHS, "grid": f"{STEPS}x{STEP}D", "seed": 1, "grid_bias": "off", **dict(simulation)},
         {"own_name": "BANK", "flows_in_margin_period": flows, "pfe": [PFE_LEVEL]},
-        curves=[flat("EUR", market.rate), *(flat(name, quote, "hazard") for name, quote in hazards.items())],
-        factors=[SHARE | {"spot": market.spot, "vol": market.vol}],
+        curves=[
+            flat("EUR", market.rate),
+            flat("USD", market.rate),
+            *(flat(name, quote, "hazard") for name, quote in hazards.items()),
+        ],
+        factors=[
+            SHARE | {"spot": market.spot, "vol": market.vol},
+            DOLLAR | {"vol": market.vol + MORE_FX_VOL},
+        ],
         counterparties=[{"counterparty": name, "recovery": RECOVERY} for name in names]
         + [{"counterparty": "BANK", "recovery": OWN_RECOVERY}],
         netting_sets=[{"netting_set": case.name, "counterparty": case.name, **case.terms} for case in cases],

@@ -10,30 +10,36 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
-from tests.routes.cases import CASES, GRID, MARKET, OWN_HAZARD, OWN_RECOVERY, RECOVERY
+from tests.routes.cases import CASES, GRID, MARKET, MORE_FX_VOL, OWN_HAZARD, OWN_RECOVERY, RECOVERY
 
 PATHS = 16_384
 YEAR = 365.0
 SIDES = ("initial_margin", "own_initial_margin")
 
 
-def collateral_held(case, days, value_at_call):
+def collateral_held(case, days, value_at_call, dollar_since_call=1.0):
     """The agreement, applied call by call. A row of `days` is one day, or a day for each path."""
     terms, held = case.terms, np.zeros(value_at_call.shape)
     if "collateral" not in terms:
         return held
     end = case.last_payment + (case.mpor if case.flows == "paid" else 0)
-    balance = terms.get("balance", 0.0)
+    balance, counted = terms.get("balance", 0.0), 1 - terms.get("haircut", 0)
+    worth = np.broadcast_to(dollar_since_call if "margin_currency" in terms else 1.0, held.shape)
+    theirs = terms.get("minimum_transfer", 0)
     for k, (today, value) in enumerate(zip(days, value_at_call, strict=True)):
-        due = np.maximum(value - terms.get("threshold", 0), 0)
-        if terms["collateral"] == "two-way":
+        due = np.maximum(value - terms.get("threshold", 0), 0) * (terms["collateral"] != "post-only")
+        if terms["collateral"] != "one-way":
             due = due + np.minimum(value + terms.get("own_threshold", 0), 0)
+        due = due / counted
         no_call_yet = (today < case.mpor) | (today == 0)
         if "balance" in terms:
             due = np.where(no_call_yet, terms["balance"], due)
-        balance = np.where(np.abs(due - balance) >= terms.get("minimum_transfer", 0), due, balance)
+        minimum = np.where(due > balance, theirs, terms.get("own_minimum_transfer", theirs))
+        balance = np.where(counted * np.abs(due - balance) >= minimum, due, balance)
         ended = np.asarray(today >= end)
-        held[k] = np.where(ended & ~no_call_yet, 0, balance) + ~ended * terms.get("independent_amount", 0)
+        held[k] = np.where(ended & ~no_call_yet, 0, balance * worth[k]) + ~ended * terms.get(
+            "independent_amount", 0
+        )
     return held
 
 
@@ -77,6 +83,10 @@ class Paths:
         brownian = np.take_along_axis(np.cumsum(np.sqrt(steps) * draws, axis=0), order.argsort(0), axis=0)
         price = MARKET.spot * np.exp((MARKET.rate - MARKET.vol**2 / 2) * times + MARKET.vol * brownian)
         self.price, self.price_at_call = np.split(price, 2)
+        # The dollar is independent of the share, and no mean depends on how its returns overlap.
+        move = (MARKET.vol + MORE_FX_VOL) * np.sqrt((self.days - self.calls) / YEAR)
+        shocks = np.random.default_rng([seed, 1]).standard_normal(self.price.shape)
+        self.dollar_since_call = np.exp(move * shocks - move**2 / 2)
         self.values = cache(self._values)
 
     def exposures(self, case):
@@ -85,7 +95,7 @@ class Paths:
             values = [_value([trade], self.price, self.days, self.days) for trade in case.trades]
             return sum(np.maximum(v, 0) for v in values), sum(np.maximum(-v, 0) for v in values)
         value, at_call = self.values(case.trades, case.flows)
-        net = value - collateral_held(case, self.days, at_call)
+        net = value - collateral_held(case, self.days, at_call, self.dollar_since_call)
         received, posted = (self.initial_margin(case, side) for side in SIDES)
         return np.maximum(net - received, 0), np.maximum(-net - posted, 0)
 

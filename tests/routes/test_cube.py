@@ -20,6 +20,8 @@ from tests.routes.cases import AMOUNTS, BY_NAME, CASES, GRID, MANY_PATHS, PFE_LE
 
 OF_VALUES = ["collateral_currency"]
 """It changes what trades are worth, and not how collateral follows. test_desk_market.py has its routes."""
+OF_CAPITAL = ["hard_to_replace", "margin_disputes"]
+"""They change no exposure."""
 ROUNDING = 1.0
 """Of an amount on one path."""
 NOISE = STANDARD_ERRORS * np.sqrt(1 / MANY_PATHS + 1 / simulation.PATHS)
@@ -52,7 +54,7 @@ def test_every_column_of_a_netting_set_is_what_some_case_changes_from_its_contro
         for column, value in case.terms.items()
         if value != BY_NAME[case.control].terms.get(column, NettingSet.model_fields[column].default)
     }
-    assert changed == set(NettingSet.model_fields) - {"netting_set", "counterparty", *OF_VALUES}
+    assert changed == set(NettingSet.model_fields) - {"netting_set", "counterparty", *OF_VALUES, *OF_CAPITAL}
 
 
 @pytest.mark.parametrize("case", [c for c in CASES if c.sums_to_zero], ids=lambda case: case.name)
@@ -87,7 +89,8 @@ def test_pfe_is_that_of_a_separate_simulation(precise, case):
 @pytest.mark.parametrize("case", [c for c in CASES if "collateral" in c.terms], ids=lambda case: case.name)
 def test_the_stored_collateral_follows_the_agreement_on_each_path(base, case):
     value = stored(base, case, "value")
-    expected = simulation.collateral_held(case, GRID, stored(base, case, "margin_value"))
+    dollar = 1 + stored(base, case, "margin_move") if "margin_currency" in case.terms else 1.0
+    expected = simulation.collateral_held(case, GRID, stored(base, case, "margin_value"), dollar)
 
     assert_close(value - stored(base, case, "collateral"), value - expected, ROUNDING)
 

@@ -55,7 +55,10 @@ class PricingSession(RunSession):
     def margins(
         self, csa: Csa, trades: Sequence[Trade], times: Floats, real_world: bool
     ) -> dict[str, Floats]:
-        """(date, path) by side: the initial margin that follows these trades, which are valued again."""
+        """(date, path) by side: the initial margin that follows these trades, which are valued again.
+
+        With a margin currency, its move too.
+        """
         found = {side: np.zeros((len(times), self.paths), np.float32) for side in csa.terms.modelled_margins}
         for grid in self.grids(csa.name, times) if found else ():
             context = Context.of(replace(self.book.simulator, grid=grid), self.book.timing)
@@ -65,7 +68,17 @@ class PricingSession(RunSession):
                 measured = scenarios.under_real_world() if real_world else scenarios
                 for side, margin in initial_margins(csa, prepared, measured).items():
                     found[side][is_among(times, grid), paths.start : paths.stop] = margin
-        return found
+        return found | self._margin_moves(csa, times, real_world)
+
+    def _margin_moves(self, csa: Csa, times: Floats, real_world: bool) -> dict[str, Floats]:
+        if "margin_move" not in csa.needs:
+            return {}
+        blocks = (self.scenarios(paths).briefly() for paths in self.blocks)
+        moves = [
+            csa.margin_moves(each.under_real_world() if real_world else each, times[:, None])
+            for each in blocks
+        ]
+        return {"margin_move": np.hstack([each["margin_move"] for each in moves], dtype=np.float32)}
 
     def _position(self, csas: tuple[Csa, ...], on: tuple[float, ...]) -> Position:
         """The sets share a counterparty, and the times include those that are stored.

@@ -51,7 +51,14 @@ def contributions(
     for csa, exposure, row in zip(csas, found.sets, exposed, strict=True):
         if exposure.collateral is not None and exposure.margin_value is not None:
             independent = np.float32(csa.terms.independent_amount)
-            _times_covered_share(row, exposure.collateral, independent, exposure.margin_value)
+            held, at_call = exposure.collateral, exposure.margin_value
+            if csa.terms.haircut or exposure.margin_move is not None:
+                worth = csa.terms.posted_per_unit * (
+                    1 if exposure.margin_move is None else 1 + exposure.margin_move
+                )
+                row *= worth
+                at_call = at_call * worth
+            _times_covered_share(row, held, independent, at_call)
     for part, trades in zip(parts, prepared, strict=True):
         if trades.on_calls is not None:
             part -= trades.valuer.attribute(scenarios, trades.on_calls, rows_of(trades))

@@ -85,15 +85,15 @@ def exposures(csas: Sequence[Csa], prepared: Sequence[PreparedTrades], scenarios
 
 
 def set_values(
-    csas: Sequence[Csa], prepared: Sequence[PreparedTrades], scenarios: Scenarios, dates: int | None = None
+    csas: Sequence[Csa], prepared: Sequence[PreparedTrades], scenarios: Scenarios, times: Floats | None = None
 ) -> dict[str, Floats]:
     """(set, date, path), for each field of `SetValues` that some set needs.
 
-    All but initial margin add up over trades. The dates are those that the trades were prepared for. With no
-    trades: the sets' own, or so many.
+    All but initial margin and the margin's move add up over trades. The dates are those that the trades were
+    prepared for. With no trades: the sets' own, or these `times`.
     """
-    dates = len(prepared[0].on_grid) if prepared else dates or len(times_of(csas, scenarios))
-    shape = (len(csas), dates, len(scenarios.paths))
+    times = prepared[0].on_grid.times if prepared else times_of(csas, scenarios) if times is None else times
+    shape = (len(csas), len(times), len(scenarios.paths))
     sums = {name: _Total(shape) for csa in csas for name in csa.needs}
     for trades in prepared:
         rows = trades.valuer.values(scenarios, trades.on_grid)
@@ -105,6 +105,8 @@ def set_values(
             sums["margin_value"].add(trades.sets, at_calls)
         sums["value"].add(trades.sets, rows)
     for k, csa in enumerate(csas):
+        for name, move in csa.margin_moves(scenarios, times[:, None]).items():
+            sums[name].array[k] = move
         if csa.terms.modelled_margins:
             own = [trades for trades in prepared if trades.margin and trades.sets[0] == k]
             for side, margin in initial_margins(csa, own, scenarios).items():

@@ -15,7 +15,9 @@ from cvagraph_core.exposure.daily_calls import DailyCalls
 from cvagraph_core.exposure.dates import ExposureDates
 from cvagraph_core.exposure.netting import MARGIN_SIDES, MARGIN_TERMS, NettingSet
 from cvagraph_core.jit import kernel
+from cvagraph_core.market.business_days import BusinessDays
 from cvagraph_core.market.market import Market
+from cvagraph_core.models.scenarios import Scenarios
 from cvagraph_core.trades.trade import Requirements
 from cvagraph_core.valuation.dates import Timing
 
@@ -23,6 +25,7 @@ CUBE_ARRAYS = {
     "value": "value of the netting set, undiscounted",
     "collateral": "collateral held; negative if posted",
     "margin_value": "value on which the collateral was called; 0 without collateral",
+    "margin_move": "return of the margin's currency since that call; 0 without one",
     "gross": "sum of the trades' positive values; 0 for netted sets",
     "initial_margin": "initial margin received, as last called",
     "own_initial_margin": "initial margin posted, as last called",
@@ -31,6 +34,7 @@ CUBE_ARRAYS = {
 
 PATH_INDEPENDENT_TERMS = frozenset(
     {"netting", "collateral", "margin_period", "threshold", "own_threshold", "independent_amount", "balance"}
+    | {"call_frequency", "haircut", "margin_currency", "collateral_spread", "own_collateral_spread"}
     | MARGIN_TERMS
 )
 """Those under which exposure follows from the trades at two times: now, and at the last margin call."""
@@ -49,6 +53,8 @@ class SetValues:
     own_initial_margin: Floats | None = None
     """Received and posted: after thresholds, as called at the start of the margin period. Neither adds up
     over trades. A given amount is left to the `Csa`."""
+    margin_move: Floats | None = None
+    """With a margin currency: its return against the job's since the last margin call."""
 
 
 @dataclass(frozen=True)
@@ -124,7 +130,7 @@ class Csa:
     def needs(self) -> tuple[str, ...]:
         """The fields of `SetValues` that exposure rests on."""
         if self.terms.collateral:
-            return ("value", "margin_value", *self.terms.modelled_margins)
+            return ("value", "margin_value", *self._moves, *self.terms.modelled_margins)
         return ("value",) if self.terms.netting else ("value", "gross")
 
     @property
@@ -132,23 +138,45 @@ class Csa:
         """The fields of `Exposure` that it fills."""
         if not self.terms.collateral:
             return self.needs
-        return ("value", "margin_value", "collateral", *self.terms.initial_margins)
+        return ("value", "margin_value", "collateral", *self._moves, *self.terms.initial_margins)
+
+    @property
+    def _moves(self) -> tuple[str, ...]:
+        return ("margin_move",) if self.terms.margin_currency else ()
 
     def has(self, amount: str) -> bool:
         """Whether the set has such an `amount` at all. If not, no adjustment on it is worked out."""
+        if amount == "collateral_interest":
+            return bool(self.terms.collateral) and any(self.terms.spreads)
         if amount in MARGIN_SIDES:
             return amount in self.terms.initial_margins
         return amount != "capital" or self.capital is not None
 
     def amount(self, name: str, times: Floats, exposure: Exposure) -> Floats:
         """(date, path): an attribute of the exposure, or what the set's terms make of it on these dates."""
+        if name == "collateral_interest":  # what the spread costs us in a year
+            assert exposure.collateral is not None
+            return exposure.collateral * np.where(exposure.collateral > 0, *self.terms.spreads)
         return (
             self.capital(times, exposure) if name == "capital" and self.capital else getattr(exposure, name)
         )
 
+    def margin_moves(
+        self, scenarios: Scenarios, time: Time, called: Scenarios | None = None
+    ) -> dict[str, Floats]:
+        """The `margin_move` at these times, if it needs one. The calls may be on other paths, `called`."""
+        if not (self.mpor is not None and (currency := self.terms.margin_currency)):
+            return {}
+        then = (called or scenarios).exchange_rate(currency, self.timing.margin_call(time, self.mpor)[0])
+        return {"margin_move": scenarios.exchange_rate(currency, time) / then - 1}
+
     def multiplier(self, amount: str = "positive") -> Floats:
         """(date,), or (1,) on a plain grid: by how much more each date's amount counts in an adjustment."""
-        return np.ones(1) if self.dates is None else self.dates.multiplier(amount)
+        if self.dates is None:
+            return np.ones(1)
+        if amount == "collateral_interest":
+            return self.dates.stepwise(self.timing.flows_included)
+        return self.dates.multiplier(amount)
 
     def unsupported(self, served: Collection[str]) -> list[str]:
         """The terms in force that are not among those that a route can serve. It must then refuse."""
@@ -179,9 +207,11 @@ class Csa:
     @cached_property
     def daily_calls(self) -> DailyCalls | None:
         """None unless the calls between its dates matter."""
-        if self.dates is None or not (self.terms.collateral and self.terms.minimum_transfer):
+        if self.dates is None or not (self.terms.collateral and self.terms.has_minimum):
             return None
-        return DailyCalls.of(self.dates, self.terms.minimum_transfer, self.name)
+        return DailyCalls.of(
+            self.dates, max(self.terms.minimums), self.name, BusinessDays(self.terms.call_days).days
+        )
 
     def at(self, time: Time, values: SetValues, last_balance: Floats | None = None) -> Exposure:
         """At one time on each path. Terms that depend on the path need the `last_balance` before it."""
@@ -195,11 +225,11 @@ class Csa:
         return balances[np.maximum(np.searchsorted(grid, time) - 1, 0), np.arange(len(time))]
 
     def margin_due(self, time: Time, margin_value: Floats) -> Floats:
-        """The variation margin that the last call asks for, whether or not it is then transferred."""
-        terms = self.terms
-        due = np.maximum(margin_value - terms.threshold, 0)
-        if terms.collateral == "two-way":
-            due += np.minimum(margin_value + terms.own_threshold, 0)
+        """The market value of the variation margin that the last call asks for, transferred or not."""
+        terms, (theirs, ours) = self.terms, self.terms.thresholds
+        due = margin_value - np.clip(margin_value, -ours, theirs)
+        if terms.haircut:
+            due *= terms.posted_per_unit
         if terms.balance is not None:
             due[self.is_opening(time)] = terms.balance
         return due
@@ -223,6 +253,9 @@ class Csa:
         """With this variation margin, and the other amounts held, for as long as the agreement runs."""
         ended = self.has_ended(time)
         held[ended & ~self.is_opening(time)] = 0
+        moves = {name: getattr(values, name) for name in self._moves}
+        for move in moves.values():
+            held *= 1 + move
         if self.terms.independent_amount:
             held[~ended] += self.terms.independent_amount
         margins = {}
@@ -230,20 +263,20 @@ class Csa:
             margins[side] = np.empty_like(held)
             margins[side][...] = getattr(values, side) if isinstance(margin.rule, str) else margin.given
             margins[side][ended] = 0
-        return Exposure(values.value, values.margin_value, collateral=held, **margins)
+        return Exposure(values.value, values.margin_value, collateral=held, **moves, **margins)
 
     def _variation_margin(self, time: Time, margin_value: Floats, last_balance: Floats | None) -> Floats:
         margin = self.margin_due(time, margin_value)
-        if self.terms.minimum_transfer:
+        if self.terms.has_minimum:
             balance = np.empty(margin.shape[-1], dtype=margin.dtype)
             balance[:] = (self.terms.balance or 0.0) if last_balance is None else last_balance
-            _skip_small_transfers(np.atleast_2d(margin), balance, self.terms.minimum_transfer)
+            _skip_small_transfers(np.atleast_2d(margin), balance, *self.terms.minimums)
         return margin
 
 
 @kernel
-def _skip_small_transfers(margin: Floats, balance: Floats, minimum: float) -> None:
+def _skip_small_transfers(margin: Floats, balance: Floats, theirs: float, ours: float) -> None:
     for date in range(len(margin)):
         due = margin[date]
         for p in range(len(balance)):
-            balance[p] = due[p] = due[p] if abs(due[p] - balance[p]) >= minimum else balance[p]
+            balance[p] = due[p] = balance[p] if -ours < due[p] - balance[p] < theirs else due[p]

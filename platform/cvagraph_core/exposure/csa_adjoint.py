@@ -9,7 +9,8 @@ from cvagraph_core.jit import inline, kernel
 
 DIFFERENTIATED_TERMS = frozenset(
     {"netting", "collateral", "margin_period", "threshold", "own_threshold", "independent_amount", "balance"}
-    | {"minimum_transfer", *MARGIN_TERMS}
+    | {"call_frequency", "haircut", "collateral_spread", "own_collateral_spread"}
+    | {"minimum_transfer", "own_minimum_transfer", *MARGIN_TERMS}
 )
 """The sensitivities of a set with any other term come from reruns. A schedule or dynamic margin is bumped."""
 
@@ -38,12 +39,11 @@ def on_margin_call(csa: Csa, grid: Floats, exposure: Exposure, weight: Floats, p
 def _on_each_call(csa: Csa, grid: Floats, exposure: Exposure, weight: Floats, narrowest: float) -> Floats:
     terms, value_at_call = csa.terms, exposure.margin_value
     assert value_at_call is not None and csa.mpor is not None
-    slope = value_at_call >= terms.threshold
-    if terms.collateral == "two-way":
-        slope |= value_at_call < -terms.own_threshold
+    theirs, ours = terms.thresholds
+    slope = (value_at_call >= theirs) | (value_at_call < -ours)
     slope[csa.is_opening(grid) & (terms.balance is not None)] = False
-    weight = weight * ~csa.has_ended(grid)[:, None]
-    if not terms.minimum_transfer:
+    weight = weight * (~csa.has_ended(grid)[:, None] * np.float32(terms.posted_per_unit))
+    if not terms.has_minimum:
         return -weight * (slope & (exposure.net > 0))
     received = terms.initial_margins.get("initial_margin")
     held = terms.independent_amount + (received.given if received else 0.0)
@@ -52,7 +52,7 @@ def _on_each_call(csa: Csa, grid: Floats, exposure: Exposure, weight: Floats, na
         for array in (csa.margin_due(grid, value_at_call), exposure.value - held, weight)
     )
     opening, called_today = terms.balance or 0.0, int((grid < csa.mpor + INSTANT).sum())
-    return slope * _on_due(due, at_risk, weight, opening, terms.minimum_transfer, called_today, narrowest).T
+    return slope * _on_due(due, at_risk, weight, opening, terms.minimums, called_today, narrowest).T
 
 
 @kernel
@@ -61,7 +61,7 @@ def _on_due(
     at_risk: Floats,
     weight: Floats,
     opening: float,
-    minimum: float,
+    minimums: tuple[float, float],
     certain_dates: int,
     narrowest: float,
 ) -> Floats:
@@ -78,24 +78,35 @@ def _on_due(
         held[0], return_refused = opening, False
         for date in range(dates):
             gap = due[p, date] - held[date]
+            minimum = _minimum(gap, minimums)
             band = _band(at_risk[p], date, minimum, narrowest)
-            short = (minimum - abs(gap)) / band
+            short = (minimum - abs(gap)) / band if minimum else 0.0
             held[date + 1], tips[date] = held[date] if short > 0 else due[p, date], 0.0
             # A call for everything back is the same call each time that it is made, and tips only once.
             is_return = due[p, date] == 0
             if 0 < short < 1 and date >= certain_dates and not (is_return and return_refused):
                 met = 0.0 if is_return else held[date] + np.sign(gap) * minimum
-                jump = _jump(due[p], at_risk[p], weight[p], date, met, held[date], minimum)
+                jump = _jump(due[p], at_risk[p], weight[p], date, met, held[date], minimums)
                 tips[date] = np.sign(gap) * jump * (4 - 6 * short) / band
             return_refused = short > 0 and (return_refused or is_return)
         on_balance = 0.0
         for date in range(dates - 1, -1, -1):
             on_balance -= weight[p, date] * (at_risk[p, date] > held[date + 1])
-            if abs(due[p, date] - held[date]) >= minimum:
+            if _is_met(due[p, date] - held[date], minimums):
                 on_due[p, date], on_balance = on_balance, 0.0
             else:
                 on_due[p, date], on_balance = tips[date], on_balance - tips[date]
     return on_due
+
+
+@inline
+def _minimum(transfer: float, minimums: tuple[float, float]) -> float:
+    return minimums[0] if transfer > 0 else minimums[1]
+
+
+@inline
+def _is_met(transfer: float, minimums: tuple[float, float]) -> bool:
+    return abs(transfer) >= _minimum(transfer, minimums)
 
 
 @inline
@@ -109,7 +120,13 @@ def _band(value: Floats, date: int, minimum: float, narrowest: float) -> float:
 
 @inline
 def _jump(
-    due: Floats, at_risk: Floats, weight: Floats, date: int, met: float, unmet: float, minimum: float
+    due: Floats,
+    at_risk: Floats,
+    weight: Floats,
+    date: int,
+    met: float,
+    unmet: float,
+    minimums: tuple[float, float],
 ) -> float:
     """What one path's loss gains if the balance on `date` is `met` and not `unmet`, until the two agree."""
     jump = 0.0
@@ -118,6 +135,6 @@ def _jump(
         date += 1
         if date == len(due):
             break
-        met = due[date] if abs(due[date] - met) >= minimum else met
-        unmet = due[date] if abs(due[date] - unmet) >= minimum else unmet
+        met = due[date] if _is_met(due[date] - met, minimums) else met
+        unmet = due[date] if _is_met(due[date] - unmet, minimums) else unmet
     return jump

@@ -37,13 +37,16 @@ class DailyCalls:
     key: int
 
     @classmethod
-    def of(cls, dates: ExposureDates, minimum_transfer: float, netting_set: str) -> Self:
+    def of(cls, dates: ExposureDates, minimum_transfer: float, netting_set: str, step: int = 1) -> Self:
+        """`step` is the days between calls."""
         days = np.maximum(np.rint(np.diff(dates.times, prepend=0.0) * DAYS_PER_YEAR), 1)
         memory = _MEMORY * minimum_transfer**2 * days / np.maximum(dates.variances, 1e-60) + 3
-        counts = np.where(dates.times > dates.days[-1], 1, np.minimum(days, memory)).astype(int)
+        counts = np.where(
+            dates.times > dates.days[-1], 1, np.maximum(np.minimum(days, memory) / step, 1)
+        ).astype(int)
         following = np.repeat(np.arange(len(counts)), counts)
         earlier = np.cumsum(counts)[following] - 1 - np.arange(len(following))
-        times = dates.times[following] - earlier / DAYS_PER_YEAR
+        times = dates.times[following] - earlier * step / DAYS_PER_YEAR
         return cls(dates, times, following, draws.stream(0, "daily calls", netting_set))
 
     @property

@@ -63,6 +63,12 @@ class ExposureDates:
         """(date,). Only exposure has spikes between the dates."""
         return self.multipliers[AMOUNTS.index(amount)] if amount in _SPIKY else np.ones(len(self.times))
 
+    def stepwise(self, flows_included: bool) -> Floats:
+        """(date,): the multiplier of an amount that steps at payments, whose day lies wholly on one side."""
+        lengths = np.diff(self.times)
+        to_end = np.where(np.isclose(lengths * DAYS_PER_YEAR, 1), flows_included, 0.5) * lengths
+        return (np.append(lengths - to_end, 0) + np.append(0, to_end)) / np.convolve(lengths, [0.5, 0.5])
+
     def error(self, amount: str) -> float:
         return float(self.errors[AMOUNTS.index(amount)]) if self.is_exact and amount in _SPIKY else 0.0
 

@@ -30,7 +30,8 @@ class DirectExposure:
         at_call = (
             None if csa.mpor is None else self.values(scenarios, *csa.timing.margin_call(time, csa.mpor))[0]
         )
-        return csa.at(time, SetValues(value, at_call, gross, **self.margins(scenarios, time))).positive
+        others = self.margins(scenarios, time) | csa.margin_moves(scenarios, time)
+        return csa.at(time, SetValues(value, at_call, gross, **others)).positive
 
     def margins(self, scenarios: Scenarios, time: Time, others: PricedTrades = ()) -> dict[str, Floats]:
         """By side that follows the trades: the initial margin at `time`, with the set's `others` too."""

@@ -35,7 +35,7 @@ def exposure_dates(proxy: Proxy, times: Floats, grid: Floats, csa: Csa) -> Expos
         _multipliers(proxy, nodes, on_nodes[:2], has_jump, csa.timing.flows_included),
         PROXY_ERROR * (1 + 2 * proxy.sticky_share) * np.linalg.norm(inferred, axis=0) / integrals(proxy),
         np.diff(so_far, prepend=0.0),
-        proxy.at_call[: None if csa.terms.minimum_transfer else 0].astype(np.float32),
+        proxy.at_call[: None if csa.terms.has_minimum else 0].astype(np.float32),
     )
 
 

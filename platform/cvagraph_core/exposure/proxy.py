@@ -94,7 +94,7 @@ def _proxy(
     for amounts in (on_days, in_days):
         amounts += _FLOOR * (amounts[0] + amounts[1]) + lowest
     jumps |= {days - 1, *([lag] if lag > 1 or csa.terms.balance is not None else [])}
-    is_sticky = csa.terms.minimum_transfer**2 / 6 > _NOTABLE_GAP * variance * max(lag, 1)
+    is_sticky = _gap_variance(csa) > _NOTABLE_GAP * variance * max(lag, 1)
     return Proxy(
         on_days,
         in_days,
@@ -149,6 +149,12 @@ class _Value:
 
     def variance(self, loadings: Floats) -> Floats:
         return np.maximum(np.einsum("ke,ke->e", self._correlation @ loadings, loadings), 0.0)
+
+    def fx_variance(self, currency: str, days: Ints) -> Floats:
+        """Of the currency's return against the job's in so many days."""
+        return np.asarray(
+            self._model.state.variance(self._model.deposit(currency).loading, days / DAYS_PER_YEAR)
+        )
 
     def mixed_variance(self, own: Time, at_call: Time, call: Ints, lag: int) -> Floats:
         """Of `own` times the value plus `at_call` times the value at the call, up to the time of the call.
@@ -305,20 +311,27 @@ class _Net(NamedTuple):
             * np.maximum(entry - lag, 0)
             / DAYS_PER_YEAR
         )
-        lowest = -terms.own_threshold if terms.collateral == "two-way" else -np.inf
-        uncovered, slope, left_out = _clipped(value.mean[call], at_call, lowest, terms.threshold)
-        held = value.mean[call] - uncovered
+        (theirs, ours), posted = terms.thresholds, terms.posted_per_unit
+        uncovered, slope, left_out = _clipped(value.mean[call], at_call, -ours, theirs)
+        held, covered = (value.mean[call] - uncovered) * posted, 1 - slope
+        due_today, left_out = held[today], left_out * posted**2
+        slope = slope - covered * (posted - 1)
         if terms.balance is not None:
             held[: lag + today] = terms.balance
+        if terms.margin_currency:
+            size = held**2 + (covered * posted) ** 2 * at_call + left_out
+            left_out += size * value.fx_variance(terms.margin_currency, np.minimum(entry, lag))
         held[:-1] += terms.independent_amount
         variance = value.mixed_variance(1.0, slope - 1, call, lag) + slope**2 * value.unexplained
         variance += (slope - 1) ** 2 * (unexplained - value.unexplained)
         # Calls that are too small leave today's gap for a while, and then one whose law is a triangle.
         moves = value.variance_of_move / DAYS_PER_YEAR
         moved = np.cumsum(moves + np.diff(value.mean, prepend=value.mean[0]) ** 2)
-        moved, least = moved[call] - moved[np.minimum(call, today)], terms.minimum_transfer
-        left_out += (1 - slope) * np.minimum(least**2 / 6, moved)
-        if abs(gap := value.mean[today] - uncovered[today] - (terms.balance or 0.0)) < least:
+        moved, least = moved[call] - moved[np.minimum(call, today)], max(terms.minimums)
+        left_out += covered * np.minimum(_gap_variance(csa), moved)
+        if least:  # unequal minimums move that triangle's mean
+            held -= covered * (terms.minimums[0] - terms.minimums[1]) / 3 * -np.expm1(-moved / least**2)
+        if -terms.minimums[1] < (gap := due_today - (terms.balance or 0.0)) < terms.minimums[0]:
             held -= gap * np.exp(-moved / least**2) * (entry >= (terms.balance is not None) * (lag + today))
         in_period = np.diff(np.cumsum(moves)[[np.maximum(entry - lag, 0), entry]], axis=0)[0]
         since_call = np.maximum(in_period, 0) * DAYS_PER_YEAR / np.clip(entry, 1, max(lag, 1))
@@ -350,6 +363,12 @@ class _Net(NamedTuple):
         positive, pfe = above_zero(mean - received), np.maximum(mean - received + _QUANTILE * spread, 0)
         negative = above_zero(-mean - posted) if self.margins.any() else np.maximum(positive - mean, 0)
         return np.array([positive, negative, pfe])
+
+
+def _gap_variance(csa: Csa) -> float:
+    """Of what calls that are too small leave uncovered."""
+    theirs, ours = csa.terms.minimums
+    return (theirs**2 + theirs * ours + ours**2) / 18
 
 
 def _clipped(mean: Floats, variance: Floats, lowest: float, highest: float) -> tuple[Floats, Floats, Floats]:

@@ -34,6 +34,10 @@ class BusinessDays:
             return cls(length.count)
         return cls(round(length.days * _IN_A_WEEK / 7) + length.months * _IN_A_MONTH)
 
+    @classmethod
+    def between(cls, start: date, end: date) -> Self:
+        return cls.within(Tenor((end - start).days, "D"))
+
     @property
     def days(self) -> int:
         """In calendar days, to the nearest."""

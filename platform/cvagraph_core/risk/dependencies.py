@@ -124,19 +124,21 @@ class DependencyIndex:
         trades: Sequence[Trade],
         requirements: Sequence[Requirements],
     ) -> None:
-        model, mpor = market_state.model, {}
+        model, mpor, held_in = market_state.model, {}, {}
         self._sets_of: dict[str, list[str]] = defaultdict(list)
         for terms in sets:
             self._sets_of[terms.counterparty].append(terms.netting_set)
             mpor[terms.netting_set] = terms.mpor(model.market) or 0.0
+            held_in[terms.netting_set] = terms.margin_currency
 
         self._readers = SurfaceReaders(trades, model)
         alike, ends = defaultdict(list), []
         for position, (trade, needs) in enumerate(zip(trades, requirements, strict=True)):
-            names, collateral = needs.names, trade.collateral_currency
-            alike[names._replace(currencies=(*names.currencies, collateral)) if collateral else names].append(
-                position
+            names, others = (
+                needs.names,
+                tuple(filter(None, (trade.collateral_currency, held_in.get(trade.netting_set)))),
             )
+            alike[names._replace(currencies=names.currencies + others) if others else names].append(position)
             # Collateral is at risk for a margin period after the last payment, and that loss is discounted.
             ends.append(max(needs.curve_horizon, needs.last_payment + mpor.get(trade.netting_set, 0.0)))
         self._ends, self._set_of = np.array(ends), [trade.netting_set for trade in trades]

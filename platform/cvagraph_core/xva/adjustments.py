@@ -102,6 +102,7 @@ ADJUSTMENTS = (
     Adjustment("mva", "MVA", Profile("own_initial_margin"), _funding_margin),
     Adjustment("first_to_default_cva", "First-to-default CVA", EE, _their_default_first, 0, is_memo=True),
     Adjustment("first_to_default_dva", "First-to-default DVA", ENE, _our_default_first, 0, is_memo=True),
+    Adjustment("colva", "COLVA", Profile("collateral_interest"), _years_both_survive),
     Adjustment("counted_benefit", "Benefit in the total", ENE, _counted_benefit, in_total=-1, is_memo=True),
 )
 TOTAL = Measure("total_xva", "Total XVA")

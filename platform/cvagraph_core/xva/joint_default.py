@@ -158,7 +158,9 @@ class Closeout:
         market_part = np.array([each.values(fallen, time, at.cutoff) for each in self.sets])
         calls, balances = self._values_at_call(alive, default), self._last_balances(alive, default)
         margins = [
-            each.margins(alive, time, self._credit_pricers(k, default)) for k, each in enumerate(self.sets)
+            each.margins(alive, time, self._credit_pricers(k, default))
+            | each.csa.margin_moves(fallen, time, alive)
+            for k, each in enumerate(self.sets)
         ]
         exposure = np.zeros((len(self.sets), len(time)))
         for cause, weight in enumerate(default.weights):

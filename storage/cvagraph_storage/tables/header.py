@@ -14,6 +14,8 @@ LOSS_GIVEN_DEFAULT = ("lgd", "lossgivendefault")
 # Too unlike ours to be caught by spelling, yet a number would be wrong if they were kept as labels.
 _OTHER_NAMES = {
     "minimum_transfer": ("mta",),
+    "own_minimum_transfer": ("ownmta",),
+    "call_frequency": ("marginfrequency", "marginingfrequency"),
     "independent_amount": ("ia",),
     "margin_period": ("mpor", "mpr"),
     "collateral": ("csa",),

@@ -16,6 +16,7 @@ SYNONYMS = (
     ("false", "no", "n", "off", "0"),
     ("one-way", "1-way", "unilateral"),
     ("two-way", "2-way", "bilateral"),
+    ("post-only", "pay-only"),
     ("physical", "delivery"),
     ("swap", "irs", "ois", "interest rate swap"),
     ("deposit", "depo"),

@@ -50,6 +50,7 @@ def agreement(**cells):
     st.builds(
         agreement,
         collateral=st.sampled_from(["one-way", "two-way"]),
+        haircut=st.sampled_from([0, 0.2]),
         threshold=st.sampled_from([0, 0.2, 1]),
         own_threshold=st.sampled_from([0, 0.5]),
         independent_amount=st.sampled_from([-0.15, 0.15]),
@@ -62,7 +63,15 @@ def test_without_a_minimum_transfer_the_adjoint_is_the_derivative_on_each_path(t
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1, 0), (0, 1)])
-@pytest.mark.parametrize("cells", [{"collateral": "two-way"}, {"collateral": "one-way", "threshold": 0.1}])
+@pytest.mark.parametrize(
+    "cells",
+    [
+        {"collateral": "two-way"},
+        {"collateral": "one-way", "threshold": 0.1},
+        {"collateral": "two-way", "own_minimum_transfer": 0.8, "haircut": 0.1},
+        {"collateral": "two-way", "own_minimum_transfer": 0},
+    ],
+)
 def test_the_calls_that_tip_over_a_minimum_transfer_are_counted(cells, scale, shift):
     adjoint, bumped = slopes(agreement(minimum_transfer=0.5, **cells), 200_000, 1, 0.04, scale, shift)
     error = (adjoint - bumped).std() / np.sqrt(len(bumped))

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.special import ndtr
 
 import cvagraph
 from cvagraph_core.problems import InputError
-from tests.jobs import SHARE, flat, forward, small_job
+from tests.jobs import DOLLAR, SHARE, flat, forward, small_job
 
 THEIRS, OURS, RATE, YEARS = 0.08, 0.05, 0.03, 2.0
 CURVE = {"1Y": "40bp", "2Y": "100bp"}
@@ -20,17 +21,22 @@ SWAP = {"trade_id": "NEW", "netting_set": "ASSET", "type": "swap", "side": "rece
 }
 
 
-def job(metrics=(), simulation=(), terms=(), trades=(), wrong_way=()):
+def job(metrics=(), simulation=(), terms=(), wrong_way=()):
     held = [
         forward(name, netting_set=name, side=side, notional=1e4, strike=10, maturity="2027-01-15")
         for name, side in (("ASSET", "long"), ("DEBT", "short"))
     ]
     return small_job(
-        [*held, *trades],
+        held,
         {"paths": 128, "grid": None, **dict(simulation)},
         {"own_name": "BANK", **dict(metrics)},
-        curves=[flat("EUR", RATE), flat("CPTY", THEIRS, "hazard"), flat("BANK", OURS, "hazard")],
-        factors=[SHARE | {"vol": 1e-4}],
+        curves=[
+            flat("EUR", RATE),
+            flat("USD", RATE),
+            flat("CPTY", THEIRS, "hazard"),
+            flat("BANK", OURS, "hazard"),
+        ],
+        factors=[SHARE | {"vol": 1e-4}, DOLLAR],
         counterparties=[
             {"counterparty": "CPTY", "recovery": 0.4, **dict(wrong_way)},
             {"counterparty": "BANK", "recovery": 0.3},
@@ -64,6 +70,38 @@ def funded(client, tmp_path_factory):
 def test_an_adjustment_is_its_integral_while_both_parties_survive(funded, netting_set, column, rate):
     row = funded.summary.set_index("netting_set").loc[netting_set]
     assert row[column] == pytest.approx(abs(row["npv"]) * while_both_survive(rate), rel=2e-4)
+
+
+def test_colva_is_the_spread_on_the_collateral_held_less_that_on_what_is_posted(run_job):
+    terms = {"collateral": "two-way", "haircut": 0.2, "collateral_spread": "30bp"}
+    run = run_job(job(terms=terms | {"own_collateral_spread": "10bp"}))
+    found = run.summary.set_index("netting_set")
+    for name, spread in (("ASSET", 0.003), ("DEBT", 0.001)):
+        row = found.loc[name]
+        assert row["colva"] == pytest.approx(
+            row["npv"] / 0.8 * while_both_survive(lambda _, s=spread: s), rel=2e-4
+        )
+        assert row["total_xva"] == pytest.approx(row["cva_w"] + row["colva"] - row["dva"])
+
+
+def test_margin_in_dollars_leaves_a_put_on_the_dollar_over_the_margin_period(run_job):
+    terms = {
+        "collateral": "two-way",
+        "margin_period": "10BD",
+        "call_frequency": "weekly",
+        "margin_currency": "USD",
+    }
+    run = run_job(job({"flows_in_margin_period": "returned"}, {"paths": 2048}, terms))
+    row, period = run.summary.set_index("netting_set").loc["ASSET"], 20 / 365
+
+    def loss(time):  # the value grows at the rate, and the dollar, whose rate is the same, does not
+        years = min(time, period)
+        vol, worth = DOLLAR["vol"] * years**0.5, np.exp(-RATE * years)
+        above = np.log(worth) / vol + vol / 2
+        return 0.6 * THEIRS * np.exp(-THEIRS * time) * (ndtr(vol - above) - worth * ndtr(-above))
+
+    expected = row["npv"] * quad(loss, 0, YEARS, points=[period])[0]
+    assert abs(row["cva_i"] - expected) < 4 * row["cva_i_se"] < 0.05 * expected
 
 
 def test_the_total_counts_wrong_way_cva_and_the_funding_benefit_but_not_dva(funded):

@@ -122,11 +122,11 @@ def balance_slips(
             continue
         parts = stand_ins([trades[k] for k in held], [requirements[k] for k in held], model)
         value = sum(float(part.terms.today.sum()) for part in parts if not part.of_price)
-        posted = min(value + terms.own_threshold, 0.0) if terms.collateral == "two-way" else 0.0
-        call = max(value - terms.threshold, 0.0) + posted
+        theirs, ours = terms.thresholds
+        call = (max(value - theirs, 0.0) + min(value + ours, 0.0)) * terms.posted_per_unit
         moves = (notional_value(trades[k], model) * _likely_move(trades[k]) for k in held)
         is_known = abs(terms.balance) > abs(call) or not any(part.is_rough for part in parts)
-        if is_known and is_slip(terms.balance, call or value, sum(moves) + terms.minimum_transfer):
+        if is_known and is_slip(terms.balance, call or value, sum(moves) + max(terms.minimums)):
             message = (
                 f"{terms.balance:,.0f} is far from the {call:,.0f} or so that the set's value calls for. "
                 f"Check the set's trades, and the units: it is an amount of {model.market.currency}."

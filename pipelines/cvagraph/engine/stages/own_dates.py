@@ -88,6 +88,8 @@ class OwnBlock:
                 allowance = Allowance(kept_bytes(1, len(times), len(scenarios.paths)))
                 prepared = replace(prepared, valuer=keeping(prepared.valuer, allowance))
                 own = {name: rows[0, 1:] for name, rows in set_values([csa], [prepared], scenarios).items()}
+            else:
+                own = csa.margin_moves(scenarios, times)
             values = SetValues(
                 **{name: dates.merged(on_grid[name][k], own.get(name, 0.0)) for name in csa.needs}
             )

@@ -56,7 +56,7 @@ def value(
     kept = [replace(each, valuer=keeping(each.valuer, allowance)) for each in prepared]
     for prefix, measured in reversed(measures.items()):  # the risk-neutral one last
         between = None if group.own_rows is None else OwnBlock(group, own, measured)
-        totals = set_values(group.csas, prepared if prefix else kept, measured, len(scenarios.grid))
+        totals = set_values(group.csas, prepared if prefix else kept, measured, scenarios.grid)
         _refuse_overflow(totals, group)
         found = (
             between.value(totals, None if prefix else weights)
