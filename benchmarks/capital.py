@@ -1,6 +1,6 @@
-"""What initial margin adds to a run of the synthetic dealer's book.
+"""What initial margin and capital add to a run of the synthetic dealer's book.
 
-python -m benchmarks.capital [margin] [--trades 100000] [--paths N]
+python -m benchmarks.capital [margin] [capital] [--trades 100000] [--paths N]
 """
 
 import argparse
@@ -11,6 +11,7 @@ import pandas as pd
 
 from benchmarks import dealer_book
 from benchmarks.bank import TRADES, WORK, timed
+from benchmarks.measure import Measurement
 
 
 def book(trades: int) -> Path:
@@ -29,14 +30,19 @@ def give_dynamic_margin(folder: Path) -> int:
     return count
 
 
-def margin(trades: int, *flags: object) -> None:
-    folder = book(trades)
-    plain = timed(f"dealer's book of {trades:,} trades", folder, *flags)
+def margin(folder: Path, plain: Measurement, *flags: object) -> None:
     margined = timed(f"with dynamic margin on {give_dynamic_margin(folder):,} sets", folder, *flags)
     print(f"dynamic margin adds {margined.cpu / plain.cpu - 1:.0%} to the CPU (target: at most 50%)")
 
 
-PARTS = {"margin": margin}
+def capital(folder: Path, plain: Measurement, *flags: object) -> None:
+    with (folder / "job.toml").open("a") as settings:
+        settings.write("\n[capital]\nenabled = true\nsa_cva = false\n")
+    found = timed("with SA-CCR, BA-CVA and KVA", folder, *flags)
+    print(f"capital adds {found.cpu / plain.cpu - 1:.0%} to the CPU (target: at most 10%)")
+
+
+PARTS = {"margin": margin, "capital": capital}
 
 
 def main() -> None:
@@ -54,8 +60,10 @@ def main() -> None:
     if not options.no_warm_up:
         give_dynamic_margin(folder := book(500))
         timed("warm-up, to fill the cache of compiled kernels", folder, "--paths", 256)
+    flags = ("--paths", options.paths) if options.paths else ()
+    plain = timed(f"dealer's book of {options.trades:,} trades", book(options.trades), *flags)
     for name in options.parts or PARTS:
-        PARTS[name](options.trades, *(("--paths", options.paths) if options.paths else ()))
+        PARTS[name](book(options.trades), plain, *flags)
     shutil.rmtree(WORK)
 
 

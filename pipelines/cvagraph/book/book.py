@@ -151,7 +151,7 @@ class Book:
 
     def set_capital(self, csa: Csa, positions: Sequence[Sequence[Position]]) -> SetCapital:
         party = self.counterparties[csa.terms.counterparty]
-        return SetCapital.of(csa, positions, party, self.underlyings.classifier, self.settings.capital)
+        return SetCapital.of(csa, positions, party, self.underlyings, self.settings.capital)
 
     def life(self, netting_set: str) -> float:
         """To its last maturity. A trade that settles early, as a FRA does, ends with its payment."""

@@ -43,7 +43,7 @@ def with_capital(book: Book, deal: Deal) -> Deal:
     # A set without netting tells its trades apart by their numbers.
     new = [[row._replace(trade=len(book.trades) + row.trade) for row in own] for own in new]
     after, alone = (
-        replace(csa, capital=SetCapital.of(csa, positions, party, classifier, book.settings.capital))
+        replace(csa, capital=SetCapital.of(csa, positions, party, at, book.settings.capital))
         for csa, positions in ((deal.after, [*kept, *new]), (deal.alone, new))
     )
     if problems := list(missing_classes(classifier, book.tables)):

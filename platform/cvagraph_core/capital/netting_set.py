@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvagraph_core.arrays import DAYS_PER_YEAR, Floats
+from cvagraph_core.arrays import Floats, Time
 from cvagraph_core.capital.bacva import DISCOUNT_SCALAR, risk_weight, stand_alone
-from cvagraph_core.capital.classification import Classifier
 from cvagraph_core.capital.default_risk import MINIMUM_RATIO, default_capital_rate
 from cvagraph_core.capital.positions import Position, Positions
 from cvagraph_core.capital.saccr import (
@@ -21,6 +20,7 @@ from cvagraph_core.capital.saccr import (
     least_margin_period,
 )
 from cvagraph_core.capital.settings import CapitalSettings
+from cvagraph_core.capital.underlyings import Underlyings
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.exposure.csa import Csa, Exposure
 
@@ -50,6 +50,8 @@ class SetCapital:
     counterparty: Counterparty
     cva_weight: float
     """Its BA-CVA risk weight; 0 for a central counterparty."""
+    own_mpor: int
+    """In business days, with the wait for a call."""
     settings: CapitalSettings
 
     @classmethod
@@ -58,25 +60,18 @@ class SetCapital:
         csa: Csa,
         trades: Sequence[Sequence[Position]],
         party: Counterparty,
-        classifier: Classifier,
+        at: Underlyings,
         settings: CapitalSettings,
     ) -> "SetCapital":
-        name = party.counterparty
-        weight = (
-            0.0
-            if party.is_central
-            else risk_weight(classifier.sector(name), classifier.is_investment_grade(name))
-        )
-        return cls(csa, trades, party, weight, settings)
+        name, classifier, weight = party.counterparty, at.classifier, 0.0
+        if not party.is_central:
+            weight = risk_weight(classifier.sector(name), classifier.is_investment_grade(name))
+        own_mpor = csa.terms.business_mpor(at.model.market) + csa.terms.call_days - 1
+        return cls(csa, trades, party, weight, own_mpor, settings)
 
     @cached_property
     def add_ons(self) -> AddOns:
         return self._add_ons(self.trades)
-
-    @property
-    def own_mpor(self) -> int:
-        """In business days."""
-        return round((self.csa.mpor or 0.0) * DAYS_PER_YEAR * 5 / 7)
 
     @cached_property
     def margin(self) -> MarginTerms | None:
@@ -85,7 +80,7 @@ class SetCapital:
             return None
         is_hard = terms.hard_to_replace or sum(map(bool, self.trades)) > _MANY_TRADES
         least = least_margin_period(
-            1, is_hard, terms.margin_disputes, self.counterparty.basel_role == "client"
+            terms.call_days, is_hard, terms.margin_disputes, self.counterparty.basel_role == "client"
         )
         return MarginTerms(max(self.own_mpor, least), terms.threshold + terms.minimum_transfer)
 
@@ -110,7 +105,7 @@ class SetCapital:
             times[:, None],
             exposure.value if exposure.gross is None else exposure.gross,
         )
-        held = csa.margin_due(times, value) if csa.terms.collateral else 0.0
+        held = self._variation_margin(times, value)
         nica = csa.terms.independent_amount + (
             0.0 if exposure.initial_margin is None else exposure.initial_margin
         )
@@ -120,6 +115,14 @@ class SetCapital:
         rate = (default_capital_rate(self.counterparty) + cva) * self.settings.capital_ratio / MINIMUM_RATIO
         return ((rate * is_live)[:, None] * np.minimum(both[0].total, both[1].total)).astype(np.float32)
 
+    def _variation_margin(self, times: Floats, value: Floats) -> Time:
+        """As called on that value. A haircut lowers what we hold, and raises what we have posted
+        (CRE52.11)."""
+        if not self.csa.terms.collateral:
+            return 0.0
+        due = self.csa.margin_due(times, value)
+        return due - self.csa.terms.haircut * np.abs(due)
+
     def _add_ons(self, trades: Sequence[Sequence[Position]]) -> AddOns:
         rows = [row for trade in trades for row in trade]
         return AddOns(Positions(rows), self.settings.bucket_offset, self.csa.terms.netting)
@@ -128,7 +131,7 @@ class SetCapital:
         self, add_ons: AddOns, trades: Sequence[Sequence[Position]], value: float, initial_margin: float
     ) -> SetEad:
         csa = self.csa
-        held = csa.margin_due(np.zeros(1), np.array([[value]])).item() if csa.terms.collateral else 0.0
+        held = float(np.sum(self._variation_margin(np.zeros(1), np.array([[value]]))))
         nica = csa.terms.independent_amount * any(trades) + initial_margin
         both = exposure_at_default(add_ons, self.margin, value, held, nica)
         return SetEad(value, held, nica, *both, _mean_maturity(trades, TODAY)[0].item())

@@ -87,6 +87,10 @@ def _funding_margin(credit: CreditTerms) -> Floats:
     return _borrowing(credit) - credit.metrics.initial_margin_spread * _years_both_survive(credit)
 
 
+def _holding_capital(credit: CreditTerms) -> Floats:
+    return credit.metrics.cost_of_capital * _years_both_survive(credit)
+
+
 def _counted_benefit(credit: CreditTerms) -> Floats:
     return _our_default(credit) if credit.metrics.counts_dva else _lending(credit)
 
@@ -100,6 +104,7 @@ ADJUSTMENTS = (
     Adjustment("funding_cost", "Funding cost", EE, _borrowing),
     Adjustment("funding_benefit", "Funding benefit", ENE, _lending, in_total=0),
     Adjustment("mva", "MVA", Profile("own_initial_margin"), _funding_margin),
+    Adjustment("kva", "KVA", Profile("capital"), _holding_capital),
     Adjustment("first_to_default_cva", "First-to-default CVA", EE, _their_default_first, 0, is_memo=True),
     Adjustment("first_to_default_dva", "First-to-default DVA", ENE, _our_default_first, 0, is_memo=True),
     Adjustment("colva", "COLVA", Profile("collateral_interest"), _years_both_survive),

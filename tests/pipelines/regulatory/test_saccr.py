@@ -83,7 +83,7 @@ def test_basels_five_examples_come_out_of_a_job(run_job):
         for row, value in own
     ]
     sets = [{"netting_set": name, "counterparty": "CPTY"} for name in EXAMPLES]
-    sets[4] |= MARGINED | {"margin_period": "20D"}
+    sets[4] |= MARGINED | {"call_frequency": "weekly"}
     job = capital_job([row for row, _ in rows], simulation={"grid": "12x1Y"}, netting_sets=sets, **MARKET)
     job = job.with_settings({"reading": {"strict": False}})
     trades = [
@@ -204,3 +204,16 @@ def test_missing_sectors_and_qualities_are_listed_at_once():
     ):
         assert part in str(caught.value)
     assert load_book(job.with_settings({"capital": {"enabled": False}})).capital == {}
+
+
+def test_what_we_post_adds_to_the_replacement_cost_and_a_haircut_counts_against_us(run_job):
+    terms = {
+        "POSTED": {"collateral": "post-only", "balance": -5e5, "haircut": 0.1},
+        "HELD": {"collateral": "one-way", "balance": 1e4, "haircut": 0.1, "margin_disputes": True},
+    }
+    sets = [{"netting_set": name, "counterparty": "CPTY"} | own for name, own in terms.items()]
+    trades = [forward(name, netting_set=name, strike=100) for name in terms]
+    found = run_job(capital_job(trades, netting_sets=sets)).table("capital")
+    value = 1e6 * -np.expm1(-0.06)
+    np.testing.assert_allclose(found["replacement_cost"], [value + 5.5e5, value - 9e3])
+    np.testing.assert_allclose(found["add_on"], 0.32e6 * np.array([1, 1.5 * np.sqrt(20 / 250)]))
