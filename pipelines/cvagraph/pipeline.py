@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import Any, get_args
 
 from distributed import Client
 
@@ -32,19 +32,9 @@ from cvagraph_storage.job import Job
 from cvagraph_storage.job.job_file import read_settings
 from cvagraph_storage.lease import hold
 from cvagraph_storage.manifest import Manifest, read_manifest
+from cvagraph_storage.settings import Sensitivity
 
-RISKS = (
-    "credit",
-    "rate",
-    "spot",
-    "forward",
-    "inflation",
-    "vol",
-    "implied_vol",
-    "correlation",
-    "recovery",
-    "default",
-)
+RISKS = get_args(Sensitivity)
 STRESS = "stress"
 
 _MANY_PAIRS = 200

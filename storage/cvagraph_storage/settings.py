@@ -15,12 +15,14 @@ from cvagraph_core.market.index import Index
 from cvagraph_core.market.inflation_index import BUILT_IN_INFLATION_INDICES, InflationIndex
 from cvagraph_core.market.spread_curve import maturity
 from cvagraph_core.records import ColumnError, Currency, Fraction, NonNegative, Plausible, Rate, Record
+from cvagraph_core.risk.shifts import MarketRisk
 from cvagraph_core.sampling.sampler import SAMPLERS
 from cvagraph_core.xva.rule import CvaRule
 from cvagraph_storage.tables import Layout, ReadOptions
 from cvagraph_storage.tables.keywords import Keywords
 
 Level = Annotated[float, Plausible(1.0), Field(gt=0, lt=1)]
+Sensitivity = Literal[MarketRisk, "default"]
 
 MOST_VALUATIONS = 1 << 27
 Valuations = Annotated[int, Field(ge=16, le=MOST_VALUATIONS)]
@@ -180,21 +182,7 @@ class Metrics(Record):
 class RiskSettings(Record):
     """The `[risk]` section. `cvagraph risk` turns on whatever is not set here."""
 
-    sensitivities: tuple[
-        Literal[
-            "credit",
-            "rate",
-            "spot",
-            "forward",
-            "inflation",
-            "vol",
-            "implied_vol",
-            "correlation",
-            "recovery",
-            "default",
-        ],
-        ...,
-    ] = ()
+    sensitivities: tuple[Sensitivity, ...] = ()
     """The risks to write to sensitivities.csv."""
     stress: bool = False
     """Whether to run the scenarios of the stress table."""

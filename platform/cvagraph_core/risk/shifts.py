@@ -29,23 +29,16 @@ from cvagraph_core.smiles.building import build_shifted
 from cvagraph_core.xva.wrong_way.model import wrong_way_model
 
 Shifted = TypeVar("Shifted", bound=Record)
+MarketRisk = Literal[
+    "credit", "rate", "spot", "forward", "inflation", "vol", "implied_vol", "correlation", "recovery"
+]
+"""What has both sensitivities and stress."""
 
 
 class Shift(Record):
     """A move of some inputs: each becomes itself × (1 + relative) + absolute."""
 
-    risk: Literal[
-        "credit",
-        "rate",
-        "spot",
-        "forward",
-        "inflation",
-        "vol",
-        "implied_vol",
-        "correlation",
-        "recovery",
-        "wrong_way",
-    ]
+    risk: Literal[MarketRisk, "wrong_way"]
     """What moves: the quotes of credit or rate curves (of a price, the rate behind it), spots, the forwards
     or dividends of an equity or commodity, the quotes of inflation swaps, the model's vols, the quotes of vol
     surfaces (`implied_vol`), correlations, recoveries, or the strength of wrong-way risk: `b`, the excess of
