@@ -78,6 +78,13 @@ def jump_flaw(name: str, model: Model) -> str | None:
     return unknown(name, [*model.routes, *equities], "Name a currency or an equity of the job.")
 
 
+def before_jump(scenarios: Scenarios) -> Scenarios | None:
+    """The same paths had the counterparty not defaulted, if they are ones on which it has."""
+    if isinstance(scenarios, _Jumped) and np.isfinite(scenarios.default).any():
+        return scenarios.jump.on(scenarios.plain)
+    return None
+
+
 def displaced(scenarios: Scenarios, displacement: Mapping[int, float]) -> Scenarios:
     """The same paths, as if they had jumped today."""
     return _Displaced(*_draws_of(scenarios), displacement=displacement)

@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Floats, Time
+from cvagraph_core.models.default_jump import before_jump
 from cvagraph_core.models.levy import LevyShare
 from cvagraph_core.models.model import Model
 from cvagraph_core.models.scenarios import Scenarios
@@ -119,7 +120,10 @@ class Watched(Contract):
                 worth += trade.rebate_at_maturity * bond
             elif trade.rebate_at_hit:
                 # One that is paid at this moment may still count, and one in a margin period may not.
-                worth += trade.rebate_at_hit * (~is_alive & (hit > cutoff))
+                is_owed = hit > cutoff
+                if standing := before_jump(scenarios):  # so does one for a hit that a default brings about
+                    is_owed |= self.hit_times(standing, until)(time) > time + INSTANT
+                worth += trade.rebate_at_hit * (~is_alive & is_owed)
                 worth -= trade.rebate_at_hit * (is_alive & (hit_times(np.maximum(time, cutoff)) <= cutoff))
             return worth * (self.last > cutoff)
 

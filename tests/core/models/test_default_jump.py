@@ -121,7 +121,8 @@ def test_options_by_induction_or_regression_hold_far_beyond_the_usual_paths(run_
     knock_in = {"type": "barrier", "barrier": 80, "knock": "down-and-in", "observations": "continuous"}
     best = {"underlying": "S U", "basket": "max", "method": "sgbm", "training_paths": 4096}
     trades = [option("BLACK", **put), option("COS", method="cos", **put), option("IN", **put) | knock_in]
-    cva, error = after_a_crash(run_job, [*trades, option("BEST", **call | best)])
+    touch = knock_in | {"knock": "down-and-out", "barrier": 40, "payoff": "none", "strike": None, "rebate": 1}
+    cva, error = after_a_crash(run_job, [*trades, option("BEST", **call | best), option("TOUCH") | touch])
     assert [cva["COS"], cva["IN"]] == pytest.approx([cva["BLACK"]] * 2, rel=1e-5)
 
     # Once one of two equities has gone, a call on the better is a call on the other.
@@ -132,6 +133,9 @@ def test_options_by_induction_or_regression_hold_far_beyond_the_usual_paths(run_
         * black(1, 100 * np.exp(0.03 * term), 100, 0.1 * term**0.5)
     )
     assert cva["BEST"] == pytest.approx(0.6 * -np.expm1(-HAZARD * term) * alone, abs=4 * error["BEST"])
+    # Only the fall reaches the one-touch, so it is protection against the default.
+    protection = 0.6 * 1e4 * HAZARD / (HAZARD + 0.03) * -np.expm1(-(HAZARD + 0.03) * term)
+    assert cva["TOUCH"] == pytest.approx(protection, rel=1e-3)
 
 
 def test_an_option_that_has_values_only_on_the_dates_is_refused_where_a_jump_reaches_its_set():
