@@ -121,3 +121,9 @@ def test_protection_on_the_counterparty_itself_is_lost_as_often_as_its_moving_sp
     assert covered == pytest.approx(0.6 * sum(held), rel=0.1)
     payout = 1e7 * (0.6 - 0.018 / 8) * HAZARDS["ACME"] / 0.06 * -np.expm1(-0.06 * ends[-1])
     assert abs(found["cva_w"].iloc[-1] - 0.6 * payout) < 4 * found["cva_w_se"].iloc[-1]
+
+
+def test_a_what_if_warns_of_a_negative_intensity_that_the_run_did_not_use(run_job):
+    simulation, hazards = {"paths": 64, "grid": "2x3Y"}, HAZARDS | {"ACME": 0.005}
+    run = run_job(spread_job([cds(underlying="STILL")], simulation, hazards=hazards))
+    assert "intensity of ACME is below zero" in cvagraph.what_if(run, [cds("NEW")])["note"].item()

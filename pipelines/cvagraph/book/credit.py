@@ -108,7 +108,11 @@ def spread_caveats(
             "default. Lower the factor's spot or long_run, or its vol."
         )
     unlinked = (row for row in counterparties.values() if "wrong_way" not in row.model_fields_set)
-    if apart := [row.counterparty for row in unlinked if row.counterparty in model.spreads]:
+    curves = {
+        row.counterparty: row.counterparty if row.counterparty in market.survival else row.proxy
+        for row in unlinked
+    }
+    if apart := [name for name, curve in curves.items() if curve in model.spreads]:
         yield (
             f"The spreads of {listed(apart)} follow a shared cir factor, "
             "but their defaults as counterparties "

@@ -8,6 +8,7 @@ import numpy as np
 
 from cvagraph.book import checks
 from cvagraph.book.book import Book, under_collateral
+from cvagraph.book.credit import spread_caveats
 from cvagraph.book.findings import Findings, in_reading_order
 from cvagraph.book.omissions import omitted_risks
 from cvagraph.book.surfaces import uncovered_trades
@@ -137,6 +138,10 @@ def read_deals(
         new, [trade.requirements(book.market) for trade in new], opened.records, book.model
     )
     findings.warnings += uncovered_trades(new, book.model)
+    newcomers = {sets[name].counterparty for name in names} - book.sets_of.keys()
+    findings.warnings += spread_caveats(
+        new, {name: book.counterparties[name] for name in newcomers}, book.model
+    )
     understood = ': "counterparty"'  # the one extra column that a what-if reads
     warnings = [
         w

@@ -132,3 +132,9 @@ def test_a_tranche_on_moving_spreads_is_refused_unless_the_job_accepts_fixed_one
 def test_a_name_must_exist_and_follow_one_factor(factor, message):
     with pytest.raises(InputError, match=message):
         load_book(spread_job([cds()], factors=[SHARED, SHARED | {"factor": "OTHER"} | factor]))
+
+
+def test_a_counterparty_whose_proxy_moves_is_told_that_its_default_does_not():
+    rows = [{"counterparty": "CPTY"}, {"counterparty": "SMALL", "proxy": "ACME"}]
+    job = spread_job(BOOK, counterparties=rows, netting_sets=[{"netting_set": "NS", "counterparty": "SMALL"}])
+    assert "The spreads of SMALL follow a shared cir factor" in warnings_of(job)
