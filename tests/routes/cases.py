@@ -83,6 +83,7 @@ class Case:
 AT_ONCE = {"collateral": "two-way"}
 TWO_WAY = AT_ONCE | {"margin_period": "14D"}
 SLOW = AT_ONCE | {"margin_period": "49D"}
+WEEKLY = AT_ONCE | {"call_frequency": "weekly"}
 POSTED = {"independent_amount": -8e4}
 AMOUNTS = {"threshold": 1.5e5, "own_threshold": 5e4, "minimum_transfer": 6e4, "balance": -4e4} | POSTED
 SPREADS = {"collateral_spread": 0.01, "own_collateral_spread": -0.02}
@@ -121,10 +122,9 @@ CASES = [
         "own-minimum", "minimum-transfer", TWO_WAY | {"minimum_transfer": 2.5e5, "own_minimum_transfer": 3e4}
     ),
     Case("post-only", "two-way", {"collateral": "post-only", "margin_period": "10BD"}),
-    Case("weekly-calls", "two-way", TWO_WAY | {"call_frequency": "weekly"}),
-    Case("haircut", "two-way", TWO_WAY | {"haircut": 0.2} | SPREADS),
-    Case("much-margin", "long-margin-period", SLOW, IN_THE_MONEY),
-    Case("dollar-margin", "much-margin", SLOW | {"margin_currency": "USD"}, IN_THE_MONEY),
+    Case("haircut", "two-way", TWO_WAY | {"haircut": 0.4} | SPREADS),
+    Case("weekly-calls", "no-margin-period", WEEKLY, IN_THE_MONEY),
+    Case("dollar-margin", "weekly-calls", WEEKLY | {"margin_currency": "USD"}, IN_THE_MONEY),
     Case("amount-held", "two-way", TWO_WAY | {"independent_amount": 5e4}),
     Case("amount-posted", "two-way", TWO_WAY | POSTED),
     Case("no-margin-period", "two-way", AT_ONCE),

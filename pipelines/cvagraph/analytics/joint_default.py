@@ -17,7 +17,7 @@ from cvagraph_core.models.default_jump import DefaultJump
 from cvagraph_core.models.scenarios import Scenarios, Simulator
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.trades.credit import CreditTrade
-from cvagraph_core.trades.trade import Trade
+from cvagraph_core.trades.trade import MarketNames, Trade
 from cvagraph_core.valuation.dates import Context
 from cvagraph_core.xva.joint_default import Closeout, DefaultSums, falls_with, is_closed_out
 from cvagraph_core.xva.reduction import Portfolio
@@ -103,7 +103,7 @@ def _caveats(book: Book) -> Iterator[str]:
                 f"Its CVA_W follows wrong_way {record.wrong_way}, "
                 f"and leaves out the loss from {name}'s default. Empty wrong_way to count it."
             )
-        elif book.is_exact and csa.terms.minimum_transfer:
+        elif book.is_exact and csa.terms.has_minimum:
             yield (
                 f"The CVA_W of {csa.name} is taken at joint defaults, where its minimum transfer is "
                 "tested on the "
@@ -118,7 +118,8 @@ def jumping_sets(book: Book) -> set[str]:
         if jump := DefaultJump.of(book.counterparties[name], model):
             for terms in sets:
                 needs = (book.requirements[k] for k in book.trades_of[terms.netting_set])
-                if any(jump.reaches(names, model) for names in {each.names for each in needs}):
+                held = [MarketNames((terms.margin_currency,))] if terms.margin_currency else []
+                if any(jump.reaches(names, model) for names in {*held, *(each.names for each in needs)}):
                     found.add(terms.netting_set)
     return found
 

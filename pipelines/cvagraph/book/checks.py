@@ -112,6 +112,9 @@ def _calendar_flaw(name: str | None, tables: JobTables) -> str | None:
 def collateral_faults(rows: Sequence[Trade | NettingSet], model: Model) -> Iterator[Fault]:
     market = model.market
     for position, row in enumerate(rows):
+        held_in = row.margin_currency if isinstance(row, NettingSet) else None
+        if held_in and (flaw := currency_flaw(held_in, market, model.routes)):
+            yield Fault(position, "margin_currency", flaw)
         if (currency := row.collateral_currency) is None or currency in market.broken:
             continue
         if flaw := currency_flaw(currency, market, model.routes):
@@ -121,7 +124,7 @@ def collateral_faults(rows: Sequence[Trade | NettingSet], model: Model) -> Itera
                 f"{currency} has one curve for its own rate and for discounting, "
                 "so this would change nothing. "
                 f"Add a curve for {market.overnight_index(currency) or 'its overnight index'}, "
-                "or empty the cell."
+                "or empty the cell. The collateral's FX risk is set by margin_currency."
             )
             yield Fault(position, "collateral_currency", message)
 
@@ -130,8 +133,12 @@ def idle_collateral_terms(table: Table[NettingSet]) -> Iterator[Fault]:
     for position, terms in enumerate(table.records):
         if terms.collateral is None and terms.margin_period and terms.margin_period.count:
             yield Fault(position, "margin_period", "has no effect until collateral is one-way or two-way.")
+        if terms.collateral is None and terms.call_days > 1:
+            yield Fault(position, "call_frequency", "has no effect until collateral is set.")
         if terms.collateral == "one-way" and terms.own_threshold:
             yield Fault(position, "own_threshold", "has no effect: we post nothing under one-way collateral.")
+        if terms.collateral == "post-only" and terms.threshold:
+            yield Fault(position, "threshold", "has no effect: only we post. Ours is own_threshold.")
 
 
 def counterparties(tables: JobTables, settings: Settings, model: Model, findings: Findings) -> None:

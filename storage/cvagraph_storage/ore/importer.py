@@ -164,12 +164,20 @@ class OreRun:
                 }
             )
             rows, remarks, unsupported = with_margin_periods(sets.rows, setup, self._sampling)
-            self._sets = rows + [
-                {"netting_set": name, "counterparty": parties[name]} for name in sets.refused
-            ]
             self._sampling, moved = on_close_out_dates(self._sampling, rows, setup.xva)
             self._set_remarks = sets.warnings + remarks + margin.remarks + moved
+            self._sets = [*map(self._with_margin_currency, rows)]
+            self._sets += [{"netting_set": name, "counterparty": parties[name]} for name in sets.refused]
             self.unsupported += unsupported + margin.unsupported
+
+    def _with_margin_currency(self, row: Row) -> Row:
+        """As it is, unless the model lacks that currency."""
+        code = row.get("margin_currency")
+        if not (code and self._market.problems(Need("currency", code))):
+            return row
+        message = f"{code} is not simulated, so the collateral of {row['netting_set']} has no FX risk."
+        self._set_remarks.append(self._setup.xva.require("csaFile").problem(message))
+        return {column: cell for column, cell in row.items() if column != "margin_currency"}
 
     def job(self) -> ImportedJob:
         """Of the trades that are not refused."""
@@ -181,6 +189,7 @@ class OreRun:
                 ]
             )
         needs = set().union(*{each.needs for each in self.trades})
+        needs |= {Need("currency", row["margin_currency"]) for row in self._sets if "margin_currency" in row}
         surfaces = JobSurfaces(self._market, needs, self.refused_surfaces)
         try:
             market = self._market.tables(needs | surfaces.needs, self._credit_names)

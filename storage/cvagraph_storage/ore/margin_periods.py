@@ -13,7 +13,7 @@ from cvagraph_storage.ore.simulation import Sampling
 _CALCULATIONS = vocabulary.one_of(
     {each: each for each in ("Symmetric", "AsymmetricCVA", "AsymmetricDVA", "NoLag")}
 )
-_AMOUNTS = ("threshold", "own_threshold", "minimum_transfer", "independent_amount")
+_AMOUNTS = ("threshold", "own_threshold", "minimum_transfer", "own_minimum_transfer", "independent_amount")
 
 
 def with_margin_periods(

@@ -4,18 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from cvagraph_core.market.business_days import BusinessDays
 from cvagraph_core.problems import InputError, Problem
 from cvagraph_storage.ore import vocabulary as words
 from cvagraph_storage.ore.initial_margin import MarginRun
 from cvagraph_storage.ore.portfolio.draft import Cells, Row, as_row, insist
 from cvagraph_storage.ore.xml import Element, LineProblem, stream_xml
 
-_direction = words.one_of({"Bilateral": "both", "CallOnly": "they", "PostOnly": "we"})
-_NEVER = 1e15
-"""The threshold of a counterparty that never posts."""
-_MTA_TOLERANCE = 0.1
-"""Unequal MTAs pass, with a warning, if they are within this share of the uncollateralised amount."""
-_LONGEST_CALL_INTERVAL = 7
+_direction = words.one_of({"Bilateral": "two-way", "CallOnly": "one-way", "PostOnly": "post-only"})
 
 
 @dataclass
@@ -108,12 +104,14 @@ class _Terms:
                 )
             return {}
         csa = definition.require("CSADetails")
-        self._check_calls(csa)
         amounts = self._amounts(csa)
-        rate = self._rate(csa, "CSACurrency", any(0 < abs(each) < _NEVER for each in amounts.values()))
-        cells: Cells = {"collateral": "two-way" if "own_threshold" in amounts else "one-way"}
+        rate = self._rate(csa, "CSACurrency", any(amounts.values()))
+        cells: Cells = {"collateral": csa.get("Bilateral", _direction, "two-way")}
         cells |= {column: amount * rate for column, amount in amounts.items()}
         cells["margin_period"] = csa.need("MarginPeriodOfRisk", words.tenor)
+        cells |= self._calls(csa) | self._interest(csa)
+        if (code := csa.get("CSACurrency", words.currency, self.currency)) != self.currency:
+            cells["margin_currency"] = code
         if balance is not None:
             held = balance.get("VariationMargin", words.number)
             cells["balance"] = held and held * self._rate(balance, "Currency", True)
@@ -122,37 +120,27 @@ class _Terms:
 
     def _amounts(self, csa: Element) -> dict[str, float]:
         """ORE adds the independent amount to the value before the thresholds, which shifts them both."""
-        posts = csa.get("Bilateral", _direction, "both")
+        posts = csa.get("Bilateral", _direction, "two-way")
         theirs, ours = (csa.get(f"Threshold{side}", _amount, 0.0) for side in ("Receive", "Pay"))
         insist(csa, "IndependentAmount/IndependentAmountType", str.upper, "FIXED", "an amount that varies")
         independent = csa.get("IndependentAmount/IndependentAmountHeld", words.number, 0.0)
-        amounts = {
-            "threshold": _NEVER if posts == "we" else theirs,
-            "minimum_transfer": self._mta(csa, theirs),
-        }
-        if posts != "they":
-            amounts["own_threshold"] = ours
-        if posts == "both" and not (theirs or ours):
-            return amounts | {"independent_amount": independent}
-        amounts["threshold"] -= independent
-        if posts != "they":
-            amounts["own_threshold"] += independent
+        called, posted = (
+            csa.get(f"MinimumTransferAmount{side}", _amount, 0.0) for side in ("Receive", "Pay")
+        )
+        amounts = {"minimum_transfer": called} | (
+            {} if posted == called else {"own_minimum_transfer": posted}
+        )
+        if posts == "two-way" and not (theirs or ours):
+            return {"threshold": 0.0, "own_threshold": 0.0, **amounts, "independent_amount": independent}
+        if posts != "post-only":
+            amounts["threshold"] = theirs - independent
+        if posts != "one-way":
+            amounts["own_threshold"] = ours + independent
         if min(amounts.values()) < 0:
             raise csa.require("IndependentAmount").error(
                 "An amount above the threshold is supported only if both sides post from zero."
             )
         return amounts
-
-    def _mta(self, csa: Element, threshold: float) -> float:
-        called, posted = (
-            csa.get(f"MinimumTransferAmount{side}", _amount, 0.0) for side in ("Receive", "Pay")
-        )
-        message = f"The minimum transfer amounts differ, {called:,.0f} to receive and {posted:,.0f} to pay."
-        if abs(called - posted) > _MTA_TOLERANCE * (threshold + max(called, posted)):
-            raise csa.error(f"{message} Only one is supported. Make them equal.")
-        if called != posted:
-            self.warnings.append(csa.problem(f"{message} The first serves for both."))
-        return called
 
     def _rate(self, parent: Element, path: str, matters: bool) -> float:
         if parent.get(path, words.currency, self.currency) == self.currency or not matters:
@@ -162,23 +150,23 @@ class _Terms:
         self.warnings.append(element.problem(message))
         return element.value(self.spot)
 
-    def _check_calls(self, csa: Element) -> None:
-        for frequency in (
-            *csa.all("MarginingFrequency/CallFrequency"),
-            *csa.all("MarginingFrequency/PostFrequency"),
-        ):
-            days = frequency.value(words.tenor).rough_days
-            if days > _LONGEST_CALL_INTERVAL:
-                raise frequency.error(
-                    "Margin is called daily here. Write 1D, and lengthen MarginPeriodOfRisk."
-                )
-            if days > 1:
-                self.warnings.append(frequency.problem("Margin is called daily here, which lowers exposure."))
-        for side in ("Receive", "Pay"):
-            if csa.get(tag := f"CollateralCompoundingSpread{side}", words.number):
-                self.warnings.append(csa.require(tag).problem("A spread on collateral plays no part here."))
+    def _calls(self, csa: Element) -> Cells:
+        given = [csa.get(f"MarginingFrequency/{side}Frequency", words.tenor) for side in ("Call", "Post")]
+        days = [max(BusinessDays.within(each).count, 1) for each in given if each] or [1]
+        if len(set(days)) > 1:
+            message = (
+                "Calls and postings differ in frequency. That of the calls, which sets CVA, serves for both."
+            )
+            self.warnings.append(csa.require("MarginingFrequency").problem(message))
+        return {"call_frequency": str(BusinessDays(days[0]))} if days[0] > 1 else {}
+
+    def _interest(self, csa: Element) -> Cells:
+        held, posted = (
+            csa.get(f"CollateralCompoundingSpread{side}", words.number, 0.0) for side in ("Receive", "Pay")
+        )
         # Collateral earns interest for a day at most between calls, and ORE holds it in the CSA's currency.
         csa.waive("Index", "EligibleCollaterals")
+        return {"collateral_spread": held, "own_collateral_spread": posted} if held or posted else {}
 
     def _initial_margin(self, csa: Element, balance: Element | None) -> Cells:
         held = None if balance is None else balance.get("InitialMargin", words.number)

@@ -1,13 +1,16 @@
 import json
+import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import cvagraph
+from cvagraph.book.book import load_book
 from cvagraph.cli import main
 from tests.storage.ore.ore_figures import FIGURES, TRADES
 from tests.storage.ore.synthetic_curves import QUOTES, parameters, tag
-from tests.storage.ore.synthetic_run import Run, price_forward, trade
+from tests.storage.ore.synthetic_run import Run, csa, price_forward, swap, trade
 
 ORE = json.loads(FIGURES.read_text())
 NOTIONAL = 1e7
@@ -92,3 +95,18 @@ def test_the_currencys_overnight_index_is_ores_and_must_be_one(import_ore, job, 
     (job / "job.toml").write_text(text.replace('EUR = "EUR-EONIA"', 'EUR = "SOFR"'))
     assert main(["check", str(job)]) == 2
     assert "market.overnight_indices" in capsys.readouterr().err
+
+
+def test_a_funding_curve_is_carried_whole_and_a_csas_currency_is_held(import_ore, job):
+    dollars = csa("MIXED").replace("<CSACurrency>EUR", "<CSACurrency>USD")
+    assert import_ore(Run.of(GOOD, netting=dollars).with_xva(fva="Y", fvaBorrowingCurve="EUR-6M")) == 0
+    book = load_book(job)
+    spreads = book.settings.metrics.funding_spread
+    assert book.netting_sets["MIXED"].margin_currency == "USD" and len(set(spreads.values())) > 1
+
+    # That curve also projects this swap's index, which reaches the job by another way, as quotes.
+    shutil.rmtree(job)
+    assert import_ore(Run.of(swap("SWAP", "EUR-EURIBOR-6M"))) == 0
+    market, times = load_book(job).market, np.arange(1.0, 6.0)
+    basis = market.projection("EURIBOR-6M") / market.discount["EUR"]
+    np.testing.assert_allclose(book.metrics.borrowing(times), basis(times), rtol=1e-6)

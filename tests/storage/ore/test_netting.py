@@ -41,7 +41,13 @@ def read(tmp_path):
 def test_amounts_in_another_currency_are_converted_with_a_warning(read):
     terms = definition(CSACurrency="USD", ThresholdReceive=100, ThresholdPay=300, **transfers(10, 10))
     result = read(terms, balance={"Currency": "USD", "VariationMargin": -40, "InitialMargin": 0})
-    amounts = {"threshold": "50", "own_threshold": "150", "minimum_transfer": "5", "balance": "-20"}
+    amounts = {
+        "threshold": "50",
+        "own_threshold": "150",
+        "minimum_transfer": "5",
+        "balance": "-20",
+        "margin_currency": "USD",
+    }
     names = {"netting_set": "SET", "counterparty": "CPTY", "collateral": "two-way", "margin_period": "2W"}
     assert result.rows == [names | amounts]
     assert [warning.file for warning in result.warnings] == ["netting.xml", "balances.xml"]
@@ -68,6 +74,14 @@ def test_collateral_is_the_credit_support_amount(read, direction, theirs, ours, 
     assert csa.at(np.ones(41), SetValues(value, value)).collateral == pytest.approx(expected)
 
 
+def test_each_sides_minimum_and_spread_and_the_frequency_of_calls_are_carried(read):
+    weekly = {"CallFrequency": "1W", "PostFrequency": "1W"}
+    spreads = {"CollateralCompoundingSpreadReceive": 0.002, "CollateralCompoundingSpreadPay": 0}
+    result = read(definition(MarginingFrequency=weekly, **transfers(100, 0), **spreads))
+    terms = NettingSet.model_validate(*result.rows)
+    assert (terms.minimums, terms.spreads, terms.call_days, result.warnings) == ((100, 0), (0.002, 0), 5, [])
+
+
 def test_the_terms_of_an_inactive_csa_play_no_part(read):
     result = read(definition(False, ApplyInitialMargin=True, Unheard="of"))
     assert (result.rows, result.refused, result.warnings) == (
@@ -78,8 +92,6 @@ def test_the_terms_of_an_inactive_csa_play_no_part(read):
 
 
 REFUSED = {
-    "amounts differ": transfers(100, 500),
-    "called daily": {"MarginingFrequency": {"CallFrequency": "1M"}},
     "above the threshold": held(30) | {"ThresholdReceive": 10},
     "must not be negative": {"ThresholdPay": -1},
     "Rounding": {"Rounding": 1000},
@@ -97,9 +109,7 @@ def test_a_term_that_would_change_the_figures_refuses_its_set(read, reason):
 
 WARNED = {
     "initial margin": definition(ApplyInitialMargin=True),
-    "amounts differ": definition(ThresholdReceive=1e6, **transfers(100, 500)),
-    "called daily": definition(MarginingFrequency={"CallFrequency": "1W"}),
-    "spread on collateral": definition(CollateralCompoundingSpreadPay=0.001),
+    "differ in frequency": definition(MarginingFrequency={"CallFrequency": "1W", "PostFrequency": "1D"}),
     "does not define SET": "",
 }
 
