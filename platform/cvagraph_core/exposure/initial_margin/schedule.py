@@ -40,7 +40,7 @@ def share_of_notional(asset_class: AssetClass, years_left: Time) -> Floats:
 
 def net_margin(gross_margin: Time, value: Time, gains: Time) -> Floats:
     """From the sum of the trades' values to the party that collects it, and the sum of the positive ones."""
-    net_to_gross = np.where(gains > 0, np.clip(value / np.where(gains > 0, gains, 1.0), 0, 1), 1.0)
+    net_to_gross = np.where(gains > 0, np.clip(value, 0, gains) / np.where(gains > 0, gains, 1.0), 1.0)
     return gross_margin * (0.4 + 0.6 * net_to_gross)
 
 
