@@ -23,6 +23,8 @@ def exposure_dates(proxy: Proxy, times: Floats, grid: Floats, csa: Csa) -> Expos
     has_jump = np.isin(np.arange(len(nodes)), np.searchsorted(nodes, proxy.jumps))
     lines = [np.interp(day, nodes, row) for row in on_nodes]
     shapes = np.where(has_jump[np.searchsorted(nodes, day)], proxy.on_days / lines, 1.0)
+    if csa.has("initial_margin"):  # PFE is then nothing on most days, and a ratio to nothing says nothing
+        shapes[2] = np.minimum(shapes[2], 1.0)
 
     ends = (pair for pair, jumps in zip(pairwise(nodes), has_jump[1:], strict=True) if jumps)
     inferred = np.reshape([doubts(proxy, *pair).sum(axis=1) for pair in ends], (-1, 2))
