@@ -19,6 +19,10 @@ _SHOWN = {
     "peak_pfe_before": "peak PFE before",
     "peak_pfe_change": "change in peak PFE",
 }
+_UNLESS_ZERO = {
+    "initial_margin_change": "change in initial margin received",
+    "own_initial_margin_change": "change in initial margin posted",
+}
 
 
 @COMMANDS.register("what-if")
@@ -100,9 +104,10 @@ def _figures(row: Mapping[str, Any]) -> "pd.DataFrame":
         for each in shown(row, kind + "_{}", in_full=True)
     }
     labels.pop(f"incremental_{TOTAL.name}", None)  # it is always shown, beside its running spread
+    margins = {column: label for column, label in _UNLESS_ZERO.items() if row[column]}
     lines = [
         (label, text(column), text(f"{column}_se"))
-        for column, label in (labels | _SHOWN).items()
+        for column, label in (labels | _SHOWN | margins).items()
         if text(column)
     ]
     return pd.DataFrame(lines, columns=["", f"{'amount':>14}", f"{'±':>14}"])
