@@ -10,6 +10,7 @@ from cvagraph_core.arrays import DAYS_PER_YEAR
 from cvagraph_core.exposure.netting import MarginModel, NettingSet
 from cvagraph_core.exposure.own_dates import most_dates
 from cvagraph_core.trades.trade import Requirements
+from cvagraph_core.valuation.deltas import drivers_of
 from cvagraph_core.valuation.method import METHODS
 from cvagraph_core.xva.wrong_way.model import wrong_way_model
 
@@ -175,6 +176,7 @@ def make_plan(book: Book, shape: Shape | None = None) -> Plan:
     valuing = dates * shape.block_paths * (4 * arrays * shape.group_sets + 4 * 4 * _state_rows(book))
     valuing += min(own_days_memory(book) * shape.block_paths, MOST_OWN_DAYS_MEMORY)
     valuing += kept_bytes(shape.group_sets, dates, shape.block_paths)
+    valuing += 16 * _most_deltas(book) * dates * shape.block_paths
     reducing = (
         shape.chunk_dates * dates // len(book.grid) * simulation.paths * 4 * (3 * shape.chunk_sets + 12)
     )
@@ -182,6 +184,13 @@ def make_plan(book: Book, shape: Shape | None = None) -> Plan:
     rows = (len(book.model.factors) + 1) * len(book.grid) + len(stored) * dates + sum(own_dates_bound(book))
     disk = 4 * rows * (1 + book.metrics.real_world) * simulation.paths
     return Plan(shape, simulation.paths, sets, groups, max(valuing, reducing), valuers, disk)
+
+
+def _most_deltas(book: Book) -> int:
+    """How many drivers any one set's dynamic margin follows. A task holds two arrays of one set's deltas."""
+    dynamic = (name for name, terms in book.netting_sets.items() if "dynamic" in terms.margin_models)
+    names = ({book.requirements[k].names for k in book.trades_of[name]} for name in dynamic)
+    return max((len({k for each in own for k in drivers_of(each, book.model)}) for own in names), default=0)
 
 
 def choose_shape(book: Book) -> Shape:

@@ -53,6 +53,7 @@ def chosen_times(proxy: Proxy, known: Floats, most: int) -> Floats:
     if 2 * len(proxy.jumps) <= most:
         times = _with_days(times, [*proxy.jumps, *(proxy.jumps - 1), *(day for day in (1, 3) if day < life)])
     times = _with_days(times, [life, *proxy.jumps[:1], *(_FIRST_DAY if 0 < life < _BRIEF else ())])
+    times = _with_days(times, [day - earlier for day in proxy.margin_steps for earlier in (0, 1)])
     times = with_peaks(proxy, _in_steps(times, life, np.full(life + 1, life / _FEWEST_STEPS)))
     times = _with_days(times, _refining(proxy, _days(times, life + 1), most - len(times) + len(known)))
     # Calls between the dates are inferred, and less well the further apart those are.

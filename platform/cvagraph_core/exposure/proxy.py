@@ -14,7 +14,7 @@ import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, Time, sum_by
 from cvagraph_core.exposure.csa import Csa
-from cvagraph_core.exposure.initial_margin.rough import rough_margins
+from cvagraph_core.exposure.initial_margin.rough import largest_steps, rough_margins
 from cvagraph_core.models.cir import CoxIngersollRoss
 from cvagraph_core.models.gaussian import GaussianState, Loading, combine, decay_integral
 from cvagraph_core.models.model import Model
@@ -46,6 +46,8 @@ class Proxy:
     """(day,): whether the minimum transfer is large enough, beside that move, to change exposure."""
     jumps: Ints
     """The days on which exposure may differ abruptly from the day before."""
+    margin_steps: Sequence[int] = ()
+    """Those on which the initial margin that we post changes most."""
 
     @property
     def sticky_share(self) -> float:
@@ -78,7 +80,7 @@ def _proxy(
         held = np.unique(np.concatenate([[0], *(each.terms.trade for each in flows)]))
         parts = [_of_trades(flows, trade, trade + 1) for trade in held.tolist()]
     on_days, in_days, variance, jumps = np.zeros((3, days)), np.zeros((2, days)), np.zeros(days), set()
-    at_call = np.zeros(days)
+    at_call, posted = np.zeros((2, days))
     lag, included = round((csa.mpor or 0.0) * DAYS_PER_YEAR), int(csa.timing.flows_included)
     # The rule for a span of time is the midpoint's, but for the first day, in which exposure grows as a root.
     day, middle = np.arange(days), np.append(4 / 9, np.arange(1, days) + 0.5)
@@ -88,6 +90,7 @@ def _proxy(
         on_days += net.profiles(day + 1 - included, day)
         in_days += net.profiles(day + 1, middle)[:2]
         at_call += net.at_call[day + 1 - included]
+        posted += net.margins[1, day + 1 - included]
         variance += value.variance_of_move[1:] / DAYS_PER_YEAR
         jumps |= {payment + included + later for payment in value.payments for later in (0, lag)}
     lowest = _LOWEST_FLOOR * on_days.max() or 1.0
@@ -102,6 +105,7 @@ def _proxy(
         at_call,
         is_sticky,
         np.array(sorted(jumps & set(range(1, days))), dtype=int),
+        largest_steps(posted),
     )
 
 

@@ -14,6 +14,15 @@ from cvagraph_core.trades.trade import Trade
 from cvagraph_core.valuation.dates import Context
 from cvagraph_core.valuation.method import scenarios_today
 
+_STEPS, _LEAST_STEP = 4, 0.05
+
+
+def largest_steps(margin: Floats) -> list[int]:
+    """The days on which a (day,) margin moves most. MVA needs a date on each side of them."""
+    sizes = np.abs(np.diff(margin))
+    notable = np.flatnonzero(sizes > _LEAST_STEP * margin.max())
+    return (1 + notable[np.argsort(-sizes[notable], kind="stable")[:_STEPS]]).tolist()
+
 
 def rough_margins(csa: Csa, trades: Sequence[Trade], model: Model, calls: Ints, variance: Floats) -> Floats:
     """(received or posted, entry). An entry counts the flows of its day and later.
