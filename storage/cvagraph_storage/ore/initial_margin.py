@@ -34,8 +34,8 @@ class MarginRun:
         return self.is_flat or self.scales_to_balance
 
     def cells(self, posts: str, balance: float | None) -> Cells:
-        """`posts` is who does: `both`, `they` or `we`. `balance` is today's margin, in the job's currency."""
-        wanted = {"both": MARGIN_SIDES, "they": MARGIN_SIDES[:1], "we": MARGIN_SIDES[1:]}[posts]
+        """`posts` is as in the `collateral` column. `balance` is today's margin, in the job's currency."""
+        wanted = {"two-way": MARGIN_SIDES, "one-way": MARGIN_SIDES[:1], "post-only": MARGIN_SIDES[1:]}[posts]
         if not (sides := [side for side in self.sides if side in wanted]):
             return {}
         if self.is_flat:

@@ -184,7 +184,7 @@ class _Terms:
         elif run.needs_balance:
             message = "There is no dimScaling and no InitialMargin balance, so its margin is not scaled."
             self.warnings.append(csa.problem(message))
-        posts = csa.get("InitialMarginType", _direction, "both")
-        if posts == "they":
+        posts = csa.get("InitialMarginType", _direction, "two-way")
+        if posts == "one-way":
             self.warnings.append(csa.problem("We post no initial margin, so it has no MVA, unlike in ORE."))
         return run.cells(posts, held)
