@@ -21,7 +21,8 @@ def sampling_tolerance(*errors):
 
 def rounding_tolerance(*figures):
     """For figures on the same paths. Rounding can tip a call over a minimum transfer, on one path."""
-    minimum = pd.Series({case.name: case.terms.get("minimum_transfer", 0.0) for case in CASES})
+    sides = ("minimum_transfer", "own_minimum_transfer")
+    minimum = pd.Series({case.name: max(case.terms.get(side, 0.0) for side in sides) for case in CASES})
     tipped = minimum * (1 - RECOVERY) * MARKET.hazard * GRID[-1] / 365 / PATHS
     return (1e-5 * sum(table[MEASURES].abs() for table in figures) + CENT).add(tipped, axis=0)
 

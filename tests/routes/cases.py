@@ -118,9 +118,7 @@ CASES = [
     Case("threshold", "two-way", TWO_WAY | {"threshold": 1.5e5}),
     Case("own-threshold", "two-way", TWO_WAY | {"own_threshold": 2e5}),
     Case("minimum-transfer", "two-way", TWO_WAY | {"minimum_transfer": 2.5e5}),
-    Case(
-        "own-minimum", "minimum-transfer", TWO_WAY | {"minimum_transfer": 2.5e5, "own_minimum_transfer": 3e4}
-    ),
+    Case("own-minimum", "two-way", TWO_WAY | {"minimum_transfer": 0, "own_minimum_transfer": 5e5}),
     Case("post-only", "two-way", {"collateral": "post-only", "margin_period": "10BD"}),
     Case("haircut", "two-way", TWO_WAY | {"haircut": 0.4} | SPREADS),
     Case("weekly-calls", "no-margin-period", WEEKLY, IN_THE_MONEY),

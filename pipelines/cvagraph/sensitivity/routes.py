@@ -3,7 +3,7 @@
 cube      a counterparty's own curve and recovery, from the stored exposures
 adjoint   curves and spots, through swaps, forwards, caps and European calls and puts
 bump      the other trades that an input reaches, and vols and correlations; and all the trades
-          of a netting set whose initial margin follows them
+          of a netting set whose initial margin follows them, or whose margin is in another currency
 rerun     everything, for a counterparty whose CVA does not follow from the cube
 """
 
@@ -127,10 +127,10 @@ def sensitivities(engine: Engine, results: Results) -> Results:
 
 
 def _revalued_whole(book: Book) -> set[str]:
-    """The sets whose initial margin follows their trades, and any whose hazard follows those sets' value."""
+    """Sets with a modelled initial margin or a margin currency, and any whose hazard is tied to them."""
     found = set()
     for name, sets in book.sets_of.items():
-        own = [terms for terms in sets if terms.modelled_margins]
+        own = [terms for terms in sets if terms.modelled_margins or terms.margin_currency]
         found |= {
             terms.netting_set for terms in (sets if own and book.credit(name).wrong_way.uses_value else own)
         }

@@ -9,15 +9,18 @@ from cvagraph_core.jit import inline, kernel
 
 DIFFERENTIATED_TERMS = frozenset(
     {"netting", "collateral", "margin_period", "threshold", "own_threshold", "independent_amount", "balance"}
-    | {"call_frequency", "haircut", "collateral_spread", "own_collateral_spread"}
+    | {"call_frequency", "haircut", "margin_currency", "collateral_spread", "own_collateral_spread"}
     | {"minimum_transfer", "own_minimum_transfer", *MARGIN_TERMS}
 )
-"""The sensitivities of a set with any other term come from reruns. A schedule or dynamic margin is bumped."""
+"""The sensitivities of a set with any other term come from reruns. One with a schedule or dynamic margin, or
+with a margin currency, is bumped."""
 
 _NARROWEST, _WIDEST = 0.125, 0.5
 """As shares of the minimum transfer: calls that miss it by less than a band stand for those at the edge."""
 _NARROWEST_DAILY = 0.04
 """A day's move is often a small part of the minimum, and the density of calls bends within one move."""
+_UNEQUAL = 0.04
+"""Unequal minimums drive the balance towards the larger one's edge, where the density bends too."""
 
 
 def on_margin_call(csa: Csa, grid: Floats, exposure: Exposure, weight: Floats, paths: Ints) -> Floats:
@@ -74,12 +77,13 @@ def _on_due(
     """
     paths, dates = due.shape
     on_due, held, tips = np.zeros((paths, dates)), np.empty(dates + 1), np.empty(dates)
+    narrowest, widest = (narrowest, _WIDEST) if minimums[0] == minimums[1] else (_UNEQUAL, _UNEQUAL)
     for p in range(paths):
         held[0], return_refused = opening, False
         for date in range(dates):
             gap = due[p, date] - held[date]
             minimum = _minimum(gap, minimums)
-            band = _band(at_risk[p], date, minimum, narrowest)
+            band = _band(at_risk[p], date, minimum, narrowest, widest)
             short = (minimum - abs(gap)) / band if minimum else 0.0
             held[date + 1], tips[date] = held[date] if short > 0 else due[p, date], 0.0
             # A call for everything back is the same call each time that it is made, and tips only once.
@@ -110,12 +114,12 @@ def _is_met(transfer: float, minimums: tuple[float, float]) -> bool:
 
 
 @inline
-def _band(value: Floats, date: int, minimum: float, narrowest: float) -> float:
+def _band(value: Floats, date: int, minimum: float, narrowest: float, widest: float) -> float:
     """A wide band has less noise, and is safe while the path moves by much more than it between dates."""
     if date < 3:
         return narrowest * minimum
     move = min(abs(value[date - 1] - value[date - 2]), abs(value[date - 2] - value[date - 3]))
-    return min(max(move / 2, narrowest * minimum), _WIDEST * minimum)
+    return min(max(move / 2, narrowest * minimum), widest * minimum)
 
 
 @inline

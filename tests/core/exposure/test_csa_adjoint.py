@@ -73,6 +73,7 @@ def test_without_a_minimum_transfer_the_adjoint_is_the_derivative_on_each_path(t
     ],
 )
 def test_the_calls_that_tip_over_a_minimum_transfer_are_counted(cells, scale, shift):
-    adjoint, bumped = slopes(agreement(minimum_transfer=0.5, **cells), 200_000, 1, 0.04, scale, shift)
+    paths = 400_000 if cells.get("own_minimum_transfer") else 200_000  # a narrower band is noisier
+    adjoint, bumped = slopes(agreement(minimum_transfer=0.5, **cells), paths, 1, 0.04, scale, shift)
     error = (adjoint - bumped).std() / np.sqrt(len(bumped))
     assert abs(adjoint.mean() - bumped.mean()) < 4 * error < 0.1
