@@ -1,7 +1,7 @@
 """The SA-CCR positions of trades that are made of legs. Each goes by its primary risk driver (CRE52.27)."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -14,6 +14,7 @@ from cvagraph_core.market.schedule import Periods
 from cvagraph_core.trades.legs.batch import LegBatch
 from cvagraph_core.trades.legs.interest import CouponOptions, notionals
 from cvagraph_core.trades.legs.leg import Leg
+from cvagraph_core.trades.legs.prices import opening_days
 from cvagraph_core.trades.swaption import Swaption
 
 
@@ -40,9 +41,7 @@ def leg_sizes(batch: LegBatch, at: Underlyings) -> Iterator[tuple[int, LegSize]]
     spot, count = at.spot(leg.link.name) if leg.link else 1.0, len(batch.owners.records)
     size: Floats
     if leg.pays in ("return", "price"):
-        in_units = vars(batch.owners.records[0])["quantity"] is not None
-        units = batch.stepped("quantity", periods) if in_units else batch.stepped("notional", periods) / spot
-        size = units * batch.signs(periods) * spot
+        size = _units(batch, periods, spot) * batch.signs(periods) * spot
     elif leg.link:
         size = batch.stepped(leg.quantity_column, periods) * batch.signs(periods) * spot
     else:
@@ -67,15 +66,21 @@ def leg_sizes(batch: LegBatch, at: Underlyings) -> Iterator[tuple[int, LegSize]]
         yield trade, LegSize(leg, *numbers)
 
 
-def linear_positions(legs: Sequence[LegSize], at: Underlyings) -> Iterator[Position]:
-    """Of one trade. The legs that only fund a price's or an index's are left out."""
+def linear_positions(
+    legs: Sequence[LegSize], paid_in: Collection[str], at: Underlyings
+) -> Iterator[Position]:
+    """Of one trade, whose known amounts are `paid_in` these currencies.
+
+    The legs that only fund a price's or an index's are left out.
+    """
     legs = [each for each in legs if each.leg.pays != "options" and each.mean]
     priced = [(each, each.leg.link.name) for each in legs if each.leg.link and each.leg.pays != "interest"]
     indexed = [each for each in legs if each.leg.inflation]
     yield from (at.purchase(name, each.units, at.spot(name)) for each, name in priced if each.units)
     for each in indexed:
         yield _rate(each, each.mean, at)._replace(hedging_set=f"{each.leg.currency} inflation")
-    if len({each.leg.currency for each in legs}) > 1:
+    is_one_sided = len({each.mean > 0 for each in legs}) == 1
+    if len({each.leg.currency for each in legs}.union(paid_in if is_one_sided else ())) > 1:
         yield from _exchanges(legs, at)
     elif not (priced or indexed):
         yield from _rates(legs, at)
@@ -95,6 +100,17 @@ def caplet_positions(batch: LegBatch, options: CouponOptions, at: Underlyings) -
                 at.rate(batch.leg.currency, amount, start, end), sign > 0, forward, strike, start
             )
             yield option._replace(trade=trade, maturity=end)
+
+
+def _units(batch: LegBatch, periods: Periods, spot: float) -> Floats:
+    """(period,). A notional buys them at its period's opening price, or at today's if that is to come."""
+    if vars(batch.owners.records[0])["quantity"] is not None:
+        return batch.stepped("quantity", periods)
+    assert batch.leg.link
+    days, price = opening_days(batch, periods), batch.owners.column("initial_price")[periods.leg]
+    is_fixed = ~np.isnat(days)
+    price[is_fixed] = batch.market.fixed_prices(batch.leg.link.name, days[is_fixed])
+    return batch.stepped("notional", periods) / np.nan_to_num(price, nan=spot)
 
 
 def _enterable(batch: LegBatch, periods: Periods) -> Periods:
@@ -120,20 +136,18 @@ def _rates_of(batch: LegBatch, periods: Periods) -> Floats:
 
 
 def _exchanges(legs: Sequence[LegSize], at: Underlyings) -> Iterator[Position]:
-    """A cross-currency swap is an FX trade. Legs of one currency and side follow or share one notional."""
+    """A cross-currency swap is an FX trade. Legs of one currency and side follow or share one notional.
+
+    That counts twice while both exchanges of principal are to come (CRE52.37).
+    """
     sides: dict[tuple[str, bool], float] = defaultdict(float)
+    is_forward = all(each.start > 0 for each in legs)
     for each in legs:
         key = each.leg.currency, each.mean > 0
-        sides[key] = max(sides[key], each.current or each.mean, key=abs)
-    amounts = {currency: sides[currency, True] + sides[currency, False] for currency, _ in list(sides)}
-    first, *others = amounts.values()
-    if len(others) == 1 and first * others[0] < 0:
-        yield at.exchange(amounts, np.sign(first))
-        return
-    home = at.model.market.currency
-    for currency, amount in amounts.items():
-        if currency != home and amount:
-            yield at.exchange({currency: amount, home: 0.0}, np.sign(amount))
+        exchange = each.leg.exchange
+        is_twice = exchange and exchange.initial and exchange.final and is_forward
+        sides[key] = max(sides[key], (each.current or each.mean) * (2 if is_twice else 1), key=abs)
+    yield from at.exchanges({name: sides[name, True] + sides[name, False] for name, _ in list(sides)})
 
 
 def _rates(legs: Sequence[LegSize], at: Underlyings) -> Iterator[Position]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -139,10 +140,14 @@ class SetCapital:
 
 def _mean_maturity(trades: Sequence[Sequence[Position]], age: Floats) -> tuple[Floats, Floats]:
     """(date,) each: the maturity, and whether any trade is left."""
-    sizes, ends = (
-        np.array([max(getattr(row, name) for row in own) for own in trades if own])
-        for name in ("notional", "maturity")
-    )
+    sizes = np.array([_notional(own) for own in trades if own])
+    ends = np.array([max(row.maturity for row in own) for own in trades if own])
     weights = sizes * (ends > age)
     total = weights.sum(axis=1)
     return np.maximum((weights * (ends - age)).sum(axis=1) / np.maximum(total, 1e-300), 1.0), total > 0
+
+
+def _notional(trade: Sequence[Position]) -> float:
+    """The periods of a cap share one notional, and the names of a basket each have a part of it."""
+    by_entity = {row.entity: row.notional for row in sorted(trade, key=attrgetter("notional"))}
+    return sum(by_entity.values())

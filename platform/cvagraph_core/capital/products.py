@@ -20,6 +20,7 @@ from cvagraph_core.trades.general_swap import ComposedTrade, scheduled_legs
 from cvagraph_core.trades.indexed import IndexedTrade
 from cvagraph_core.trades.legs.batch import LegBatch, leg_batches
 from cvagraph_core.trades.legs.interest import CouponOptions, coupon_options, notionals
+from cvagraph_core.trades.legs.rows import CashFlowLeg
 from cvagraph_core.trades.option import Option
 from cvagraph_core.trades.payoff import PayoffTerms
 from cvagraph_core.trades.swaption import Swaption
@@ -77,10 +78,23 @@ def _positions(trade: Trade, legs: Sequence[LegSize], at: Underlyings) -> Iterat
 
 
 @_positions.register
-def _swap(
-    trade: IndexedTrade | ComposedTrade, legs: Sequence[LegSize], at: Underlyings
-) -> Iterator[Position]:
-    yield from () if isinstance(trade, Cap) else linear_positions(legs, at)
+def _swap(trade: IndexedTrade, legs: Sequence[LegSize], at: Underlyings) -> Iterator[Position]:
+    yield from () if isinstance(trade, Cap) else linear_positions(legs, (), at)
+
+
+@_positions.register
+def _composed(trade: ComposedTrade, legs: Sequence[LegSize], at: Underlyings) -> Iterator[Position]:
+    """Its known amounts count day by day, but for those in a currency of its other legs, which are fees."""
+    by_time: dict[float, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    scheduled = {each.leg.currency for each in legs}
+    for row in trade.leg_rows():
+        if isinstance(row, CashFlowLeg) and row.currency not in scheduled:
+            for day, amount in row.amounts:
+                if (time := at.model.market.time(day)) > 0:
+                    by_time[time][row.currency] += row.direction * amount
+    yield from linear_positions(legs, {currency for own in by_time.values() for currency in own}, at)
+    for time, amounts in by_time.items():
+        yield from (each._replace(maturity=time) for each in at.payments(amounts, time))
 
 
 @_positions.register
@@ -94,11 +108,8 @@ def _swaption(trade: Swaption, legs: Sequence[LegSize], at: Underlyings) -> Iter
 
 @_positions.register
 def _cash_flow(trade: CashFlow, legs: Sequence[LegSize], at: Underlyings) -> Iterator[Position]:
-    market, sign = at.model.market, -1.0 if trade.side == "pay" else 1.0
-    if trade.currency == market.currency:
-        yield at.rate(trade.currency, -sign * trade.notional, 0.0, market.time(trade.maturity))
-    else:
-        yield at.exchange({trade.currency: trade.notional, market.currency: 0.0}, sign)
+    amount = -trade.notional if trade.side == "pay" else trade.notional
+    yield from at.payments({trade.currency: amount}, at.model.market.time(trade.maturity))
 
 
 @_positions.register

@@ -1,7 +1,8 @@
 """Positions in one exchange rate, equity, commodity or currency's rates, whatever product holds them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from math import copysign
 
 from cvagraph_core.capital.classification import Classifier
 from cvagraph_core.capital.positions import Payoff, Position
@@ -44,6 +45,24 @@ class Underlyings:
         if _rank(first) < _rank(second):
             return Position("FX", max(sizes), direction, 0.0, first + second)
         return Position("FX", max(sizes), -direction, 0.0, second + first)
+
+    def exchanges(self, amounts: Mapping[str, float]) -> Iterator[Position]:
+        """Of amounts by currency, negative if we pay: one against another, or else each against ours."""
+        first, *others = amounts.values()
+        if len(others) == 1 and first * others[0] < 0:
+            yield self.exchange(amounts, copysign(1.0, first))
+            return
+        home = self.model.market.currency
+        for currency, amount in amounts.items():
+            if currency != home and amount:
+                yield self.exchange({currency: amount, home: 0.0}, copysign(1.0, amount))
+
+    def payments(self, amounts: Mapping[str, float], time: float) -> Iterator[Position]:
+        """Of one day. An amount that is alone in our currency is a zero bond."""
+        if amounts.keys() == {home := self.model.market.currency}:
+            yield self.rate(home, -amounts[home], 0.0, time)
+        else:
+            yield from self.exchanges(amounts)
 
     def purchase(self, name: str, units: float, strike: float) -> Position:
         """Of so many units, or a sale if they are negative."""

@@ -11,7 +11,7 @@ from cvagraph_core.capital.positions import Positions
 from cvagraph_core.problems import InputError
 from cvagraph_storage.job import Job
 from tests.confirmed import TRADES, confirmed_job, tables
-from tests.jobs import ALL_FACTORS, DOLLAR, flat, forward, option, swap, trade, values_today
+from tests.jobs import ALL_FACTORS, DOLLAR, SHARE, flat, forward, option, swap, trade, values_today
 from tests.pipelines.regulatory.jobs import BANK, capital_job
 
 
@@ -131,6 +131,46 @@ def test_an_amortising_swap_takes_its_mean_notional_and_a_cap_is_its_caplets():
         caplets["price"], np.expm1(0.03 * (span := caplets["end"] - caplets["start"])) / span
     )
     assert (len(caplets), list(caplets["expiry"]), caplets["delta"][1]) == (8, list(caplets["start"]), 1.0)
+
+
+def test_a_forward_is_the_same_position_when_it_is_booked_as_two_amounts():
+    amounts = [("EUR", "pay", 8e5), ("USD", "receive", 1e6)]
+    legs = [
+        {
+            "trade_id": "B",
+            "type": "cash-flow",
+            "side": side,
+            "currency": name,
+            "amounts": f"2027-01-15:{size}",
+        }
+        for name, side, size in amounts
+    ]
+    trades = [
+        forward("A", underlying="USDEUR", notional=1e6, strike=0.8),
+        {"trade_id": "B", "netting_set": "NS", "type": "legs"},
+    ]
+    found = positions(capital_job(trades, factors=ALL_FACTORS, legs=legs))
+    assert list(found["hedging_set"]) == ["EURUSD"] * 2
+    np.testing.assert_allclose(found[["notional", "delta", "maturity"]], [[9e5, -1, 2]] * 2)
+
+
+@pytest.mark.parametrize(
+    ("start", "exchange", "count"), [(-0.5, "both", 1), (0.5, "both", 2), (0.5, "final", 1)]
+)
+def test_a_cross_currency_swap_counts_the_exchanges_of_principal_that_are_to_come(start, exchange, count):
+    dollars = {"other_currency": "USD", "other_notional": 1e6, "other_fixed_rate": 0.04}
+    terms = {"side": "pay", "notional": 9e5, "fixed_rate": 0.03, "start": day(start), "exchange": exchange}
+    found = positions(
+        capital_job([trade("cross-currency-swap", "A", **terms, **dollars)], factors=ALL_FACTORS)
+    )
+    np.testing.assert_allclose(found[["notional", "delta"]], [[count * 9e5, -1]])
+
+
+def test_a_running_equity_swap_holds_the_shares_that_its_notional_bought():
+    terms = {"notional": 1e6, "fixed_rate": 0.03, "start": "2024-12-16", "maturity": "2025-12-16"}
+    shares = {"underlying": SHARE["factor"], "initial_price": 80, "return_type": "price"}
+    found = positions(capital_job([trade("equity-swap", "A", **terms, **shares)]))
+    assert list(found["notional"]) == pytest.approx([1e6 / 80 * 100])
 
 
 @pytest.mark.parametrize("name", TRADES)
