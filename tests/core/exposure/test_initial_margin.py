@@ -83,6 +83,7 @@ SCHEDULED = {
     "swap": (swap(maturity="2031-01-15", notionals="2028-01-15:6e6"), [400e3, 400e3, 200e3, 120e3, 60e3, 0]),
     "dollars": (forward(underlying="USDEUR", strike=0.9, notional=1e6), [54e3] * 3 + [0] * 3),
     "shares": (option(), [150e3] * 3 + [0] * 3),
+    "digital": (option(payoff="digital-call", notional=1e6), [150e3] * 3 + [0] * 3),
     "credit": (cds(underlying="BANK", maturity="2030-03-20"), [1e6, 500e3, 500e3, 200e3, 200e3, 0]),
 }
 """Each with its margin today, and after half a year, 1½, 3½, 4½ and 6½ years, where forwards are spots."""

@@ -15,6 +15,7 @@ from cvagraph_core.trades.cash_flow import CashFlow, FeesAlone
 from cvagraph_core.trades.credit import CdoTranche, CreditTrade
 from cvagraph_core.trades.general_swap import ComposedTrade
 from cvagraph_core.trades.legs.price_rows import CommodityLeg
+from cvagraph_core.trades.payoff import PayoffTerms
 from cvagraph_core.trades.steps import steps_column
 from cvagraph_core.trades.trade import Trade
 from cvagraph_core.trades.underlying import currency_pair
@@ -83,11 +84,13 @@ class Notional:
         is_on_pairs = all(currency_pair(name, market) for name in factors)
         asset_class: AssetClass = "other" if not is_on_pairs else "fx" if is_on_price else "rates"
         steps = cells.get(steps_column(column), ())
-        thickness = trade.detachment - trade.attachment if isinstance(trade, CdoTranche) else 1.0
+        scale = trade.detachment - trade.attachment if isinstance(trade, CdoTranche) else 1.0
+        if isinstance(trade, PayoffTerms) and not (payoff := trade.linear_payoff()).slope:
+            scale, is_on_price = payoff.constant, False  # a digital's or a touch's units are of money
         return cls(
             "credit" if isinstance(trade, CreditTrade) else asset_class,
             Unit(cells["currency"], factors if is_on_price else ()),
-            thickness * np.array([cells[column], *(size for _, size in steps)]),
+            scale * np.array([cells[column], *(size for _, size in steps)]),
             np.array([market.time(day) for day, _ in steps]),
             min(market.time(trade.maturity), trade.break_time(market)),
             needs.last_payment,
