@@ -12,7 +12,7 @@ import numpy as np
 
 from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Bools, Floats, Ints, Time
 from cvagraph_core.exposure.daily_calls import DailyCalls
-from cvagraph_core.exposure.dates import ExposureDates
+from cvagraph_core.exposure.dates import FUNDED, ExposureDates
 from cvagraph_core.exposure.netting import MARGIN_SIDES, MARGIN_TERMS, NettingSet
 from cvagraph_core.jit import kernel
 from cvagraph_core.market.business_days import BusinessDays
@@ -157,6 +157,9 @@ class Csa:
         if name == "collateral_interest":  # what the spread costs us in a year
             assert exposure.collateral is not None
             return exposure.collateral * np.where(exposure.collateral > 0, *self.terms.spreads)
+        if name in FUNDED:
+            bare = replace(exposure, initial_margin=None, own_initial_margin=None)
+            return bare.positive if name == FUNDED[0] else bare.negative
         return (
             self.capital(times, exposure) if name == "capital" and self.capital else getattr(exposure, name)
         )

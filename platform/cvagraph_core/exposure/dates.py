@@ -12,6 +12,8 @@ from cvagraph_core.arrays import DAYS_PER_YEAR, INSTANT, Bools, Floats, Ints, Ti
 Amount = Literal["positive", "negative", "pfe"]
 AMOUNTS: tuple[Amount, ...] = ("positive", "negative", "pfe")
 _SPIKY = AMOUNTS[:2]
+FUNDED = ("borrowed", "lent")
+"""The positive and the negative exposure before initial margin."""
 
 PROXY_ERROR = 0.2
 """The standard error of what the proxy says of a day, as a share of its distance from a straight line."""
@@ -40,6 +42,9 @@ class ExposureDates:
     """(date,): roughly, of the move in the value at the margin call since the date before."""
     at_call: Floats = field(default_factory=_none)
     """(day,), under a minimum transfer: roughly, the mean of that value, which steps at each payment."""
+    funded_multipliers: Floats = field(default_factory=lambda: _none(2))
+    funded_errors: Floats = field(default_factory=_none)
+    """Under initial margin: `multipliers` and `errors` of the exposure before it."""
 
     @classmethod
     def on_grid(cls, grid: Floats) -> Self:
@@ -61,6 +66,8 @@ class ExposureDates:
 
     def multiplier(self, amount: str) -> Floats:
         """(date,). Only exposure has spikes between the dates."""
+        if amount in FUNDED and self.funded_errors.size:
+            return self.funded_multipliers[FUNDED.index(amount)]
         return self.multipliers[AMOUNTS.index(amount)] if amount in _SPIKY else np.ones(len(self.times))
 
     def stepwise(self, flows_included: bool) -> Floats:
@@ -70,6 +77,8 @@ class ExposureDates:
         return (np.append(lengths - to_end, 0) + np.append(0, to_end)) / np.convolve(lengths, [0.5, 0.5])
 
     def error(self, amount: str) -> float:
+        if amount in FUNDED and self.funded_errors.size:
+            return float(self.funded_errors[FUNDED.index(amount)])
         return float(self.errors[AMOUNTS.index(amount)]) if self.is_exact and amount in _SPIKY else 0.0
 
     def fill(self, profile: Floats, amount: Amount, times: Floats | None = None) -> Floats:
@@ -88,7 +97,13 @@ class ExposureDates:
         flat = replace(self, shapes=np.ones_like(self.shapes))
         if not self.is_exact or self.errors.max() <= _RESOLVED:
             return flat
-        return replace(flat, multipliers=np.ones_like(self.multipliers), errors=self.errors / PROXY_ERROR)
+        return replace(
+            flat,
+            multipliers=np.ones_like(self.multipliers),
+            errors=self.errors / PROXY_ERROR,
+            funded_multipliers=np.ones_like(self.funded_multipliers),
+            funded_errors=self.funded_errors / PROXY_ERROR,
+        )
 
     def merged(self, common: Floats, own: Time, dates: range | None = None) -> Floats:
         """(date, path), from the rows of the grid's dates and of the set's own."""
@@ -130,6 +145,7 @@ def as_arrays(dates: Sequence[ExposureDates]) -> dict[str, Floats | Ints]:
 
 
 def from_arrays(arrays: Mapping[str, Floats]) -> list[ExposureDates]:
-    names = [each.name for each in fields(ExposureDates)]
+    """An earlier release stored fewer of the fields."""
+    names = [each.name for each in fields(ExposureDates) if each.name in arrays]
     columns = (np.split(arrays[name], arrays[f"{name}_ends"][:-1].astype(int), axis=-1) for name in names)
     return [ExposureDates(*parts) for parts in zip(*columns, strict=True)]

@@ -1,5 +1,6 @@
 """What a netting set's proxy says of the days between its dates, and how far that can be trusted."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -30,7 +31,7 @@ def exposure_dates(proxy: Proxy, times: Floats, grid: Floats, csa: Csa) -> Expos
     inferred = np.reshape([doubts(proxy, *pair).sum(axis=1) for pair in ends], (-1, 2))
     calls = nodes - (csa.mpor or 0.0) * DAYS_PER_YEAR
     so_far = np.interp(calls, np.arange(count + 1), np.append(0.0, proxy.variance.cumsum()))
-    return ExposureDates(
+    dates = ExposureDates(
         times,
         ~is_among(times, grid),
         np.minimum(shapes, np.finfo(np.float16).max).astype(np.float16),
@@ -39,6 +40,10 @@ def exposure_dates(proxy: Proxy, times: Floats, grid: Floats, csa: Csa) -> Expos
         np.diff(so_far, prepend=0.0),
         proxy.at_call[: None if csa.terms.has_minimum else 0].astype(np.float32),
     )
+    if proxy.before_margin is None:
+        return dates
+    funded = exposure_dates(proxy.before_margin, times, grid, csa)
+    return replace(dates, funded_multipliers=funded.multipliers, funded_errors=funded.errors)
 
 
 def _multipliers(

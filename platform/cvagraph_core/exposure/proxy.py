@@ -15,6 +15,7 @@ import numpy as np
 from cvagraph_core.arrays import DAYS_PER_YEAR, Bools, Floats, Ints, Time, sum_by
 from cvagraph_core.exposure.csa import Csa
 from cvagraph_core.exposure.initial_margin.rough import largest_steps, rough_margins
+from cvagraph_core.exposure.netting import MARGIN_SIDES
 from cvagraph_core.models.cir import CoxIngersollRoss
 from cvagraph_core.models.gaussian import GaussianState, Loading, combine, decay_integral
 from cvagraph_core.models.model import Model
@@ -48,6 +49,8 @@ class Proxy:
     """The days on which exposure may differ abruptly from the day before."""
     margin_steps: Sequence[int] = ()
     """Those on which the initial margin that we post changes most."""
+    before_margin: "Proxy | None" = None
+    """Under initial margin: that of the same set without it."""
 
     @property
     def sticky_share(self) -> float:
@@ -97,6 +100,7 @@ def _proxy(
     for amounts in (on_days, in_days):
         amounts += _FLOOR * (amounts[0] + amounts[1]) + lowest
     jumps |= {days - 1, *([lag] if lag > 1 or csa.terms.balance is not None else [])}
+    bare = csa.amended(**dict.fromkeys(MARGIN_SIDES)) if csa.terms.initial_margins else csa
     is_sticky = _gap_variance(csa) > _NOTABLE_GAP * variance * max(lag, 1)
     return Proxy(
         on_days,
@@ -106,6 +110,7 @@ def _proxy(
         is_sticky,
         np.array(sorted(jumps & set(range(1, days))), dtype=int),
         largest_steps(posted),
+        None if bare is csa else _proxy(bare, trades, flows, last_payments, model),
     )
 
 

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from cvagraph_core.arrays import Floats
+from cvagraph_core.exposure.csa import Csa
+from cvagraph_core.exposure.dates import FUNDED
 from cvagraph_core.exposure.netting import MARGIN_SIDES
 from cvagraph_core.sampling.estimate import Estimate
 from cvagraph_core.xva.credit_terms import CreditTerms
@@ -24,6 +26,8 @@ class Profile(NamedTuple):
 
 
 EE, ENE, EE_AT_DEFAULT = Profile("positive"), Profile("negative"), Profile("positive", at_default=True)
+BORROWED, LENT = map(Profile, FUNDED)
+"""EE and ENE before initial margin, which is segregated and so funds nothing."""
 MARGINS = tuple(map(Profile, MARGIN_SIDES))
 """Initial margin, received and posted."""
 
@@ -97,24 +101,35 @@ def _counted_benefit(credit: CreditTerms) -> Floats:
 
 CVA_I = Adjustment("cva_i", "CVA_I", EE, _their_default, in_total=0)
 CVA_W = Adjustment("cva_w", "CVA_W", EE_AT_DEFAULT, _their_wrong_way_default)
+_COUNTED = Adjustment("counted_benefit", "Benefit in the total", LENT, _counted_benefit, -1, is_memo=True)
 ADJUSTMENTS = (
     CVA_I,
     CVA_W,
     Adjustment("dva", "DVA", ENE, _our_default, in_total=0),
-    Adjustment("funding_cost", "Funding cost", EE, _borrowing),
-    Adjustment("funding_benefit", "Funding benefit", ENE, _lending, in_total=0),
+    Adjustment("funding_cost", "Funding cost", BORROWED, _borrowing),
+    Adjustment("funding_benefit", "Funding benefit", LENT, _lending, in_total=0),
     Adjustment("mva", "MVA", Profile("own_initial_margin"), _funding_margin),
     Adjustment("kva", "KVA", Profile("capital"), _holding_capital),
     Adjustment("first_to_default_cva", "First-to-default CVA", EE, _their_default_first, 0, is_memo=True),
     Adjustment("first_to_default_dva", "First-to-default DVA", ENE, _our_default_first, 0, is_memo=True),
     Adjustment("colva", "COLVA", Profile("collateral_interest"), _years_both_survive),
-    Adjustment("counted_benefit", "Benefit in the total", ENE, _counted_benefit, in_total=-1, is_memo=True),
+    _COUNTED,
 )
 TOTAL = Measure("total_xva", "Total XVA")
 """The costs less the benefits."""
 MEASURES = (*ADJUSTMENTS, TOTAL)
 CVAS = (CVA_I.name, CVA_W.name)
 """Those that have sensitivities, and that every table shows even where they are 0."""
+
+
+def profile_of(adjustment: Adjustment, csa: Csa, credit: CreditTerms) -> Profile:
+    """In one netting set. Without initial margin, what is funded is the exposure itself."""
+    if adjustment == _COUNTED and credit.metrics.counts_dva:
+        return ENE
+    for funded, plain, side in zip((BORROWED, LENT), (EE, ENE), MARGIN_SIDES, strict=True):
+        if adjustment.profile == funded and not csa.has(side):
+            return plain
+    return adjustment.profile
 
 
 def in_published_order(columns: Iterable[str]) -> list[str]:

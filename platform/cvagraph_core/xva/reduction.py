@@ -25,6 +25,7 @@ from cvagraph_core.xva.adjustments import (
     Adjustment,
     Profile,
     Xva,
+    profile_of,
 )
 from cvagraph_core.xva.credit_terms import CreditTerms
 from cvagraph_core.xva.path_survival import PathSurvival
@@ -164,10 +165,13 @@ class _Reducer:
         self._observed, self._concentration = np.zeros(dates), np.zeros(dates)
         self._defaults = np.ones((dates, 1)) * sums.sizes
         """(date, batch): totals of the chance of default relative to its mean."""
-        profiles = {self._distinct(each.profile) for each in adjustments}.union(MARGINS)
         self._csas, shape = {csa.name: csa for csa in portfolio.csas}, (2, dates, len(sums.sizes))
         self._totals = {
-            name: {profile: np.zeros(shape) for profile in profiles if csa.has(profile.amount)}
+            name: {
+                self._distinct(profile): np.zeros(shape)
+                for profile in {*(profile_of(each, csa, credit) for each in adjustments), *MARGINS}
+                if csa.has(profile.amount)
+            }
             for name, csa in self._csas.items()
         }
         """By set and profile: (plain or deflated, date, batch) sums over paths."""
@@ -226,10 +230,8 @@ class _Reducer:
             if not csa.has(adjustment.profile.amount):
                 found[adjustment.name] = Estimate()
                 continue
-            amount, totals = (
-                adjustment.profile.amount,
-                self._totals[netting_set][self._distinct(adjustment.profile)],
-            )
+            profile = profile_of(adjustment, csa, credit)
+            amount, totals = profile.amount, self._totals[netting_set][self._distinct(profile)]
             discounted = totals[1] * csa.multiplier(amount)[:, None]
             if adjustment.profile in MARGINS:
                 discounted *= credit.share_between_calls(csa.mpor or 0.0)[:, None]

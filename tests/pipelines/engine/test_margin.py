@@ -10,6 +10,7 @@ from tests.jobs import SHARE, flat, forward, small_job
 Z = norm.ppf(0.99)
 CSA = {"counterparty": "CPTY", "collateral": "two-way", "margin_period": "14D"}
 DYNAMIC = {"initial_margin": "dynamic", "own_initial_margin": "dynamic"}
+GIVEN = dict.fromkeys(DYNAMIC, 1e7)
 PATHS, DATES, YEARS = 16_384, 8, 14 / 365
 MOVE = 200_000
 """The standard deviation of the nearly Brownian value over a margin period: that of 1m a year over 0.04."""
@@ -91,3 +92,19 @@ def test_a_what_if_keeps_the_ratio_of_the_users_margin_to_the_models(run_job):
     assert quote["initial_margin_change"] == 0
     for column in ("incremental_mva", "standalone_mva"):
         assert quote[column] == pytest.approx(run.summary.at[0, "mva"] / 2, rel=1e-3)
+
+
+@pytest.mark.parametrize("benefit", ["funding", "dva"])
+def test_segregated_margin_funds_nothing(run_job, benefit):
+    """So the funding is that of the same set without it, though next to no exposure is left."""
+    terms = CSA | {"threshold": 1e5, "own_threshold": 1e5}
+    sets = [terms | {"netting_set": "bare"}, terms | {"netting_set": "margined"} | GIVEN]
+    trades = [forward(each["netting_set"], netting_set=each["netting_set"], strike=106) for each in sets]
+    job = five_years({}, trades).with_tables(netting_sets=sets)
+    summary = run_job(job.with_settings({"metrics": {"counted_benefit": benefit}})).summary
+    bare, margined = summary.to_dict("records")
+
+    assert margined["cva_i"] + margined["dva"] < 1e-3 * bare["cva_i"]
+    for name in ("funding_cost", "funding_benefit"):
+        assert margined[name] == pytest.approx(bare[name], rel=0.01)
+    assert margined["counted_benefit"] == margined["dva" if benefit == "dva" else "funding_benefit"]
