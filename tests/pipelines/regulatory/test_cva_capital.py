@@ -1,5 +1,7 @@
 """BA-CVA, SA-CVA and KVA of ordinary jobs, by every route."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -7,6 +9,7 @@ from scipy.stats import norm
 
 import cvagraph
 from cvagraph.book.book import load_book
+from cvagraph.cli import main
 from cvagraph_core.problems import InputError
 from tests.core.credit.moving import ACME, cds
 from tests.jobs import DOLLAR, EUR_RATES, SHARE, flat, forward, option, swap
@@ -147,6 +150,12 @@ def test_a_what_if_gives_the_kva_and_capital_of_a_rerun(base, run_job):
         np.testing.assert_allclose(
             sign * quote.loc[0, list(changes)].astype(float), [each[0] for each in changes.values()], 1e-5
         )
+
+
+def test_the_what_if_command_prints_the_change_in_ead_and_capital(base, capsys):
+    assert main(["what-if", str(base.path), "--unwind", "OPTION"]) == 0
+    change, printed = cvagraph.what_if(base, unwind="OPTION").at[0, "ead_change"], capsys.readouterr().out
+    assert re.search(f"change in EAD +{change:,.0f}", printed) and "change in BA-CVA capital" in printed
 
 
 def test_a_stress_of_kva_is_a_rerun_and_compare_puts_it_down_to_its_cause(base, run_job, client):

@@ -22,6 +22,10 @@ _SHOWN = {
 _UNLESS_ZERO = {
     "initial_margin_change": "change in initial margin received",
     "own_initial_margin_change": "change in initial margin posted",
+    "ead_before": "EAD before",
+    "ead_change": "change in EAD",
+    "default_capital_change": "change in default capital",
+    "cva_capital_change": "change in BA-CVA capital",
 }
 
 
@@ -104,10 +108,10 @@ def _figures(row: Mapping[str, Any]) -> "pd.DataFrame":
         for each in shown(row, kind + "_{}", in_full=True)
     }
     labels.pop(f"incremental_{TOTAL.name}", None)  # it is always shown, beside its running spread
-    margins = {column: label for column, label in _UNLESS_ZERO.items() if row[column]}
+    others = {column: label for column, label in _UNLESS_ZERO.items() if row.get(column)}
     lines = [
         (label, text(column), text(f"{column}_se"))
-        for column, label in (labels | _SHOWN | margins).items()
+        for column, label in (labels | _SHOWN | others).items()
         if text(column)
     ]
     return pd.DataFrame(lines, columns=["", f"{'amount':>14}", f"{'±':>14}"])

@@ -19,6 +19,13 @@ from cvagraph_storage.tables.cells import alternatives, keywords_of
 
 _TRADE_ID, _SUPPLIED = "what-if", ("trade_id", "type")
 _NEW_SET = "Only for a new netting set: whose it is."
+_MARGIN_AND_CAPITAL = {
+    "initial_margin_change": "Change in IM received",
+    "own_initial_margin_change": "Change in IM posted",
+    "ead_change": "Change in EAD",
+    "default_capital_change": "Change in default capital",
+    "cva_capital_change": "Change in BA-CVA capital",
+}
 
 
 @dataclass(frozen=True)
@@ -99,6 +106,11 @@ class WhatIfView(View):
             for each in shown(row, "incremental_{}")
             if each.name not in CVAS
         ]
+        held = [
+            money_tile(name, label, figures, currency, signed=True)
+            for name, label in _MARGIN_AND_CAPITAL.items()
+            if figures.get(name)
+        ]
         return [
             incremental,
             *(others[first : first + 2] for first in range(0, len(others), 2)),
@@ -113,6 +125,7 @@ class WhatIfView(View):
                 money_tile("peak_pfe_change", "Change in peak PFE", figures, currency, signed=True),
                 money_tile("npv", "Value of the trade", figures, currency),
             ],
+            *(held[first : first + 2] for first in range(0, len(held), 2)),
         ]
 
     def _text(self, column: str) -> str:
