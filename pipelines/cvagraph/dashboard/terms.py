@@ -9,6 +9,7 @@ from cvagraph.book.credit import counterparties_of
 from cvagraph.book.model import unbuilt_market
 from cvagraph.runs.stored_run import Run, arrays_of, cube_of, dates_of, job_as_run, settings_as_run
 from cvagraph_core.arrays import Floats
+from cvagraph_core.capital.netting_set import SetCapital
 from cvagraph_core.credit.counterparty import Counterparty
 from cvagraph_core.exposure.csa import Csa
 from cvagraph_core.exposure.dates import shared_times
@@ -43,7 +44,7 @@ def strength_column(counterparty: Counterparty) -> str | None:
 
 
 class RunTerms:
-    """Trades are not read, and a credit curve is built only when its counterparty is opened."""
+    """Trades are read only if need be, and a credit curve is built only when its counterparty is opened."""
 
     def __init__(self, run: Run) -> None:
         tables = read_job(job_as_run(run).with_tables(trades=None, correlations=None))
@@ -72,6 +73,10 @@ class RunTerms:
         )
         return csa if threshold is None or csa.mpor is None else csa.amended(threshold=threshold)
 
+    def _with_capital(self, csa: Csa) -> Csa:
+        rules = self._capital.get(csa.name)
+        return replace(csa, capital=replace(rules, csa=csa)) if rules else csa
+
     def portfolios(
         self, sets: Sequence[NettingSet], controls: Changes, moved: bool, bare: bool
     ) -> list[Portfolio]:
@@ -90,7 +95,8 @@ class RunTerms:
             dates = None if is_linked and len(times) > 1 else csa.dates
             if dates and terms.collateral and terms in sets and (bare or controls.threshold is not None):
                 dates = dates.under_other_terms()
-            csas.append(replace(csa.amended(collateral=None) if bare else csa, dates=dates))
+            csa = csa.amended(collateral=None) if bare else self._with_capital(csa)
+            csas.append(replace(csa, dates=dates))
         return Portfolio.split(credit, csas)
 
     def valued_times(self, sets: Sequence[NettingSet]) -> Floats:
@@ -118,6 +124,11 @@ class RunTerms:
             record = record.model_copy(update={"wrong_way": link, column: changes.strength})
         metrics = self.metrics if changes.pfe is None else replace(self.metrics, pfe_levels=(changes.pfe,))
         return CreditTerms(record, self._survival(record, changes.spread or 0.0), metrics)
+
+    @cached_property
+    def _capital(self) -> Mapping[str, SetCapital]:
+        """KVA rests on the trades, so they are read for a run that has it."""
+        return load_book(job_as_run(self._run)).capital if "capital" in self._run.manifest["tables"] else {}
 
     @cached_property
     def _last_payments(self) -> Mapping[str, float]:
