@@ -101,6 +101,11 @@ def _assumptions(sets: Mapping[str, SetCapital], tables: JobTables, at: Underlyi
             "but SA-CVA and "
             "the internal model's EAD rest on the simulation, and so are too low. Lengthen it."
         )
+    if names := {name for name in at.classifier.rows if at.classifier.is_contradictory(name)}:
+        yield (
+            f"The credit_quality and the basel_rating of {listed(names)} disagree. SA-CCR takes a single "
+            "name's rating, and CVA capital the quality. Correct one."
+        )
     model = at.model
     known = {*model.market.survival, *model.defaults.pools, *model.defaults.defaulted, *model.factors}
     known |= {row.counterparty for row in tables.counterparties.records}

@@ -3,6 +3,7 @@
 from cvagraph.reporting.pages.overview import (
     BREACH_COLUMNS,
     BREAK_COLUMNS,
+    CAPITAL_COLUMNS,
     COUNTERPARTY_COLUMNS,
     SET_COLUMNS,
     Overview,
@@ -34,6 +35,7 @@ def report_html(run: RunTables) -> str:
             book.reconciled[book.reconciled["status"] == "break"], BREAK_COLUMNS, book.currency, slice(50)
         ),
         counterparties=written(book.counterparties, COUNTERPARTY_COLUMNS, book.currency, _ROWS),
+        capital=written(book.capital, CAPITAL_COLUMNS, book.currency, _ROWS),
         netting_sets=written(book.netting_sets, SET_COLUMNS, book.currency, _ROWS),
     )
 

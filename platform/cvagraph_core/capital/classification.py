@@ -18,6 +18,7 @@ BASEL_WORDS: dict[str, tuple[str, ...]] = {
     "credit_quality": get_args(CreditQuality),
 }
 
+_INVESTMENT_GRADES = ("AAA", "AA", "A", "BBB")
 _OTHER = 11
 """The bucket of any other equity, or commodity."""
 _LARGE_INDICES, _OTHER_INDICES = 12, 13
@@ -87,11 +88,12 @@ class Classifier:
         row = self.row(name)
         if not (row.credit_quality or row.basel_rating):
             self.gaps[gap].add(name)
-        return (
-            row.credit_quality == "IG"
-            if row.credit_quality
-            else row.basel_rating in ("AAA", "AA", "A", "BBB")
-        )
+        return row.credit_quality == "IG" if row.credit_quality else row.basel_rating in _INVESTMENT_GRADES
+
+    def is_contradictory(self, name: str) -> bool:
+        row = self.row(name)
+        is_given = row.basel_rating is not None and row.credit_quality in ("IG", "HY")
+        return is_given and (row.credit_quality == "IG") != (row.basel_rating in _INVESTMENT_GRADES)
 
     def sector(self, name: str) -> BaselSector:
         if (sector := self.row(name).basel_sector) is None:

@@ -51,6 +51,8 @@ class Keywords:
     def find(self, text: str) -> str | None:
         if text in self.words:
             return text
+        if text.endswith(".0") and (whole := text[:-2]).isdigit():  # as a column of numbers is exported
+            return whole if whole in self.words else None
         # Folding drops punctuation, which would turn -1 into 1 and a dash into nothing.
         return None if text.startswith("-") or not fold(text) else self._spellings.get(fold(text))
 

@@ -1,6 +1,7 @@
 """BA-CVA, SA-CVA and KVA of ordinary jobs, by every route."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,9 @@ from scipy.stats import norm
 import cvagraph
 from cvagraph.book.book import load_book
 from cvagraph.cli import main
+from cvagraph.dashboard.recompute import result_of
+from cvagraph.dashboard.terms import Changes, RunTerms
+from cvagraph.runs.stored_run import cube_of
 from cvagraph_core.problems import InputError
 from tests.core.credit.moving import ACME, cds
 from tests.jobs import DOLLAR, EUR_RATES, SHARE, flat, forward, option, swap
@@ -156,6 +160,25 @@ def test_the_what_if_command_prints_the_change_in_ead_and_capital(base, capsys):
     assert main(["what-if", str(base.path), "--unwind", "OPTION"]) == 0
     change, printed = cvagraph.what_if(base, unwind="OPTION").at[0, "ead_change"], capsys.readouterr().out
     assert re.search(f"change in EAD +{change:,.0f}", printed) and "change in BA-CVA capital" in printed
+
+
+def test_the_report_shows_capital(base):
+    report = Path(base.path, "report.html").read_text()
+    for figure in (*base.table("cva_capital")["capital"], base.table("counterparty_capital")["ead"].max()):
+        assert f"{figure:,.0f}" in report
+
+
+def test_the_dashboards_controls_keep_kva_and_move_it_as_a_rerun_does(run_job):
+    def run_with(threshold):
+        terms = {"netting_set": "NS", "counterparty": "CPTY", "collateral": "one-way", "threshold": threshold}
+        return run_job(capital_job([swap()], netting_sets=[terms]))
+
+    run, rerun = run_with(0), run_with(2e5)
+    terms = RunTerms(run)
+    portfolios = terms.portfolios(terms.sets_of("CPTY"), Changes(threshold=2e5), moved=True, bare=False)
+    found = result_of(cube_of(run), portfolios, "NS", terms.sampler, recall=True).xva["kva"]
+    assert found.value == pytest.approx(rerun.totals["kva"], rel=1e-5)
+    assert found.value > 1.5 * run.totals["kva"]
 
 
 def test_a_stress_of_kva_is_a_rerun_and_compare_puts_it_down_to_its_cause(base, run_job, client):

@@ -246,6 +246,13 @@ def test_missing_sectors_and_qualities_are_listed_at_once():
     assert load_book(job.with_settings({"capital": {"enabled": False}})).capital == {}
 
 
+def test_a_sector_may_be_exported_as_a_number_and_a_quality_must_fit_its_rating():
+    row = {"name": "B", "basel_sector": "3.0", "credit_quality": "IG", "basel_rating": "BB"}
+    book = load_book(capital_job([protection("B", 3)], curves=MARKET["curves"], classifications=[row]))
+    assert book.underlyings.classifier.sector("B") == "3"
+    assert any("basel_rating of B disagree" in each for each in book.warnings)
+
+
 def test_what_we_post_adds_to_the_replacement_cost_and_a_haircut_counts_against_us(run_job):
     terms = {
         "POSTED": {"collateral": "post-only", "balance": -5e5, "haircut": 0.1},

@@ -49,6 +49,15 @@ BREAK_COLUMNS = [
     Column("tolerance", "Tolerance"),
 ]
 
+CAPITAL_COLUMNS = [
+    COUNTERPARTY,
+    Column("ead", "SA-CCR EAD"),
+    Column("imm_ead", "Internal-model EAD"),
+    Column("default_capital", "Default capital"),
+    Column("ba_cva_contribution", "Part of reduced BA-CVA"),
+]
+_APPROACHES = {"ba-cva-reduced": "BA-CVA, reduced", "ba-cva-full": "BA-CVA, full", "sa-cva": "SA-CVA"}
+
 _TILES = {
     "cva_w": "CVA_W, with wrong-way risk",
     "cva_i": "CVA_I, independent",
@@ -151,6 +160,20 @@ class Overview:
     def breaches(self) -> pd.DataFrame:
         has_limits = "breaches" in self.manifest["tables"]
         return self.run.table("breaches") if has_limits else pd.DataFrame({"counterparty": []})
+
+    @property
+    def capital(self) -> pd.DataFrame:
+        """By counterparty, largest EAD first. Empty for a run without capital."""
+        if "counterparty_capital" not in self.manifest["tables"]:
+            return pd.DataFrame({"counterparty": []})
+        return self.run.table("counterparty_capital").sort_values("ead", ascending=False, kind="stable")
+
+    @property
+    def capital_tiles(self) -> list[Tile]:
+        return [
+            money_tile("capital", _APPROACHES[row["approach"]], row, self.currency)
+            for row in self.run.table("cva_capital").to_dict("records")
+        ]
 
     @cached_property
     def reconciled(self) -> pd.DataFrame:
