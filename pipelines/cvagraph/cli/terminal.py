@@ -2,9 +2,11 @@
 
 import json
 import math
+import shutil
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import pairwise, takewhile
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from cvagraph_core.xva.adjustments import Measure
 
 _MOST_WARNINGS = 20
+_Column = tuple[str, bool, list[str]]
+"""A heading, whether it holds numbers, and its cells."""
 _MOST_SETS = 15
 
 
@@ -70,22 +74,45 @@ def show_json(content: Any) -> None:
 
 def show_table(frame: "pd.DataFrame", title: str | None = None, last_is_total: bool = False) -> None:
     """Numbers get separators, and as many decimals as give a column's largest five figures."""
-    table = Table(title=title, title_justify="left", box=None, header_style="bold", pad_edge=False)
-    cells = []
-    for name, column in frame.items():
-        table.add_column(str(name), justify="right" if column.dtype.kind in "fiu" else "left", no_wrap=True)
-        if column.dtype.kind == "f":
-            largest = column[column.abs() < math.inf].abs().max()
-            figures = 3 if str(name).startswith(("±", "grid bias")) else 5
-            decimals = min(max(figures - 1 - math.floor(math.log10(largest)), 0), 10) if largest > 0 else 0
-            cells.append(["" if math.isnan(number) else f"{number:z,.{decimals}f}" for number in column])
-        else:
-            cells.append([_printable(cell) for cell in column])
-    for number, row in enumerate(zip(*cells, strict=True), start=1):
-        table.add_row(*row, style="bold" if last_is_total and number == len(frame) else None)
-    # Wide enough never to cut a number short: the terminal wraps what does not fit.
-    Console(markup=False, highlight=False, emoji=False, width=400).print(table)
-    print()
+    columns = [
+        (str(name), column.dtype.kind in "fiu", _texts(str(name), column)) for name, column in frame.items()
+    ]
+    # Wide enough never to cut a number short: the terminal wraps what still does not fit.
+    console = Console(markup=False, highlight=False, emoji=False, width=400)
+    for part in _fitted(
+        columns, shutil.get_terminal_size().columns if sys.stdout.isatty() else console.width
+    ):
+        table = Table(title=title, title_justify="left", box=None, header_style="bold", pad_edge=False)
+        for name, is_number, _ in part:
+            table.add_column(name, justify="right" if is_number else "left", no_wrap=True)
+        for number, row in enumerate(zip(*(texts for *_, texts in part), strict=True), start=1):
+            table.add_row(*row, style="bold" if last_is_total and number == len(frame) else None)
+        console.print(table)
+        print()
+        title = None
+
+
+def _texts(name: str, column: "pd.Series") -> list[str]:
+    if column.dtype.kind != "f":
+        return [_printable(cell) for cell in column]
+    largest = column[column.abs() < math.inf].abs().max()
+    figures = 3 if name.startswith(("±", "grid bias")) else 5
+    decimals = min(max(figures - 1 - math.floor(math.log10(largest)), 0), 10) if largest > 0 else 0
+    return ["" if math.isnan(number) else f"{number:z,.{decimals}f}" for number in column]
+
+
+def _fitted(columns: Sequence[_Column], width: int) -> list[list[_Column]]:
+    """In parts of that width, which each start with the columns of text. An error stays by its figure."""
+    labels = list(takewhile(lambda column: not column[1], columns))
+    starts = [k for k in range(len(labels), len(columns)) if not columns[k][0].startswith("±")]
+    parts = [list(columns[: min(starts, default=len(columns))])]
+    for start, stop in pairwise([*starts, len(columns)]):
+        wider = [*parts[-1], *columns[start:stop]]
+        needed = sum(max(map(len, [name, *texts])) + 2 for name, _, texts in wider) - 2
+        if needed > width and len(parts[-1]) > len(labels):
+            parts.append(list(labels))
+        parts[-1] += columns[start:stop]
+    return parts
 
 
 def headings_for(adjustments: Sequence["Measure"], pattern: str = "{}") -> dict[str, str]:
