@@ -10,7 +10,7 @@ from cvagraph_storage.folder import MissingFileError, RunFolder, StoreError
 
 MANIFEST = "manifest.json"
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """Raised when a release stores something that earlier ones would misread. Older formats stay readable."""
 
 
