@@ -15,7 +15,7 @@ PAGE = (Path(__file__).parents[2] / "docs/csa.md").read_text(encoding="utf-8")
 
 
 def worked_table():
-    lines = re.findall(r"^\| (.*) \|$", PAGE.replace("−", "-"), re.MULTILINE)
+    lines = re.findall(r"^\| (.*) \|$", PAGE.partition("\n## ")[0].replace("−", "-"), re.MULTILINE)
     headings, *rows = (line.split(" | ") for line in lines)
     return pd.DataFrame(rows, columns=headings).astype(int).set_index("day")
 

@@ -43,8 +43,10 @@ def base(run):
 
 def test_vega_and_delta_are_the_differences_of_two_runs(base, run):
     table = base.table("book_sensitivities").set_index("name")["cva_i"]
-    up, down = (run(job(moved(QUOTES, QUOTES[2], by.__add__))).totals["cva_i"] for by in (1e-4, -1e-4))
-    assert table["EUR-FLAT-3M cap 0.03"] == pytest.approx((up - down) / 2, rel=2e-3)
+    steps = {"S 100": (1, 0.01), "EUR-FLAT-3M cap 0.03": (2, 1e-4)}
+    for name, (row, step) in steps.items():
+        up, down = (run(job(moved(QUOTES, QUOTES[row], by.__add__))).totals["cva_i"] for by in (step, -step))
+        assert table[name] == pytest.approx((up - down) / 2, rel=2e-3), name
     others = [flat("CPTY", 0.02, "hazard"), flat("BANK", 0.01, "hazard")]
     up, down = (run(job(curves=[flat("EUR", rate), *others])).totals["cva_i"] for rate in (0.0301, 0.0299))
     assert table["EUR"] == pytest.approx((up - down) / 2, rel=5e-3)

@@ -15,5 +15,7 @@ if __name__ == "__main__":
     sets = [*NETTING_SETS[:2], NETTING_SETS[2] | {"own_initial_margin": "dynamic"}]
     job = nightly_job(paths=48, block_paths=32, counterparties=limited, netting_sets=sets)
     capital = {"enabled": True, "sa_cva": False}
-    job = job.with_settings({"simulation": {"exact": True}, "metrics": {"funding_spread": 0.005}, "capital": capital})
+    job = job.with_settings(
+        {"simulation": {"exact": True}, "metrics": {"funding_spread": 0.005}, "capital": capital}
+    )
     print(cvagraph.run(job, Path(__file__).parent / f"format-{FORMAT_VERSION}"))

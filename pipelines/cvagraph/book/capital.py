@@ -38,7 +38,9 @@ def check_capital(
     findings.refuse(tables.cva_hedges, [*repeats(tables.cva_hedges, "trade_id"), *hedges.faults(charged)])
     findings.refuse(tables.classifications, repeats(tables.classifications, "name"))
     findings.refuse(tables.counterparties, _unknown_words(tables))
-    hedges.basic()  # like the next, it asks for the sectors that it needs
+    basic = hedges.basic()  # like `reference_buckets`, it asks for the sectors that it needs
+    if sold := {row.trade_id for row, _ in hedges.of_spreads("counterparty")} - basic.keys():
+        findings.warnings.append(f"BA-CVA counts only bought protection, so it leaves out {listed(sold)}.")
     if tables.settings.capital.sa_cva:
         reference_buckets(trades, model, at.classifier)
         if lacking := sorted(name for name in charged if not parties[name].survival(model.market)):

@@ -80,7 +80,11 @@ def linear_positions(
     for each in indexed:
         yield _rate(each, each.mean, at)._replace(hedging_set=f"{each.leg.currency} inflation")
     is_one_sided = len({each.mean > 0 for each in legs}) == 1
-    if len({each.leg.currency for each in legs}.union(paid_in if is_one_sided else ())) > 1:
+    currencies = {each.leg.currency for each in legs}.union(paid_in if is_one_sided else ())
+    is_foreign_loan = is_one_sided and any(
+        each.leg.exchange and each.leg.currency != at.model.market.currency for each in legs
+    )
+    if len(currencies) > 1 or is_foreign_loan:
         yield from _exchanges(legs, at)
     elif not (priced or indexed):
         yield from _rates(legs, at)

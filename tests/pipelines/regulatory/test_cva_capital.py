@@ -256,3 +256,8 @@ def test_initial_margin_lowers_ead_and_kva_as_an_independent_amount_does(run_job
     run = run_job(capital_job([swap(name, netting_set=name) for name in terms], netting_sets=sets))
     for none, independent, initial in (run.table("capital")["ead"], run.summary["kva"]):
         assert initial == pytest.approx(independent, rel=1e-6) and initial < 0.8 * none
+
+
+def test_sold_protection_among_the_hedges_draws_a_warning():
+    warnings = load_book(job_of([*TRADES[:5], TRADES[5] | {"side": "short"}])).warnings
+    assert "BA-CVA counts only bought protection, so it leaves out HEDGE." in warnings

@@ -10,7 +10,7 @@ from cvagraph.samples.synthetic import write_sample
 from cvagraph_core.capital.positions import Positions
 from cvagraph_core.problems import InputError
 from cvagraph_storage.job import Job
-from tests.confirmed import TRADES, confirmed_job, tables
+from tests.confirmed import TRADES, confirmed_job, fixed, tables
 from tests.jobs import ALL_FACTORS, DOLLAR, SHARE, flat, forward, option, swap, trade, values_today
 from tests.pipelines.regulatory.jobs import BANK, capital_job
 
@@ -264,3 +264,10 @@ def test_what_we_post_adds_to_the_replacement_cost_and_a_haircut_counts_against_
     value = 1e6 * -np.expm1(-0.06)
     np.testing.assert_allclose(found["replacement_cost"], [value + 5.5e5, value - 9e3])
     np.testing.assert_allclose(found["add_on"], 0.32e6 * np.array([1, 1.5 * np.sqrt(20 / 250)]))
+
+
+def test_a_lone_foreign_leg_with_principal_is_an_fx_position():
+    loan = fixed(currency="USD", side="receive", exchange="final") | {"trade_id": "LOAN"}
+    row = {"trade_id": "LOAN", "netting_set": "NS", "type": "legs"}
+    found = positions(confirmed_job([row], legs=[loan]))
+    assert found[["hedging_set", "notional", "delta"]].values.tolist() == [["EURUSD", 9e6, -1.0]]

@@ -58,6 +58,8 @@ TABLES = {
         {"pool": "P", "name": "Société", "recovery": 0.4},
     ],
     "shocks": [{"shock": "S", "names": "NA Société", "intensity": 0.001}],
+    "classifications": [{"name": "1E5", "equity_bucket": 5}, {"name": "NA", "basel_sector": "2"}],
+    "cva_hedges": [{"trade_id": "001"}],
     "stress": [{"scenario": "Crash", "risk": "spot", "name": "1E5", "relative": -0.25}],
     "left_out": [{"trade_id": "X1", "netting_set": "7", "reason": "A bond"}],
 }
