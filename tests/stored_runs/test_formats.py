@@ -67,4 +67,5 @@ def test_it_has_a_total_whether_or_not_it_stored_one(stored):
     run = cvagraph.open_run(stored)
     for table in (run.summary, run.counterparties, run.totals):
         benefit = table["funding_benefit" if run.totals["funding_benefit"] else "dva"]
-        np.testing.assert_allclose(table["total_xva"], table["cva_w"] + table["funding_cost"] - benefit)
+        costs = table["cva_w"] + table["funding_cost"] + table.get("mva", 0) + table.get("kva", 0)
+        np.testing.assert_allclose(table["total_xva"], costs - benefit)
